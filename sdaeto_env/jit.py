@@ -1,0 +1,124 @@
+"""Compilation with numba, cached where it can be written and never stale.
+
+numba notices a change to a function's own file, but not to a callee or a constant in another.
+So each cache folder is named after the text of the module and of all that it imports from here.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^from (sdaeto_\w+(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
+_PACKAGES = ("sdaeto_env", "sdaeto_agents")
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that Python and compiled code may both call."""
+    return _cached(function)
+
+
+def compiled_lean(function: Function) -> Function:
+    """Like `compiled`, for hot code that allocates nothing and so needs no reference counts."""
+    return _cached(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper that allocates nothing into its compiled callers. Python cannot call it."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+def entry_point(function: Function, *example: object) -> Function:
+    """The machine code of `function` for arguments typed like `example`.
+
+    It skips numba's check of the argument types, which costs more than a step does.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT=1, for debugging
+        return function
+    return cast(Function, function.compile(tuple(numba.typeof(value) for value in example)))
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    root = _cache_root()
+    settings: Any = numba.config
+    previous = settings.CACHE_DIR
+    if root is not None:
+        settings.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
+    try:
+        decorate = numba.njit(
+            cache=root is not None,
+            nogil=True,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            **options,
+        )
+        return cast(Function, decorate(function))
+    finally:
+        settings.CACHE_DIR = previous
+
+
+@cache
+def _cache_root() -> Path | None:
+    """A folder that we can write to, or None to compile anew in each process."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    root = Path(chosen, "sdaeto") if chosen else platformdirs.user_cache_path("sdaeto")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return None
+    return root
+
+
+@cache
+def _fingerprint(source: Path) -> str:
+    seen, waiting = set(), [source, Path(__file__)]
+    while waiting:
+        path = waiting.pop()
+        if path not in seen:
+            seen.add(path)
+            waiting += _imported_files(path)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(seen))).hexdigest()[:16]
+
+
+@cache
+def _imported_files(source: Path) -> list[Path]:
+    candidates = []
+    for module, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
+        package, *parts = module.split(".")
+        base = Path(sys.modules[package].__path__[0], *parts)
+        candidates += [base.with_suffix(".py"), base / "__init__.py"]
+        candidates += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+    return [path for path in candidates if path.is_file()]
+
+
+class _CompileNotice(event.Listener):
+    """Logs once that the pause which follows is compilation."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith(_PACKAGES):
+            self.given = True
+            kept = "cached for later runs" if _cache_root() else "set NUMBA_CACHE_DIR to keep it"
+            logging.getLogger("sdaeto").warning("Compiling the simulator (%s)...", kept)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _CompileNotice())
