@@ -1,0 +1,1 @@
+"""The formulas and algorithms of SD-AETO, usable without the environment."""
