@@ -1,0 +1,214 @@
+"""Where each kind of input comes from, and the options for reading it. No file is opened here."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from sdaeto_env.data.snapshot import Snapshot
+from sdaeto_env.errors import suggestion
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Index = Annotated[int, BeforeValidator(_not_boolean)]
+
+
+def _column(holds: str) -> Any:
+    return Field(None, min_length=1, description=f"Column of {holds}. Default: by common names.")
+
+
+class Source(BaseModel):
+    """A file or in-memory data. A bare path or object stands for `path` or `data`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+    kinds: ClassVar[tuple[str, ...]] = ("array", "DataFrame")
+
+    path: Path | None = Field(None, description="The file, plain or gzipped.")
+    data: Snapshot | None = Field(None, description="In-memory data in place of a file; copied.")
+    encoding: str | None = Field(
+        None, description="Text encoding, such as `cp1251`. Default: detected."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_value(cls, value: Any) -> Any:
+        if isinstance(value, str | os.PathLike):
+            return {"path": value}
+        if isinstance(value, Source):
+            return value
+        if not isinstance(value, Mapping):
+            return {"data": value}
+        for option in value:
+            if option not in cls.model_fields:
+                hint = suggestion(str(option), cls.model_fields)
+                raise ValueError(f"unknown option {option!r}. {hint}")
+        return value
+
+    @field_validator("path")
+    @classmethod
+    def _absolute(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        if path is None:
+            return None
+        if path == Path():
+            raise ValueError("the path is empty")
+        folder = Path((info.context or {}).get("folder") or "")
+        return (folder / os.path.expanduser(path)).resolve()  # noqa: PTH111 (never raises)
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _copied(cls, value: Any) -> Snapshot | None:
+        if value is None:
+            return None
+        snapshot = value if isinstance(value, Snapshot) else Snapshot(value)
+        if snapshot.kind not in cls.kinds:
+            raise ValueError(f"expected a path or {' or '.join(cls.kinds)}, not {snapshot.kind}")
+        return snapshot
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode("utf-8" if name is None else name)
+        except LookupError:
+            raise ValueError(f"unknown encoding {name!r}; try 'utf-8' or 'cp1252'") from None
+        return name
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if (self.path is None) == (self.data is None):
+            raise ValueError("give either path or data")
+        return self
+
+    @property
+    def label(self) -> str:
+        """What messages and reports call this source."""
+        return f"in-memory {self.data.kind}" if self.data else Path(self.path or "").name
+
+
+class TableSource(Source):
+    """A source that may be a delimited table."""
+
+    delimiter: str | None = Field(
+        None, min_length=1, max_length=1, description="Character between cells. Default: detected."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="Decimal mark. Default: detected; needed if all numbers look like 1,234."
+    )
+
+
+class TraceSource(TableSource):
+    """Requests over time. An array holds counts by [interval, service]."""
+
+    time_column: str | None = _column("an event's time")
+    service_column: str | None = _column("the service's name")
+    count_column: str | None = _column("the requests that an event stands for")
+    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
+        None, description="Unit of numeric times. Default: from the header or the epoch, else s."
+    )
+    day_first: bool | None = Field(
+        None, description="Whether 01/02/2024 is 1 February. Default: as the other dates show."
+    )
+    interval_s: Number | None = Field(
+        None,
+        gt=0,
+        description="Seconds of the trace per epoch. Default: 60 for a table of minutes; for an "
+        "event log the longest round value up to an hour that gives 24 non-empty intervals.",
+    )
+    start: Index | None = Field(
+        None, ge=0, description="First interval within `part`. Default: drawn at each reset."
+    )
+    part: tuple[Number, Number] = Field(
+        (0.0, 1.0), description="The stretch to use, as two fractions of the trace's intervals."
+    )
+    empty: Literal["skip", "hold"] = Field(
+        "skip", description="An interval without requests is left out, or repeats the last one."
+    )
+
+    @field_validator("part")
+    @classmethod
+    def _rising_fractions(cls, part: tuple[float, float]) -> tuple[float, float]:
+        if not 0 <= part[0] < part[1] <= 1:
+            raise ValueError("expected two rising fractions from 0 to 1, such as [0, 0.8]")
+        return part
+
+
+class CatalogSource(TableSource):
+    """Services as chains of sized, shared microservices."""
+
+    kinds: ClassVar[tuple[str, ...]] = ("DataFrame", "Catalog")
+
+    service_column: str | None = _column("the service's name")
+    microservice_column: str | None = _column("the microservice's name")
+    size_column: str | None = _column("the microservice's size")
+    cycles_column: str | None = _column("the microservice's cost in Gcycles")
+    size_unit: Literal["B", "kB", "KiB", "MB", "MiB", "GB", "GiB"] | None = Field(
+        None,
+        description="Unit of sizes. Default: from a table's header, else MB; for image layers "
+        "MiB, or bytes if all are whole numbers and some exceed 100,000.",
+    )
+    join: Literal["name", "rank"] = Field(
+        "name", description="Match a trace's services to the catalog by name or popularity rank."
+    )
+
+
+class PointsSource(TableSource):
+    """Places. An array holds x and y in metres."""
+
+    name_column: str | None = _column("names")
+    latitude_column: str | None = _column("latitude in degrees")
+    longitude_column: str | None = _column("longitude in degrees")
+    x_column: str | None = _column("metres east")
+    y_column: str | None = _column("metres north")
+    area: tuple[Number, Number, Number, Number] | None = Field(
+        None,
+        description="Keep this box: [south, west, north, east] in degrees, or "
+        "[x_min, y_min, x_max, y_max] in metres.",
+    )
+    strays: Literal["drop", "keep"] = Field(
+        "drop", description="What to do with a few points that lie far from all the rest."
+    )
+
+
+class SitesSource(PointsSource):
+    """Where the servers stand."""
+
+    speed_column: str | None = _column("server speed in GHz")
+    capacity_column: str | None = _column("server storage in MB")
+
+
+class UsersSource(PointsSource):
+    """Where the UEs stand."""
+
+
+class TopologySource(Source):
+    """The backhaul network between sites."""
+
+    kinds: ClassVar[tuple[str, ...]] = ("graph",)
+
+    delay_attribute: str | None = Field(
+        None, min_length=1, description="Link attribute of delay. Default: by common names."
+    )
+    delay_unit: Literal["s", "ms", "us"] | None = Field(
+        None, description="Unit of delays; needed unless the attribute's name or value has one."
+    )
+    speed_attribute: str | None = Field(
+        None, min_length=1, description="Link attribute of bit/s. Default: by common names."
+    )

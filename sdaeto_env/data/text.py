@@ -1,0 +1,128 @@
+"""From a file as somebody saved it to clean UTF-8 with Unix line ends."""
+
+import codecs
+import gzip
+import os
+import re
+import zlib
+from pathlib import Path
+
+from sdaeto_env.data import limits
+from sdaeto_env.errors import InputError
+
+_CHUNK_BYTES = 1 << 22
+# UTF-32 comes first, as its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"Rar!": "a RAR archive",
+    b"\x1f\x8b": "gzipped twice",
+    b"version https://git-lfs": "a Git LFS pointer",
+}
+_XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
+
+
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    """The text of a small document, whatever its compression, encoding and line ends."""
+    return read_utf8(Path(path), encoding, limits.MAX_DOCUMENT_BYTES)[0].decode()
+
+
+def read_utf8(path: Path, encoding: str | None, max_bytes: int) -> tuple[bytes, list[str]]:
+    """A file's content in UTF-8, which large tables need no copy of, and notes on any guess."""
+    raw = _read_bytes(path, max_bytes)
+    kind = next((kind for magic, kind in _NOT_TEXT.items() if raw.startswith(magic)), None)
+    if kind or raw[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError(
+            f"{path.name} is {kind or 'a tar archive'}. Unpack it or save it as plain text."
+        )
+    content, notes = _to_utf8(raw, encoding, path.name)
+    while content.startswith(codecs.BOM_UTF8):
+        content = content[len(codecs.BOM_UTF8) :]
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in content:
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise InputError(
+            f"{path.name}, line {line}: a zero byte, so this is not text. "
+            "Save it as UTF-8, or set encoding."
+        )
+    return content.removesuffix(b"\x1a"), notes
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    fix = "Use a part of the file."
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file. Name the file itself.")
+        limits.check_limit(path.stat().st_size, max_bytes, "bytes", path.name, fix)
+        with path.open("rb") as file:
+            if file.peek(2)[:2] != b"\x1f\x8b":
+                return file.read()
+            # A gzip trailer can lie about the size, so count first and keep nothing.
+            with gzip.GzipFile(fileobj=file) as unpacked:
+                size = 0
+                while chunk := unpacked.read(_CHUNK_BYTES):
+                    size += len(chunk)
+                    limits.check_limit(size, max_bytes, "or more unpacked bytes", path.name, fix)
+                unpacked.seek(0)
+                return unpacked.read(size)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path.name} is a damaged gzip file ({error}). Get it again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def _to_utf8(raw: bytes, encoding: str | None, name: str) -> tuple[bytes, list[str]]:
+    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    stated = marked or encoding or _wide_encoding(raw)
+    if stated is None and raw.isascii():
+        return raw, []
+    codec = stated or _declared_encoding(raw) or "utf-8"
+    try:
+        return raw.decode(codec).encode(), []
+    except LookupError:
+        raise InputError(f"{name}: unknown encoding {codec!r}. Set encoding.") from None
+    except UnicodeError as error:
+        before = raw[: getattr(error, "start", 0)].decode(codec, "replace")
+    line = before.count("\n") + 1
+    # Text that is UTF-8 up to the fault is damaged or mixed, not in a legacy code page.
+    if stated is None and before.isascii():
+        text = raw.decode("cp1252", "replace")
+        # Western text has an accent here and there; other scripts give long runs of them.
+        if not re.search(r"\ufffd|[^\x00-\x7f]{4}", text):
+            note = f"line {line} is not UTF-8: read as cp1252; set encoding if names look wrong"
+            return text.encode(), [note]
+    raise InputError(
+        f"{name}, line {line}: the text is not valid {codec}. "
+        "Save it as UTF-8, or set encoding, for example to 'cp1251' or 'gbk'."
+    )
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, known by where the zero bytes of ASCII letters fall."""
+    zeros = tuple(byte == 0 for byte in raw[:4])
+    return {
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }.get(zeros)  # type: ignore[arg-type]
+
+
+def _declared_encoding(raw: bytes) -> str | None:
+    declaration = _XML_ENCODING.match(raw[:200])
+    name = declaration[1].decode().lower() if declaration else None
+    # A declaration that reads as ASCII is not in the UTF-16 that it may claim.
+    return None if name is None or name.startswith("utf") else name
