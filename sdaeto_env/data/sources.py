@@ -120,7 +120,7 @@ class TraceSource(TableSource):
     time_column: str | None = _column("an event's time")
     service_column: str | None = _column("the service's name")
     count_column: str | None = _column("the requests that an event stands for")
-    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = Field(
         None, description="Unit of numeric times. Default: from the header or the epoch, else s."
     )
     day_first: bool | None = Field(
@@ -136,7 +136,7 @@ class TraceSource(TableSource):
         None, ge=0, description="First interval within `part`. Default: drawn at each reset."
     )
     part: tuple[Number, Number] = Field(
-        (0.0, 1.0), description="The stretch to use, as two fractions of the trace's intervals."
+        (0.0, 1.0), description="The stretch to use, as two fractions of the non-empty intervals."
     )
     empty: Literal["skip", "hold"] = Field(
         "skip", description="An interval without requests is left out, or repeats the last one."
@@ -159,10 +159,14 @@ class CatalogSource(TableSource):
     microservice_column: str | None = _column("the microservice's name")
     size_column: str | None = _column("the microservice's size")
     cycles_column: str | None = _column("the microservice's cost in Gcycles")
+    popularity_column: str | None = _column("the service's popularity, on any scale")
     size_unit: Literal["B", "kB", "KiB", "MB", "MiB", "GB", "GiB"] | None = Field(
         None,
         description="Unit of sizes. Default: from a table's header, else MB; for image layers "
         "MiB, or bytes if all are whole numbers and some exceed 100,000.",
+    )
+    day_first: bool | None = Field(
+        None, description="Whether 01/02/2024 is 1 February. Default: as the other dates show."
     )
     join: Literal["name", "rank"] = Field(
         "name", description="Match a trace's services to the catalog by name or popularity rank."
@@ -210,5 +214,8 @@ class TopologySource(Source):
         None, description="Unit of delays; needed unless the attribute's name or value has one."
     )
     speed_attribute: str | None = Field(
-        None, min_length=1, description="Link attribute of bit/s. Default: by common names."
+        None, min_length=1, description="Link attribute of speed. Default: by common names."
+    )
+    speed_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = Field(
+        None, description="Unit of speeds. Default: from the attribute's name or value, else bit/s."
     )

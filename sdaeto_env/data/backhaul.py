@@ -1,0 +1,87 @@
+"""Delays along a topology's shortest paths."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from sdaeto_env.data import limits
+from sdaeto_env.data.geo import arc_m, unit_vectors
+from sdaeto_env.data.places import Places
+from sdaeto_env.data.topologies import Topology
+from sdaeto_env.errors import InputError
+
+FIBRE_M_PER_S = 2e8
+_NEAR_NODE_M = 100_000.0
+_SOURCES_AT_ONCE = 64
+
+
+def backhaul_delays(
+    topology: Topology, sites: Places | None, hop_s: float, payload_bits: float
+) -> tuple[NDArray[np.float64], list[str]]:
+    """Delays between all sites, or all nodes if there are none, and notes on how they came."""
+    label = topology.report.source
+    count = len(topology.ids if sites is None else sites.names)
+    what = "nodes" if sites is None else "sites"
+    fix = "Give fewer sites, for example by their area."
+    limits.check_limit(count, limits.MAX_BACKHAUL_ENDS, f"{what} with backhaul", label, fix)
+    graph = _best_links(topology, hop_s, payload_bits)
+    pieces, piece = connected_components(graph, directed=False)
+    if pieces > 1:
+        apart = topology.labels[int(np.argmax(piece != piece[0]))]
+        raise InputError(
+            f"{label} is not connected: it has {pieces} pieces, and no path leads from "
+            f"{topology.labels[0]!r} to {apart!r}. Add links, or remove the nodes that are cut off."
+        )
+    notes = []
+    if parallel := len(topology.ends) - graph.nnz:
+        notes.append(f"{parallel:,} parallel links give way to the fastest")
+    node_of_end = np.arange(count)
+    if sites is not None:
+        node_of_end, rule = _attach(sites, topology)
+        notes.append(rule)
+    nodes, row = np.unique(node_of_end, return_inverse=True)
+    batches = np.split(nodes, range(_SOURCES_AT_ONCE, len(nodes), _SOURCES_AT_ONCE))
+    delay_s = [dijkstra(graph, directed=False, indices=batch)[:, node_of_end] for batch in batches]
+    return np.concatenate(delay_s)[row], notes
+
+
+def _best_links(topology: Topology, hop_s: float, payload_bits: float) -> csr_array:
+    estimate_s = (
+        hop_s
+        + np.nan_to_num(topology.length_m / FIBRE_M_PER_S)
+        + np.nan_to_num(payload_bits / topology.speed_bps)
+    )
+    delay_s = np.where(np.isnan(topology.delay_s), estimate_s, topology.delay_s)
+    order = np.argsort(delay_s)
+    pairs, best = np.unique(np.sort(topology.ends[order], axis=1), axis=0, return_index=True)
+    count = len(topology.ids)
+    return csr_array((delay_s[order][best], tuple(pairs.T.astype(np.int32))), shape=(count, count))
+
+
+def _attach(sites: Places, topology: Topology) -> tuple[NDArray[np.int64], str]:
+    """Each site's node, and the rule that chose it."""
+    matched = 0
+    for names in (topology.labels, topology.ids) if sites.is_named else ():
+        uses = Counter(name.casefold() for name in names)
+        index = {name.casefold(): at for at, name in enumerate(names) if uses[name.casefold()] == 1}
+        nodes = [index[name.casefold()] for name in sites.names if name.casefold() in index]
+        if len(nodes) == len(sites.names):
+            return np.array(nodes), "each site stands at the node of its name"
+        matched = max(matched, len(nodes))
+    why = f"{matched:,} of {len(sites.names):,} sites name a node"
+    located = np.flatnonzero(np.isfinite(topology.degrees).all(axis=1))
+    if sites.in_degrees and len(located):
+        tree = KDTree(unit_vectors(topology.degrees[located]))
+        chord, nearest = tree.query(unit_vectors(sites.coordinates))
+        if arc_m(chord).max() <= _NEAR_NODE_M:
+            used = len(np.unique(nearest))
+            return located[nearest], f"{why}, so each joins its nearest node ({used:,} in use)"
+    in_turn = np.arange(len(sites.names)) % len(topology.ids)
+    return (
+        in_turn,
+        f"{why}, and not all lie near one, so they take the nodes in turn, in file order",
+    )

@@ -1,0 +1,38 @@
+"""Parsing each file once, however many scenarios use it."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from sdaeto_env.data.sources import Source
+
+S = TypeVar("S", bound=Source)
+Parsed = TypeVar("Parsed")
+Stamp = tuple[int, int] | None
+
+# These options act on what has been parsed.
+_LATER_OPTIONS = frozenset({"interval_s", "start", "part", "empty", "join", "area", "strays"})
+_CACHED_FILES = 16
+
+
+def stamp(source: Source | None) -> Stamp:
+    """What changes when a source's file does."""
+    if source is None or source.path is None:
+        return None
+    try:
+        status = source.path.stat()
+    except OSError:
+        return None  # The reader will say what is wrong.
+    return status.st_mtime_ns, status.st_size
+
+
+def parsed(reader: Callable[[S], Parsed], source: S) -> Parsed:
+    """`reader(source)`, remembered until the file or the options for parsing it change."""
+    fields = type(source).model_fields
+    defaults = {name: fields[name].default for name in _LATER_OPTIONS & fields.keys()}
+    return _parse(reader, source.model_copy(update=defaults), stamp(source))
+
+
+@lru_cache(maxsize=_CACHED_FILES)
+def _parse(reader: Callable[[Any], Any], source: Source, stamp: Stamp) -> Any:
+    return reader(source)

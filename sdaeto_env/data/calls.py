@@ -1,0 +1,113 @@
+"""Catalogs from distributed traces: tables of spans, or of calls between microservices."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdaeto_env.data.columns import Column, Wanted
+from sdaeto_env.data.services import Services, build_services, real_name
+from sdaeto_env.data.sources import CatalogSource
+from sdaeto_env.data.table import Table
+from sdaeto_env.data.times import read_times_s
+from sdaeto_env.data.traces import TIME_NAMES
+
+_TRACE = Wanted("", None, ("traceid", "trace"))
+_CALLER = Wanted("", None, ("um", "caller", "upstream"))
+_POD_NAMES = ("podname", "pod")
+_CALLEE_NAMES = (
+    *("dm", "callee", "downstream", "microservice", "msname", "servicename", *_POD_NAMES),
+    "service",
+)
+
+
+def is_call_table(keys: list[str], source: CatalogSource) -> bool:
+    return bool(_TRACE.keys_in(keys) and _callee(source).keys_in(keys))
+
+
+def read_calls(table: Table, source: CatalogSource) -> Services:
+    """A service is the traces that share a service name, or else a set of microservices."""
+    has_caller = bool(_CALLER.keys_in(table.keys))
+    # In a table of spans, `service` is the microservice that ran the span.
+    names_services = has_caller or "microservice" in table.keys
+    columns = table.read(
+        trace=_TRACE,
+        caller=_CALLER,
+        callee=_callee(source),
+        service=Wanted("service_column", source.service_column, ["service"] * names_services),
+        call_id=Wanted("", None, ("rpcid",)),
+        time=Wanted("", None, TIME_NAMES),
+    )
+    table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
+    _, trace_of_row = columns["trace"].labels(real_name)
+    parts: dict[str, int] = {}
+    ends = np.stack([_parts(columns[e], parts) for e in ("caller", "callee") if e in columns], 1)
+    usable = (trace_of_row >= 0) & (ends >= 0).any(axis=1)
+    table.tally.skip("missing or placeholder name", np.count_nonzero(~usable))
+    if half_named := np.count_nonzero(usable & (ends < 0).any(axis=1)):
+        table.tally.notes.append(f"{half_named:,} calls have a placeholder at one end")
+    rows = np.lexsort((_call_order(table, columns, source.day_first), trace_of_row))
+    rows = rows[usable[rows]]
+    traces = np.split(rows, np.flatnonzero(np.diff(trace_of_row[rows])) + 1) if len(rows) else []
+
+    names, service_of_row = (
+        columns["service"].labels(real_name) if "service" in columns else ([], None)
+    )
+    chains: dict[str | frozenset[int], dict[int, None]] = defaultdict(dict)
+    requests: Counter[str | frozenset[int]] = Counter()
+    for trace in traces:
+        visited = dict.fromkeys(part for part in ends[trace].ravel().tolist() if part >= 0)
+        service = -1 if service_of_row is None else service_of_row[trace].max()
+        key = names[service] if service >= 0 else frozenset(visited)
+        chains[key].update(visited)
+        requests[key] += 1
+    ranked = requests.most_common()
+    table.tally.notes.append(f"{len(traces):,} traces make {len(ranked):,} services")
+    return build_services(
+        table.tally,
+        "call graph" if has_caller else "spans",
+        {
+            key if isinstance(key, str) else f"flow-{rank}": chains[key]
+            for rank, (key, _) in enumerate(ranked, 1)
+        },
+        list(parts),
+        popularity=[count for _, count in ranked],
+    )
+
+
+def _callee(source: CatalogSource) -> Wanted:
+    return Wanted("microservice_column", source.microservice_column, _CALLEE_NAMES)
+
+
+def _parts(column: Column, parts: dict[str, int]) -> NDArray[np.int64]:
+    """Each row's index in `parts`, which grows; -1 for a placeholder."""
+    is_pod = column.key in _POD_NAMES
+
+    def rename(name: str) -> str:
+        if name == "USER":  # Alibaba's name for the caller outside the cluster.
+            return ""
+        return real_name(_workload(name) if is_pod else name)
+
+    names, index = column.labels(rename)
+    return np.array([*(parts.setdefault(name, len(parts)) for name in names), -1])[index]
+
+
+def _workload(pod: str) -> str:
+    """A pod's name less a stateful set's ordinal, or else less a deployment's two suffixes."""
+    if stateful := re.fullmatch(r"((?:.*-)?[a-z]+)-\d{1,3}", pod):
+        return stateful[1]
+    return pod.rsplit("-", 2)[0] if pod.count("-") >= 2 else pod
+
+
+def _call_order(
+    table: Table, columns: dict[str, Column], day_first: bool | None
+) -> NDArray[np.float64]:
+    if call_id := columns.get("call_id"):
+        paths = [[(len(step), step) for step in cell.split(".")] for cell in call_id.values]
+        order = sorted(range(len(paths)), key=paths.__getitem__)
+        return np.argsort(order)[call_id.codes].astype(np.float64)
+    if time := columns.get("time"):
+        # Only the order within a trace matters, so any unit will do.
+        return read_times_s(table, time, unit="s", day_first=day_first)
+    return np.zeros(len(columns["trace"].codes))

@@ -1,0 +1,157 @@
+"""Catalogs: recognising the format, plain tables and `Catalog` objects."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdaeto_env.catalog import Catalog
+from sdaeto_env.data.calls import is_call_table, read_calls
+from sdaeto_env.data.columns import Column, Wanted
+from sdaeto_env.data.images import read_images
+from sdaeto_env.data.report import Tally
+from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name, size_unit
+from sdaeto_env.data.sources import CatalogSource
+from sdaeto_env.data.table import Table, read_content
+from sdaeto_env.errors import InputError
+
+_SERVICE_NAMES = ("service", "servicename", "serviceid", "application", "app", "image", "function")
+_MICROSERVICE_NAMES = (
+    *("microservice", "microservicename", "microserviceid", "ms", "msname", "component"),
+    *("layer", "digest", "part"),
+)
+_SIZE_NAMES = tuple(
+    stem + unit for stem in ("size", "sizein", "storage") for unit in (*MB_PER_UNIT, "bytes", "")
+)
+_GCYCLES_PER_UNIT = {"gcycles": 1.0, "gigacycles": 1.0, "mcycles": 1e-3, "megacycles": 1e-3}
+_POPULARITY_NAMES = ("popularity", "pullcount", "pulls", "requests")
+_NEEDS = (
+    "A catalog needs service and microservice columns (name them with service_column and "
+    "microservice_column), or a trace id with a pod, service or um and dm columns."
+)
+_JSON_START = re.compile(rb'\s*(?://.*\s*)*(?:\[\s*[\[{\]]|\{\s*["}])')
+
+
+def read_catalog(source: CatalogSource) -> Services:
+    """Recognise a catalog's format and read it whole."""
+    if source.data and source.data.kind == "Catalog":
+        return _from_catalog(source.data.value(), source.label)
+    content, tally = read_content(source)
+    if _JSON_START.match(content):
+        return read_images(content, tally, source.size_unit)
+    service = Wanted("service_column", source.service_column, _SERVICE_NAMES)
+    part = Wanted("microservice_column", source.microservice_column, _MICROSERVICE_NAMES)
+
+    def fits(keys: list[str]) -> bool:
+        return bool(service.keys_in(keys) and part.keys_in(keys)) or is_call_table(keys, source)
+
+    table = Table(source, content, tally, fits, _NEEDS)
+    if is_call_table(table.keys, source):
+        return read_calls(table, source)
+    return _from_table(table, source, service, part)
+
+
+def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Wanted) -> Services:
+    columns = table.read(
+        service=service,
+        part=part,
+        size=Wanted("size_column", source.size_column, _SIZE_NAMES),
+        cycles=Wanted(
+            "cycles_column", source.cycles_column, (*_GCYCLES_PER_UNIT, "cycles", "cpucycles")
+        ),
+        popularity=Wanted("popularity_column", source.popularity_column, _POPULARITY_NAMES),
+        step=Wanted("", None, ("step", "position", "order")),
+    )
+    table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
+    names, service_of_row = columns["service"].labels(real_name)
+    parts, part_of_row = columns["part"].labels(real_name)
+    # Merged cells leave a service's name on its first row only; to skip the rest would misread.
+    unnamed = np.array([not cell for cell in columns["service"].values])[columns["service"].codes]
+    columns["service"].refuse(unnamed & (part_of_row >= 0), "is empty. Name it on every row.")
+    rows = np.flatnonzero((service_of_row >= 0) & (part_of_row >= 0))
+    table.tally.skip("missing or placeholder name", len(part_of_row) - len(rows))
+    chains: dict[int, list[int]] = {index: [] for index in service_of_row[rows].tolist()}
+    if "step" in columns:
+        rows = rows[np.argsort(table.numbers(columns["step"])[rows], kind="stable")]
+    for index, member in zip(
+        service_of_row[rows].tolist(), part_of_row[rows].tolist(), strict=True
+    ):
+        chains[index].append(member)
+
+    size_mb = gcycles = popularity = None
+    if column := columns.get("size"):
+        unit = (source.size_unit or size_unit(column.key)).lower()
+        size_mb = MB_PER_UNIT[unit] * _one_each(table, column, parts, part_of_row)
+    if column := columns.get("cycles"):
+        gcycles = _gcycles(table, column, _one_each(table, column, parts, part_of_row))
+    if column := columns.get("popularity"):
+        weights = _one_each(table, column, names, service_of_row, zero_allowed=True)
+        popularity = weights[list(chains)].tolist()
+    return build_services(
+        table.tally,
+        "table of services and microservices",
+        {names[index]: chain for index, chain in chains.items()},
+        parts,
+        size_mb=size_mb,
+        gcycles=gcycles,
+        popularity=popularity,
+    )
+
+
+def _one_each(
+    table: Table,
+    column: Column,
+    owners: list[str],
+    owner_of_row: NDArray[np.int64],
+    *,
+    zero_allowed: bool = False,
+) -> NDArray[np.float64]:
+    """One number per owner, on which all of its rows that give one must agree."""
+    numbers = table.numbers(column)
+    given = (owner_of_row >= 0) & ~np.isnan(numbers)
+    column.refuse(given & (numbers < 0), "is negative. Correct the cell.")
+    if not zero_allowed:
+        column.refuse(given & (numbers == 0), "is zero. Give a positive number, or none.")
+    values = np.full(len(owners), np.nan)
+    owner, first = np.unique(owner_of_row[given], return_index=True)
+    values[owner] = numbers[given][first]
+    for row in np.flatnonzero(given)[numbers[given] != values[owner_of_row[given]]][:1]:
+        index = owner_of_row[row]
+        raise column.row_error(
+            row, f"differs from the {values[index]:g} given for {owners[index]!r}. Make them agree."
+        )
+    return values
+
+
+def _gcycles(table: Table, column: Column, cycles: NDArray[np.float64]) -> NDArray[np.float64]:
+    for unit, scale in _GCYCLES_PER_UNIT.items():
+        if column.key.endswith(unit):
+            return cycles * scale
+    is_raw = bool((cycles >= 1e5).any())
+    table.tally.notes.append(f"{column.name} is read as {'single cycles' if is_raw else 'Gcycles'}")
+    return cycles / 1e9 if is_raw else cycles
+
+
+def _from_catalog(given: Catalog, label: str) -> Services:
+    start, chain, size_mb, gcycles = (np.asarray(part, dtype=np.float64) for part in given)
+    if not (
+        start.ndim == chain.ndim == size_mb.ndim == 1
+        and size_mb.shape == gcycles.shape
+        and len(start) > 0
+        and (start[0], start[-1]) == (0, len(chain))
+        and np.isin(chain, np.arange(len(size_mb))).all()
+    ):
+        raise InputError(f"{label}: its arrays do not fit. Build it with Catalog.from_chains.")
+    if (empty := np.flatnonzero(np.diff(start) < 1)).size:
+        raise InputError(f"{label}: service {empty[0]} has no microservice. Give it one.")
+    for name, values in (("size_mb", size_mb), ("gcycles", gcycles)):
+        if (bad := np.flatnonzero((values <= 0) | np.isinf(values))).size:
+            raise InputError(
+                f"{label}: {name}[{bad[0]}] is {values[bad[0]]}. Give a positive number, or NaN."
+            )
+    pieces = np.split(chain.astype(np.int64), start[1:].astype(np.int64))[:-1]
+    chains = {str(service): piece.tolist() for service, piece in enumerate(pieces)}
+    parts = list(map(str, range(len(size_mb))))
+    tally = Tally(label, rows=len(chains))
+    services = build_services(tally, "Catalog", chains, parts, size_mb=size_mb, gcycles=gcycles)
+    return services._replace(is_named=False)

@@ -1,0 +1,77 @@
+"""A table's columns: how their headers are matched and their cells held."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdaeto_env.errors import InputError
+
+_MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+def clean(cell: str) -> str:
+    """A cell without padding, invisible marks or the ="..." that keeps a spreadsheet off it."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ")
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def is_missing(cell: str) -> bool:
+    return len(cell) < 5 and cell.lower() in _MISSING
+
+
+def header_key(name: str) -> str:
+    """A header without case, spaces and punctuation: `Size (MB)` and `size_mb` are one."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+class Wanted(NamedTuple):
+    """A column to look for: the one that the user chose, else the first of some common names."""
+
+    option: str
+    chosen: str | None
+    names: Sequence[str]
+
+    def keys_in(self, keys: Sequence[str]) -> list[str]:
+        names = [header_key(self.chosen)] if self.chosen else self.names
+        return [name for name in names if name in keys]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row `r` holds `values[codes[r]]`, so each distinct cell is stored and parsed once."""
+
+    name: str
+    values: list[str]
+    codes: NDArray[np.int32]
+    place: Callable[[int], str]
+
+    @property
+    def key(self) -> str:
+        return header_key(self.name)
+
+    def row_error(self, row: int, problem: str) -> InputError:
+        cell = self.values[self.codes[row]]
+        shown = cell if len(cell) <= 60 else f"{cell[:57]}..."
+        return InputError(f"{self.place(row)}: {shown!r} in {self.name} {problem}")
+
+    def value_error(self, code: int, problem: str) -> InputError:
+        return self.row_error(int(np.argmax(self.codes == code)), problem)
+
+    def refuse(self, bad_rows: NDArray[np.bool_], problem: str) -> None:
+        if bad_rows.any():
+            raise self.row_error(int(np.argmax(bad_rows)), problem)
+
+    def labels(self, rename: Callable[[str], str] = str) -> tuple[list[str], NDArray[np.int64]]:
+        """The distinct names, and each row's index among them: -1 if missing or renamed to ''."""
+        index: dict[str, int] = {}
+        names = ("" if is_missing(value) else rename(value) for value in self.values)
+        recode = [index.setdefault(name, len(index)) if name else -1 for name in names]
+        return list(index), np.array(recode, dtype=np.int64)[self.codes]

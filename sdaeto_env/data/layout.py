@@ -1,0 +1,85 @@
+"""Choosing places and putting sites and users on one map in metres."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdaeto_env.data.geo import EARTH_RADIUS_M, project_m, unit_vectors
+from sdaeto_env.data.places import Places
+from sdaeto_env.data.sources import PointsSource
+from sdaeto_env.errors import InputError
+
+_STRAY_FACTOR = 10
+_LEAST_STRAY_M = 5_000.0
+_LEAST_CROWD = 5
+
+
+class Points(NamedTuple):
+    """Places in metres east and north of the origin. Speeds and capacities are NaN if unknown."""
+
+    names: tuple[str, ...]
+    xy_m: NDArray[np.float64]
+    speed_ghz: NDArray[np.float64]
+    capacity_mb: NDArray[np.float64]
+
+
+def select(places: Places, source: PointsSource) -> Places:
+    """The places inside the source's area, less any strays."""
+    if source.area is not None:
+        places = places.keep(_inside(places, source.area), "outside the area")
+    if source.strays == "drop" and len(places.names) >= _LEAST_CROWD:
+        points_m = places.coordinates
+        if places.in_degrees:
+            points_m = EARTH_RADIUS_M * unit_vectors(places.coordinates)
+        distance_m = np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1)
+        reach_m = _STRAY_FACTOR * np.quantile(distance_m, 0.75, method="lower")
+        far = distance_m > max(reach_m, _LEAST_STRAY_M)
+        if far.sum() <= max(3, 0.05 * len(far)):
+            return places.keep(~far, "far from the rest")
+        note = f"{far.sum():,} places lie far from the rest, too many to drop; area can choose"
+        return places._replace(report=places.report.noting(note))
+    return places
+
+
+def on_map(places: Places, anchor: Places) -> Points:
+    """`places` on the map whose origin is the centre of `anchor`."""
+    if places.in_degrees != anchor.in_degrees:
+        degrees, metres = (places, anchor) if places.in_degrees else (anchor, places)
+        raise InputError(
+            f"The {degrees.report.field} ({degrees.report.source}) are in degrees and the "
+            f"{metres.report.field} ({metres.report.source}) in metres. Give both in the same."
+        )
+    if places.in_degrees:
+        xy_m = project_m(places.coordinates, anchor.coordinates)
+    else:
+        xy_m = places.coordinates - anchor.coordinates.mean(axis=0)
+    return Points(places.names, xy_m, places.speed_ghz, places.capacity_mb)
+
+
+def distance_notes(sites: Points, users: Points) -> list[str]:
+    """A note if the users' map lies wholly apart from that of the sites."""
+    gap_m = np.linalg.norm(users.xy_m, axis=1).min() - np.linalg.norm(sites.xy_m, axis=1).max()
+    if gap_m <= _LEAST_STRAY_M:
+        return []
+    return [f"every user is over {gap_m // 1000:,.0f} km from every site; check the coordinates"]
+
+
+def _inside(places: Places, area: tuple[float, float, float, float]) -> NDArray[np.bool_]:
+    first, second = places.coordinates.T
+    inside = (area[0] <= first) & (first <= area[2])
+    if places.in_degrees and area[1] > area[3]:  # The box spans the date line.
+        inside &= (area[1] <= second) | (second <= area[3])
+    else:
+        inside &= (area[1] <= second) & (second <= area[3])
+    if not inside.any():
+        order = "south, west, north, east" if places.in_degrees else "x_min, y_min, x_max, y_max"
+        extent = [
+            *places.coordinates.min(axis=0).tolist(),
+            *places.coordinates.max(axis=0).tolist(),
+        ]
+        raise InputError(
+            f"{places.report.source}: no place lies in area {list(area)}. "
+            f"Give [{order}]; the places span {extent}."
+        )
+    return inside

@@ -1,0 +1,156 @@
+"""Tables of sites and users, in the coordinates in which they come."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdaeto_env.data import limits
+from sdaeto_env.data.columns import Column, Wanted, is_missing
+from sdaeto_env.data.report import Report, Tally
+from sdaeto_env.data.services import MB_PER_UNIT, size_unit
+from sdaeto_env.data.sources import PointsSource, SitesSource
+from sdaeto_env.data.table import Table, read_content
+from sdaeto_env.errors import InputError
+
+LATITUDE_NAMES = ("latitude", "lat", "latitudedeg", "latdeg")
+LONGITUDE_NAMES = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")
+_METRE_ENDINGS = ("m", "metres", "meters", "km", "")
+_X_NAMES = tuple(stem + ending for stem in ("x", "easting") for ending in _METRE_ENDINGS)
+_Y_NAMES = tuple(stem + ending for stem in ("y", "northing") for ending in _METRE_ENDINGS)
+_ID_NAMES = ("siteid", "userid", "site", "user", "name", "label", "node", "id")
+_SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("speed", "cpu"))
+_CAPACITY_NAMES = tuple(
+    stem + unit for unit in (*MB_PER_UNIT, "bytes", "") for stem in ("capacity", "storage")
+)
+_NEEDS = (
+    "Places need latitude and longitude columns, or x and y in metres. Name them with "
+    "latitude_column and longitude_column, or x_column and y_column."
+)
+
+
+class Places(NamedTuple):
+    names: tuple[str, ...]
+    is_named: bool
+    in_degrees: bool
+    coordinates: NDArray[np.float64]
+    """[latitude, longitude] or [x, y]."""
+    speed_ghz: NDArray[np.float64]
+    capacity_mb: NDArray[np.float64]
+    report: Report
+
+    def keep(self, kept: NDArray[np.bool_], reason: str) -> "Places":
+        """Leave out the other places, and report why."""
+        if not kept.any():
+            raise InputError(f"{self.report.source}: no place is left ({reason}). Check the rows.")
+        return self._replace(
+            names=tuple(name for name, stays in zip(self.names, kept, strict=True) if stays),
+            coordinates=self.coordinates[kept],
+            speed_ghz=self.speed_ghz[kept],
+            capacity_mb=self.capacity_mb[kept],
+            report=self.report.skipping(reason, int(np.count_nonzero(~kept))),
+        )
+
+
+def read_places(source: PointsSource) -> Places:
+    """Read every place that has coordinates."""
+    field = "sites" if isinstance(source, SitesSource) else "users"
+    if source.data and source.data.kind == "array":
+        return _from_array(source.data.value(), source.label, field)
+    degrees = (
+        Wanted("latitude_column", source.latitude_column, LATITUDE_NAMES),
+        Wanted("longitude_column", source.longitude_column, LONGITUDE_NAMES),
+    )
+    metres = (
+        Wanted("x_column", source.x_column, _X_NAMES),
+        Wanted("y_column", source.y_column, _Y_NAMES),
+    )
+    pairs = [pair for pair in (degrees, metres) if any(axis.chosen for axis in pair)] or [
+        degrees,
+        metres,
+    ]
+
+    def present(keys: list[str]) -> list[tuple[Wanted, Wanted]]:
+        return [pair for pair in pairs if all(axis.keys_in(keys) for axis in pair)]
+
+    table = Table(source, *read_content(source), lambda keys: bool(present(keys)), _NEEDS)
+    pair = present(table.keys)[0]
+    wanted = {
+        "first": pair[0],
+        "second": pair[1],
+        "name": Wanted("name_column", source.name_column, _ID_NAMES),
+    }
+    if isinstance(source, SitesSource):
+        wanted["speed"] = Wanted("speed_column", source.speed_column, _SPEED_NAMES)
+        wanted["capacity"] = Wanted("capacity_column", source.capacity_column, _CAPACITY_NAMES)
+    limits.check_limit(table.max_rows, limits.MAX_POINTS, "rows", source.label, "Use fewer.")
+    columns = table.read(**wanted)
+    table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
+    axes = (columns["first"], columns["second"])
+    coordinates = _degrees(table, *axes) if pair is degrees else _metres(table, *axes, pair[0])
+    speed_ghz, capacity_mb = np.full((2, len(coordinates)), np.nan)
+    if column := columns.get("speed"):
+        speed_ghz = _positive(table, column) / (1000 if column.key.endswith("mhz") else 1)
+    if column := columns.get("capacity"):
+        capacity_mb = _positive(table, column) * MB_PER_UNIT[size_unit(column.key)]
+    names = tuple(map(str, range(len(coordinates))))
+    if column := columns.get("name"):
+        cells = (column.values[code] for code in column.codes)
+        names = tuple(f"row {row}" if is_missing(cell) else cell for row, cell in enumerate(cells))
+    report = table.tally.report(field, "latitude and longitude" if pair is degrees else "metres")
+    places = Places(
+        names, "name" in columns, pair is degrees, coordinates, speed_ghz, capacity_mb, report
+    )
+    return places.keep(np.isfinite(coordinates).all(axis=1), "no coordinates")
+
+
+def _degrees(table: Table, north: Column, east: Column) -> NDArray[np.float64]:
+    latitude, longitude = table.numbers(north), table.numbers(east)
+    fix = "Check for swapped columns or a lost decimal mark."
+    north.refuse(np.abs(latitude) > 90, f"is not from -90 to 90. {fix}")
+    east.refuse((longitude < -180) | (longitude > 360), f"is not from -180 to 360. {fix}")
+    return np.stack([latitude, longitude], 1)
+
+
+def _metres(table: Table, east: Column, north: Column, x: Wanted) -> NDArray[np.float64]:
+    axes = []
+    for column in (east, north):
+        axes.append(table.numbers(column) * (1000 if column.key.endswith("km") else 1))
+        column.refuse(np.abs(axes[-1]) > 1e9, "is too far away. Give metres.")
+    coordinates = np.stack(axes, 1)
+    if east.key == "x" and not x.chosen and _look_like_degrees(coordinates):
+        raise table.header_error(
+            "x and y span less than a metre, so they may be degrees. Set longitude_column and "
+            "latitude_column if they are, else x_column and y_column."
+        )
+    return coordinates
+
+
+def _look_like_degrees(coordinates: NDArray[np.float64]) -> bool:
+    known = coordinates[np.isfinite(coordinates).all(axis=1)]
+    return len(known) > 1 and np.abs(known).max() <= 180 and 0 < np.ptp(known, axis=0).max() < 1
+
+
+def _positive(table: Table, column: Column) -> NDArray[np.float64]:
+    numbers = table.numbers(column)
+    column.refuse(numbers <= 0, "is not positive. Correct the cell, or leave it empty.")
+    return numbers
+
+
+def _from_array(xy_m: NDArray[np.float64], label: str, field: str) -> Places:
+    if xy_m.shape[1] != 2 or not len(xy_m):
+        raise InputError(f"{field}: {label} has shape {xy_m.shape}. Give rows of x, y in metres.")
+    limits.check_limit(len(xy_m), limits.MAX_POINTS, "rows", label, "Use fewer.")
+    if (bad := np.flatnonzero(~(np.abs(xy_m) <= 1e9).all(axis=1))).size:
+        raise InputError(
+            f"{field}: {label}, row {bad[0]}: {xy_m[bad[0]]} is no place. Give metres."
+        )
+    if _look_like_degrees(xy_m):
+        raise InputError(
+            f"{field}: {label} spans less than a metre. For degrees, pass a DataFrame with "
+            "latitude and longitude columns."
+        )
+    speed_ghz, capacity_mb = np.full((2, len(xy_m)), np.nan)
+    report = Tally(label, rows=len(xy_m)).report(field, "metres")
+    names = tuple(map(str, range(len(xy_m))))
+    return Places(names, False, False, xy_m, speed_ghz, capacity_mb, report)

@@ -1,0 +1,145 @@
+"""Times as numbers or dates, in seconds."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.tseries.api import guess_datetime_format
+
+from sdaeto_env.data.columns import Column, is_missing
+from sdaeto_env.data.numbers import parse_number
+from sdaeto_env.data.table import Table
+
+_SECONDS = {"d": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_UNIT_WORDS = {
+    "d": "days?",
+    "h": "h|hours?",
+    "min": "min|minutes?",
+    "s": "s|secs?|seconds?",
+    "ms": "ms|millis|milliseconds",
+    "us": "us|\u00b5s|\u03bcs|micros|microseconds",
+    "ns": "ns|nanos?|nanoseconds",
+}
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
+_ROUNDED_EPOCH = re.compile(r"\d[.,]\d{1,5}E\+(?:09|1\d)")
+_YEAR_FIRST = re.compile(r"(\d{4})[/.\u5e74-] ?(\d\d?)[/.\u6708-] ?(\d\d?)[.\u65e5]?(?!\d),?(.*)")
+_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
+_CLOCK = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?")
+_WHOLE_DATE = re.compile(r"\d{4}-\d+-\d+|\d{8}T\d|(?=.*[A-Za-z]{3})(?=.*\d{4}|\d+-[A-Za-z]+-\d\d)")
+_ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
+
+
+def read_times_s(
+    table: Table, column: Column, unit: str | None = None, day_first: bool | None = None
+) -> NDArray[np.float64]:
+    """Seconds per row from an arbitrary origin, NaN where the cell is missing."""
+    cells = [cell for cell in column.values if not is_missing(cell)]
+    if not cells:
+        return np.full(len(column.codes), np.nan)
+    is_number = any(parse_number(cells[0], mark) is not None for mark in ".,")
+    if unit is None and all(map(_COMPACT_DATE.fullmatch, cells)):
+        table.tally.notes.append(f"{column.name} is read as dates; set time_unit for numbers")
+        spelled = [f"{v[:4]}-{v[4:6]}-{v[6:8]}T{v[8:] or '00'}" for v in column.values]
+    elif is_number:
+        if table.is_file and all(map(_ROUNDED_EPOCH.fullmatch, cells)):
+            raise column.row_error(0, "was rounded by a spreadsheet. Use the original file.")
+        numbers = table.numbers(column)
+        column.refuse(np.abs(numbers) > 1e20, "is too large for a time. Correct the cell.")
+        return numbers * _SECONDS[unit or _unit(table, column, numbers)]
+    elif all(map(_CLOCK.fullmatch, cells)):
+        table.tally.notes.append(f"{column.name} has no dates: all rows count as one day")
+        spelled = [f"2000-01-01 {cell}" for cell in column.values]
+    else:
+        spelled = _year_first(table, column, day_first)
+    return _parse_dates(column, spelled)[column.codes]
+
+
+def header_unit(name: str) -> str | None:
+    """The unit of time with which a header ends, as in `time_ms` or `StartTimeUnixNano`."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    last = words[-1] if words else ""
+    return next((unit for unit, known in _UNIT_WORDS.items() if re.fullmatch(known, last)), None)
+
+
+def _unit(table: Table, column: Column, numbers: NDArray[np.float64]) -> str:
+    if unit := header_unit(column.name):
+        return unit
+    low, high = np.nanmin(numbers), np.nanmax(numbers)
+    if table.is_file and 36_526 < low <= high < min(low + 400, 55_000):
+        raise column.row_error(
+            0, "may be a spreadsheet's day number or seconds. Set time_unit to 'd' or 's'."
+        )
+    # Each unit puts the present in its own range of magnitudes.
+    typical = np.nanmedian(numbers)
+    epochs = (("ns", 1e17), ("us", 1e14), ("ms", 1e11))
+    unit = next((unit for unit, least in epochs if typical >= least), "s")
+    if low >= 1e8 and high > 100 * low:
+        problem = "is in another unit than other rows. Use one unit throughout."
+        column.refuse((numbers > 30 * typical) | (numbers < typical / 30), problem)
+    table.tally.notes.append(f"{column.name} is read in {unit}; time_unit overrides that")
+    return unit
+
+
+def _year_first(table: Table, column: Column, day_first: bool | None) -> list[str]:
+    """Rewrite numeric dates as year-month-day, with one order of day and month for all."""
+    spelled = list(column.values)
+    year_last = {}
+    for code, cell in enumerate(spelled):
+        if match := _YEAR_FIRST.fullmatch(cell):
+            spelled[code] = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4]}"
+        elif match := _YEAR_LAST.fullmatch(cell):
+            year_last[code] = match
+    if year_last and day_first is None:
+        day_first = _shown_order(column, year_last)
+        table.tally.notes.append(f"dates are read {'day' if day_first else 'month'} first")
+    for code, match in year_last.items():
+        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+        year = match[4] if len(match[4]) == 4 else f"20{match[4]}"
+        spelled[code] = f"{year}-{month:0>2}-{day:0>2}{match[5]}"
+    return spelled
+
+
+def _shown_order(column: Column, dates: dict[int, re.Match[str]]) -> bool:
+    for match in dates.values():
+        if max(int(match[1]), int(match[3])) > 12:
+            return int(match[1]) > 12
+    # Nobody writes the month first with dots.
+    if all(match[2] == "." or int(match[1]) == int(match[3]) for match in dates.values()):
+        return True
+    raise column.value_error(
+        next(iter(dates)), "may have the day or the month first. Set day_first to true or false."
+    )
+
+
+def _parse_dates(column: Column, spelled: list[str]) -> NDArray[np.float64]:
+    present = np.array([not is_missing(cell) for cell in column.values])
+    texts = pd.Series(spelled, dtype=object)[present]
+    texts = texts.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace("\u202f", " ")
+    # Lenient parsers complete a partial date from today's, and invert the sign of GMT+1.
+    texts = texts.str.replace(r"(?:GMT|UTC)(?=[+-])", "", regex=True)
+    left = texts[texts.str.match(_WHOLE_DATE)]
+    seconds = np.full(len(spelled), np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        guess = guess_datetime_format(left.iloc[0]) if len(left) else None
+        for form in ("ISO8601", "%Y-%m-%d %I:%M:%S %p", guess, "mixed"):
+            if form == "mixed":  # It would take month 13 for a day.
+                left = left[~left.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)")]
+            if form is None or form.startswith("%Y-%d") or left.empty:
+                continue
+            dates = pd.to_datetime(left, format=form, utc=True, errors="coerce")
+            seconds[left.index] = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+            left = left[dates.isna()]
+    if (unread := present & np.isnan(seconds)).any():
+        raise column.value_error(
+            int(np.argmax(unread)),
+            "is not a date like the others. Write it as 2024-01-31 13:45:00, or check day_first.",
+        )
+    zoned = texts.str.contains(_ZONE)
+    if zoned.any() and not zoned.all():
+        raise column.value_error(
+            int(zoned.idxmin()), "has no time zone, but other rows have. Give all or none one."
+        )
+    return seconds
