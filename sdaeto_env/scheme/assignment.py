@@ -7,7 +7,7 @@ from sdaeto_env.catalog import Catalog
 from sdaeto_env.jit import compiled_lean, inlined
 
 UNASSIGNED = -1
-_ROUNDING_MB = 1e-10
+ROUNDING_MB = 1e-10
 
 
 def assign_first_fit(
@@ -74,7 +74,7 @@ def _assign(
                 if only_preferred and server != preferred[service]:
                     continue
                 missing_mb = _missing_mb(catalog, service, holds[server])
-                if missing_mb <= free_mb[server] + _ROUNDING_MB:
+                if missing_mb <= free_mb[server] + ROUNDING_MB:
                     server_of[service] = server
                     free_mb[server] -= missing_mb
                     start, stop = catalog.chain_start[service], catalog.chain_start[service + 1]

@@ -73,15 +73,16 @@ def _span(
 
 
 @compiled
-def _strongest_links(shared: NDArray[np.float64], first: int, stop: int) -> NDArray[np.float64]:
-    """For each subset of the nodes `first` to `stop`, as bits: every node's best link into it."""
-    links = np.empty((1 << (stop - first), len(shared)), np.float64)
-    for node in range(len(shared)):
+def _strongest_links(shared: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each subset of some rows of `shared`, as bits: every node's best link into it."""
+    rows, count = shared.shape
+    links = np.empty((1 << rows, count), np.float64)
+    for node in range(count):
         links[0, node] = 0.0
-    for bit in range(stop - first):
-        for rest in range(1 << bit):
-            for node in range(len(shared)):
-                links[rest + (1 << bit), node] = max(links[rest, node], shared[first + bit, node])
+    for row in range(rows):
+        for rest in range(1 << row):
+            for node in range(count):
+                links[rest + (1 << row), node] = max(links[rest, node], shared[row, node])
     return links
 
 
@@ -90,8 +91,8 @@ def _lightest_subset(problem: QuotaProblem) -> int:
     """The best set as bits, by dynamic programming: a tree is a smaller tree and a leaf."""
     count = len(problem.weight)
     half = count // 2  # two small tables of links take the place of one with 2**count rows
-    low = _strongest_links(problem.shared, np.int64(0), half)
-    high = _strongest_links(problem.shared, half, count)
+    low = _strongest_links(problem.shared[:half])
+    high = _strongest_links(problem.shared[half:])
     weight, reward = np.empty(1 << count, np.float64), np.empty(1 << count, np.float64)
     weight[0] = reward[0] = 0.0
     best = 0 if problem.quota <= TOLERANCE else (1 << count) - 1
