@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(r"^from (sdaeto_\w+(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _PACKAGES = ("sdaeto_env", "sdaeto_agents")
+_njit: Any = numba.njit  # its stubs lack the options used here
 
 
 def compiled(function: Function) -> Function:
@@ -38,7 +39,7 @@ def compiled_lean(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper that allocates nothing into its compiled callers. Python cannot call it."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+    return cast(Function, _njit(forceinline=True, error_model="numpy", **options)(function))
 
 
 def entry_point(function: Function, *example: object) -> Function:
@@ -58,7 +59,7 @@ def _cached(function: Function, **options: bool) -> Function:
     if root is not None:
         settings.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
     try:
-        decorate = numba.njit(
+        decorate = _njit(
             cache=root is not None,
             nogil=True,
             error_model="numpy",

@@ -1,0 +1,1 @@
+"""Hand-made policies. They read the env's view and play through its actions."""

@@ -1,0 +1,1 @@
+"""Scoring policies on the same seeds, and reporting the results."""

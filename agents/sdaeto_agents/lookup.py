@@ -1,0 +1,93 @@
+"""From whatever names or is a policy to a `Policy` for an env."""
+
+import importlib
+import os
+import re
+import runpy
+from pathlib import Path
+from typing import Any
+
+from sdaeto_agents.baselines.base import Baseline
+from sdaeto_agents.baselines.registry import BASELINES
+from sdaeto_agents.policies import FunctionPolicy, ModelPolicy, Policy, ViewPolicy
+from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.view import View
+
+_CODE = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
+
+
+def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
+    """A policy for `env`, which may be wrapped or a vector env in this process.
+
+    `policy` is a name, a trained agent's folder, a `Baseline`, a function of the observation and
+    the mask, an SB3 model, or "file.py:name". An SB3 zip can run any code as it loads, so it needs
+    `trust_pickle=True`.
+    """
+    found = find_policy(policy, trust_pickle=trust_pickle)
+    views = _views(env)
+    if not views:
+        if found.reads == "view":
+            raise InputError(
+                f"{found.name} reads the env's view, so it needs an sdaeto env in this process."
+            )
+        return found
+    order = views[0].scenario.queue_order
+    if found.queue_order not in (None, order):
+        raise InputError(
+            f"{found.name} is defined for queue_order={found.queue_order!r}, and this env has "
+            f"{order!r}. Make the env with queue_order={found.queue_order!r}."
+        )
+    return found._bound_to(views)
+
+
+def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
+    """A policy that is not yet tied to an env."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str | os.PathLike):
+        return _by_name(os.fspath(policy), trust_pickle)
+    name = getattr(policy, "__name__", type(policy).__name__)
+    if isinstance(policy, type) and issubclass(policy, Baseline):
+        return ViewPolicy(name, policy())
+    if isinstance(policy, Baseline):
+        return ViewPolicy(name, policy)
+    if not isinstance(policy, type) and hasattr(policy, "predict"):
+        return ModelPolicy(name, policy)
+    if not isinstance(policy, type) and callable(policy):
+        return FunctionPolicy(name, policy)
+    raise InputError(
+        f"{policy!r} is not a policy. Give a name, an agent's folder, a Baseline, a function of "
+        "(observation, mask) or a model with predict()."
+    )
+
+
+def _by_name(name: str, trust_pickle: bool) -> Policy:
+    if name in BASELINES:
+        return ViewPolicy(name, BASELINES[name]())
+    if code := _CODE.fullmatch(name):
+        return find_policy(_import(*code.groups()))
+    raise InputError(f"No policy or folder is named {name!r}. {suggestion(name, BASELINES)}")
+
+
+def _import(place: str, name: str) -> Any:
+    if place.endswith(".py") and not Path(place).is_file():
+        raise InputError(f"There is no file {place}. Check the path.")
+    try:
+        is_file = place.endswith(".py")
+        names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"Cannot load {place}: {error}.") from None
+    if name not in names:
+        public = [known for known in names if not known.startswith("_")]
+        raise InputError(f"{place} defines no {name!r}. {suggestion(name, public)}")
+    return names[name]
+
+
+def _views(env: Any) -> list[View]:
+    """The views of an env's members; none if they live in other processes."""
+    env = getattr(env, "unwrapped", env)
+    if hasattr(env, "views"):
+        return list(env.views)
+    if hasattr(env, "envs"):
+        return [view for member in env.envs for view in _views(member)]
+    return [env.view] if hasattr(env, "view") else []

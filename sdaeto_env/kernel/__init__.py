@@ -1,0 +1,1 @@
+"""The compiled transition and observation over flat arrays, for one environment or many."""

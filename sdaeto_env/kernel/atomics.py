@@ -1,0 +1,41 @@
+"""Atomic access to int64 arrays from compiled code, which numba offers only on GPUs."""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.gep(array.data, [index])
+
+
+def _load(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+
+    return types.int64(array, index), generate
+
+
+def _exchange(_typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.atomic_rmw("xchg", address, arguments[2], "acq_rel")
+
+    return types.int64(array, index, types.int64), generate
+
+
+def _float32_pointer(_typing: Any, address: Any) -> Any:
+    pointer = types.CPointer(types.float32)
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(pointer))
+
+    return pointer(types.int64), generate
+
+
+load: Any = intrinsic(_load)  # load(array, index)
+exchange: Any = intrinsic(_exchange)  # exchange(array, index, value) returns the old value
+float32_pointer: Any = intrinsic(_float32_pointer)  # float32_pointer(address)

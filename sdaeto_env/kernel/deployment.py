@@ -1,0 +1,168 @@
+"""The deployment phase: offering microservices and storing copies."""
+
+from sdaeto_env.jit import inlined
+from sdaeto_env.kernel.types import DEPLOYMENT, ROUNDING_MB, State, current_totals, ratio
+from sdaeto_env.records import Record
+from sdaeto_env.scheme.rules import start_time
+from sdaeto_env.world.types import World
+
+
+@inlined
+def open_deployment(world: World, state: State) -> None:
+    """Start the cursor's epoch with an empty plan."""
+    cursor = state.cursor[0]
+    cursor.phase, cursor.lost = DEPLOYMENT, False
+    cursor.service = cursor.position = cursor.awake = 0
+    cursor.observed_hit_rate = cursor.awake_capacity_mb = cursor.used_mb = 0.0
+    cursor.unoffered = 1.0 - world.services[cursor.epoch, 0].observed
+    for store in state.stores:
+        store.used_mb = store.used_share = store.reserved_share = store.load = 0.0
+        store.awake = False
+    for part in range(len(state.stock)):
+        stock = state.stock[part]
+        stock.copies, stock.end_user, stock.demand = 0, 0, 0.0
+        for server in range(len(state.stores)):
+            held = cursor.epoch > 0 and state.stored[part, server]
+            state.held_before[part, server], state.stored[part, server] = held, False
+            if held:
+                share = ratio(world.microservices[part].size_mb, world.hosts[server].capacity_mb)
+                state.stores[server].reserved_share += share
+    _index_services(world, state)
+
+
+@inlined
+def _index_services(world: World, state: State) -> None:
+    """Total each microservice's demand and list the services that use it."""
+    cursor = state.cursor[0]
+    services = world.services[cursor.epoch]
+    cursor.demand_ghz = 0.0
+    for rank in range(len(services)):
+        service, lack = services[rank], state.lacks[rank]
+        lack.count, lack.size_mb = service.length, 0.0
+        for link in range(service.first_link, service.first_link + service.length):
+            part = world.chain[link]
+            lack.size_mb += world.microservices[part].size_mb
+            state.stock[part].demand += service.observed
+            state.stock[part].end_user += 1
+    start = 0
+    for part in range(len(state.stock)):
+        stock = state.stock[part]
+        count = stock.end_user
+        stock.first_user = stock.end_user = start
+        start += count
+        cursor.demand_ghz += _demand_ghz(world.rules[0], world.microservices[part], stock)
+    for rank in range(len(services)):
+        service = services[rank]
+        for link in range(service.first_link, service.first_link + service.length):
+            stock = state.stock[world.chain[link]]
+            state.users[stock.end_user] = rank
+            stock.end_user += 1
+
+
+@inlined
+def _demand_ghz(rules: Record, microservice: Record, stock: Record) -> float:
+    return rules.expected_tasks_per_s * stock.demand * microservice.gcycles
+
+
+@inlined
+def list_placements(world: World, state: State) -> None:
+    """Work out what storing the offered microservice would cost on each server."""
+    rules, cursor = world.rules[0], state.cursor[0]
+    part = cursor.microservice
+    size_mb = world.microservices[part].size_mb
+    now_s = cursor.epoch * rules.slots_per_epoch * rules.slot_s
+    for server in range(rules.num_servers):
+        host, store, option = world.hosts[server], state.stores[server], state.options[server]
+        fits = store.used_mb + size_mb <= host.capacity_mb + ROUNDING_MB
+        state.legal[server] = fits and not state.stored[part, server]
+        if state.legal[server]:
+            pulled = cursor.epoch > 0 and not state.held_before[part, server]
+            option.host = server
+            option.run_s = option.blocking_s = size_mb / rules.pull_mb_per_s if pulled else 0.0
+            option.start_s = start_time(now_s, state.queues[server].free_s) if pulled else now_s
+            option.wait_s = option.start_s - now_s
+            option.finish_s = option.start_s + option.run_s
+            power_w = host.storage_w * ratio(size_mb, host.capacity_mb)
+            power_w += 0.0 if store.awake else host.idle_w
+            option.energy_j = power_w * rules.epoch_s + host.busy_w * option.run_s
+
+
+@inlined
+def store_copy(world: World, state: State, server: int) -> None:
+    """Store the offered microservice on a server where that is legal."""
+    rules, cursor = world.rules[0], state.cursor[0]
+    totals = current_totals(rules, cursor, state.totals)
+    part, store, option = cursor.microservice, state.stores[server], state.options[server]
+    size_mb, capacity_mb = world.microservices[part].size_mb, world.hosts[server].capacity_mb
+    if not store.awake:
+        store.awake = True
+        cursor.awake += 1
+        cursor.awake_capacity_mb += capacity_mb
+        totals.awake += 1
+    store.used_mb += size_mb
+    store.used_share = min(ratio(store.used_mb, capacity_mb), 1.0)
+    cursor.used_mb += size_mb
+    totals.storage_mb += size_mb
+    totals.server_j += option.energy_j
+    totals.owed_j += option.energy_j
+    if state.held_before[part, server]:
+        store.reserved_share = max(store.reserved_share - ratio(size_mb, capacity_mb), 0.0)
+    if option.run_s > 0:
+        state.queues[server].free_s = option.finish_s
+        totals.pulled_mb += size_mb
+    if rules.recording and cursor.epoch < rules.num_epochs:
+        state.pull_log_s[cursor.epoch, part, server] = option.run_s
+    _share_load(world, state, server)
+    state.stored[part, server] = True
+    state.stock[part].copies += 1
+    if state.stock[part].copies == 1:
+        _supply_services(world, state, totals)
+
+
+@inlined
+def _share_load(world: World, state: State, newcomer: int) -> None:
+    """Split the microservice's expected work evenly over its copies and one more."""
+    part = state.cursor[0].microservice
+    copies = state.stock[part].copies
+    demand_ghz = _demand_ghz(world.rules[0], world.microservices[part], state.stock[part])
+    each_ghz = demand_ghz / (copies + 1)
+    state.stores[newcomer].load += each_ghz / world.hosts[newcomer].speed_ghz
+    for server in range(len(state.stores) if copies else 0):
+        if state.stored[part, server]:
+            state.stores[server].load -= each_ghz / copies / world.hosts[server].speed_ghz
+
+
+@inlined
+def _supply_services(world: World, state: State, totals: Record) -> None:
+    """Note a microservice's first copy with each service that uses it, and credit the complete."""
+    cursor = state.cursor[0]
+    stock = state.stock[cursor.microservice]
+    for user in range(stock.first_user, stock.end_user):
+        rank = state.users[user]
+        lack, service = state.lacks[rank], world.services[cursor.epoch, rank]
+        lack.count -= 1
+        lack.size_mb = max(lack.size_mb - world.microservices[cursor.microservice].size_mb, 0.0)
+        if lack.count == 0:
+            lack.size_mb = 0.0
+            cursor.observed_hit_rate += service.observed
+            totals.hit_rate += service.popularity
+            if world.rules[0].early_credit:
+                totals.owed_tasks += service.task_count
+
+
+@inlined
+def next_offer(world: World, state: State) -> bool:
+    """Move on from the offered microservice. False if it was the epoch's last."""
+    cursor = state.cursor[0]
+    services = world.services[cursor.epoch]
+    cursor.lost |= state.stock[cursor.microservice].copies == 0
+    cursor.position += 1
+    if cursor.position < services[cursor.service].length:
+        return True
+    cursor.position, cursor.lost = 0, False
+    if cursor.service + 1 == len(services):
+        cursor.unoffered = 0.0
+        return False
+    cursor.service += 1
+    cursor.unoffered -= services[cursor.service].observed
+    return True

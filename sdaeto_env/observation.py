@@ -1,0 +1,75 @@
+"""The spaces, and names for the parts of an observation."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from sdaeto_env.errors import InputError
+from sdaeto_env.kernel.observe import (
+    ITEM_SIZE,
+    ROW_SIZE,
+    ROWS_START,
+    Item,
+    Row,
+    observation_size,
+)
+from sdaeto_env.records import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def make_spaces(num_servers: int) -> tuple[spaces.Box, spaces.Discrete[Any]]:
+    """The observation space and the action space."""
+    box = spaces.Box(0.0, 1.0, (observation_size(num_servers),), np.float32)
+    return box, spaces.Discrete(num_servers + 2)
+
+
+@dataclass(frozen=True, eq=False)
+class ObservationParts:
+    """An observation by name. For a batch, every array keeps the batch's leading axes."""
+
+    item: dict[str, Array]
+    top_popularity: Array
+    targets: dict[str, Array]
+    """One value per action under each name."""
+
+    def tables(self) -> "tuple[pd.Series, pd.Series, pd.DataFrame]":
+        """The item, the highest popularities and the targets of a single observation."""
+        import pandas as pd  # slow to import
+
+        if self.top_popularity.ndim != 1:
+            raise InputError("Tables show one observation. Pick one from the batch first.")
+        servers = [f"server {index}" for index in range(len(self.targets["legal"]) - 2)]
+        return (
+            pd.Series({name: float(value) for name, value in self.item.items()}, name="item"),
+            pd.Series(self.top_popularity, name="top_popularity", dtype=float),
+            pd.DataFrame(self.targets, index=[*servers, "peer", "cloud"], dtype=float),
+        )
+
+    def _repr_html_(self) -> str | None:
+        if self.top_popularity.ndim != 1:
+            return None
+        item, top, targets = self.tables()
+        frames = (item.to_frame().T, top.to_frame().T, targets)
+        return "".join(frame.round(2).to_html() for frame in frames)
+
+
+def split_observation(observation: ArrayLike) -> ObservationParts:
+    """Name the parts of an observation, or of a batch of them."""
+    values = np.atleast_1d(observation)
+    num_targets, extra = divmod(values.shape[-1] - ROWS_START, ROW_SIZE)
+    if extra or num_targets < 2:
+        raise InputError(
+            f"An observation has {ROWS_START} + {ROW_SIZE} x (servers + 2) entries, not "
+            f"{values.shape[-1]}. Pass it as the env returns it."
+        )
+    rows = values[..., ROWS_START:].reshape(*values.shape[:-1], num_targets, ROW_SIZE)
+    return ObservationParts(
+        item={name: values[..., index] for index, name in enumerate(Item._fields)},
+        top_popularity=values[..., ITEM_SIZE:ROWS_START],
+        targets={name: rows[..., index] for index, name in enumerate(Row._fields)},
+    )

@@ -1,0 +1,1 @@
+"""Pictures of the system, as functions that take and return matplotlib axes."""

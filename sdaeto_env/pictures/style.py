@@ -1,0 +1,67 @@
+"""One colour-blind-safe look (Okabe-Ito and Paul Tol's muted colours) for every picture."""
+
+import zlib
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK, GREY, PALE = "#222222", "#888888", "#E4E4E4"
+ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#DDCC77"
+BLUE, VERMILION, PINK = "#0072B2", "#D55E00", "#CC79A7"
+SERIES = (BLUE, ORANGE, GREEN, VERMILION, PINK, SKY, INK, YELLOW)
+TIER_COLOURS = {"server": BLUE, "peer": GREEN, "cloud": VERMILION}
+
+_POLICY_COLOURS = {
+    "sd-aeto": BLUE,
+    "sd-aeto-services": SKY,
+    "greedy": ORANGE,
+    "pretrained": VERMILION,
+    "min-storage": "#332288",
+    "static-priority": GREEN,
+    "static-fifo": PINK,
+    "top-popularity": YELLOW,
+    "lru": "#999933",
+    "lfu": "#44AA99",
+    "random": GREY,
+    "cloud": INK,
+}
+_OTHER_COLOURS = ("#AA4499", "#117733", "#882255", "#CC6677", "#6699CC", "#664400", "#775599")
+_MARKERS = "osD^vP<>X"
+
+
+def policy_colour(name: str) -> str:
+    """A policy's colour, which depends on its name alone."""
+    return _POLICY_COLOURS.get(name, _OTHER_COLOURS[_checksum(name) % len(_OTHER_COLOURS)])
+
+
+def policy_marker(name: str) -> str:
+    """A policy's marker, so that colour is never the only cue."""
+    known = list(_POLICY_COLOURS)
+    return _MARKERS[(known.index(name) if name in known else _checksum(name)) % len(_MARKERS)]
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib shows as it is: not as mathematics, nor hidden from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def styled_axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    """The given axes, or those of a new pyplot figure, in the project's style."""
+    if ax is None:
+        import matplotlib.pyplot as plt  # picks a backend, which files do not need
+
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color=PALE, linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def file_axes(size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    """Styled axes on a figure that pyplot does not know, for saving without a display."""
+    return styled_axes(Figure(figsize=size, dpi=130, layout="constrained").subplots())
+
+
+def _checksum(name: str) -> int:
+    return zlib.crc32(name.encode())

@@ -1,0 +1,19 @@
+"""A scenario as a table, for notebooks and for the manual's reference page."""
+
+import pandas as pd
+
+from sdaeto_env.scenario.model import Scenario, stored_fields
+
+
+def field_table(scenario: Scenario) -> pd.DataFrame:
+    """One row per field: its value, unit and meaning."""
+    values = stored_fields(scenario)
+    rows = {}
+    for name, field in Scenario.model_fields.items():
+        extra = field.json_schema_extra
+        rows[name] = {
+            "value": str(values.get(name, "none")),
+            "unit": extra["unit"] if isinstance(extra, dict) else "",
+            "meaning": field.description,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")

@@ -1,0 +1,1 @@
+"""Seed and scenario to network, catalog, popularity and tasks, as plain arrays."""

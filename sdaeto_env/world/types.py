@@ -1,0 +1,95 @@
+"""What a world is made of. Nothing here depends on an action."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdaeto_env.records import Array, record
+
+# The scenario's scalars, in the units that compiled code wants.
+RULES = record(
+    num_servers=np.int64,
+    num_epochs=np.int64,
+    slots_per_epoch=np.int64,
+    window_size=np.int64,  # 0 for the floating window
+    slot_s=float,
+    epoch_s=float,
+    cloud_delay_s=float,
+    queue_limit_s=float,
+    pull_mb_per_s=float,
+    d2d_range_m=float,
+    tx_w=float,
+    bandwidth_hz=float,
+    snr_at_1km=float,
+    path_loss_exponent=float,  # 0 for unit gain
+    energy_weight=float,
+    latency_weight=float,
+    expected_tasks_per_s=float,
+    by_priority=bool,
+    early_credit=bool,
+    agent_deploys=bool,
+    agent_offloads=bool,
+    backfill=bool,
+    backhaul=bool,
+    recording=bool,
+)
+
+SUMMARY = record(
+    task_count=np.int64,  # in the scored epochs
+    full_power_w=float,  # of all servers awake, full and busy
+    total_capacity_mb=float,
+    mean_capacity_mb=float,
+    total_speed_ghz=float,
+)
+
+# A server or a UE: whatever can run a subtask at the edge.
+HOST = record(
+    x_m=float,
+    y_m=float,
+    speed_ghz=float,
+    capacity_mb=float,
+    idle_w=float,
+    storage_w=float,
+    busy_w=float,
+    uplink_bps=float,
+    site=np.int64,  # the nearest server
+)
+
+MICROSERVICE = record(size_mb=float, gcycles=float, first_holder=np.int32, end_holder=np.int32)
+
+# A service as it stands in one epoch.
+SERVICE = record(
+    id=np.int32,
+    first_link=np.int32,  # where its microservices start in `chain`
+    length=np.int32,
+    task_count=np.int32,
+    popularity=float,
+    observed=float,
+)
+
+TASK = record(
+    ue=np.int32,
+    service=np.int32,  # a rank in its epoch's row of `services`
+    arrival_slot=np.int32,
+    release_slot=np.int32,
+    window_end=np.int64,  # the first task of the next window
+    input_bits=float,
+    deadline_s=float,
+)
+
+
+class World(NamedTuple):
+    """One episode's facts. Arrays by epoch include the unscored one that follows the last."""
+
+    rules: Array  # [1]
+    summary: Array  # [1]
+    hosts: Array  # [servers + UEs]
+    backhaul_s: Array  # [server, server], empty without a backhaul
+    microservices: Array
+    holders: Array  # hosts that are UEs, by microservice and then fastest first
+    chain: Array  # the microservices of every service, end to end
+    services: Array  # [epoch, rank by observed popularity]
+    tasks: Array  # in dispatch order
+    first_task: Array  # [epoch + 1]
+    accepts: Array  # [slot, UE]
+    builtin_plan: Array  # [epoch, microservice, server], empty if the agent deploys
