@@ -8,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from sdaeto_env.errors import InputError
-from sdaeto_env.kernel.observe import (
+from sdaeto_env.kernel.layout import (
     ITEM_SIZE,
     ROW_SIZE,
     ROWS_START,

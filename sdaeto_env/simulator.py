@@ -7,7 +7,7 @@ import numpy as np
 
 from sdaeto_env.errors import InputError
 from sdaeto_env.jit import entry_point
-from sdaeto_env.kernel.observe import observation_size
+from sdaeto_env.kernel.layout import observation_size
 from sdaeto_env.kernel.step import step_envs
 from sdaeto_env.kernel.types import NONE, Batch, State, Term, state_layout
 from sdaeto_env.records import Array, Layout

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_env.errors import InputError
-from sdaeto_env.kernel.observe import ROW_SIZE, ROWS_START
+from sdaeto_env.kernel.layout import ROW_SIZE, ROWS_START
 from sdaeto_env.records import Array
 from sdaeto_env.view import View
 

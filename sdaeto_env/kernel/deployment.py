@@ -11,7 +11,7 @@ from sdaeto_env.world.types import World
 def open_deployment(world: World, state: State) -> None:
     """Start the cursor's epoch with an empty plan."""
     cursor = state.cursor[0]
-    cursor.phase, cursor.lost = DEPLOYMENT, False
+    cursor.phase, cursor.lost, cursor.plan_changed = DEPLOYMENT, False, True
     cursor.service = cursor.position = cursor.awake = 0
     cursor.observed_hit_rate = cursor.awake_capacity_mb = cursor.used_mb = 0.0
     cursor.unoffered = 1.0 - world.services[cursor.epoch, 0].observed
@@ -94,6 +94,7 @@ def store_copy(world: World, state: State, server: int) -> None:
     totals = current_totals(rules, cursor, state.totals)
     part, store, option = cursor.microservice, state.stores[server], state.options[server]
     size_mb, capacity_mb = world.microservices[part].size_mb, world.hosts[server].capacity_mb
+    cursor.plan_changed = True
     if not store.awake:
         store.awake = True
         cursor.awake += 1

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_env.jit import inlined
+from sdaeto_env.kernel.layout import observation_size
 from sdaeto_env.records import Array, Layout, Record, record
 from sdaeto_env.world.recipe import Recipe
 from sdaeto_env.world.types import World
@@ -48,6 +49,7 @@ CURSOR = record(
     gap_count=np.int64,
     lost=bool,  # the service was passed over, or the task went to the cloud
     used_peer=bool,
+    plan_changed=bool,
     over=bool,
 )
 
@@ -122,6 +124,7 @@ class State(NamedTuple):
     held_before: Array  # [microservice, server]
     legal: Array  # [action]
     options: Array  # [action], meaningful where legal
+    standing: Array  # the observation's entries that change only with the plan
     scratch: Array  # [action]
     latencies_s: Array  # [task]
     subtask_log: Array
@@ -157,6 +160,7 @@ def state_layout(recipe: Recipe) -> Layout:
         "held_before": ((microservices, servers), bool),
         "legal": ((servers + 2,), bool),
         "options": ((servers + 2,), OPTION),
+        "standing": ((observation_size(servers),), np.float32),
         "scratch": ((servers + 2,), float),
         "latencies_s": ((recipe.max_tasks,), float),
         "subtask_log": ((subtasks * recording,), LOGGED),
@@ -199,6 +203,7 @@ def state_of(states: State, env: int) -> State:
         states.held_before[env],
         states.legal[env],
         states.options[env],
+        states.standing[env],
         states.scratch[env],
         states.latencies_s[env],
         states.subtask_log[env],
