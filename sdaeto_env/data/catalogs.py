@@ -110,6 +110,7 @@ def _one_each(
     numbers = table.numbers(column)
     given = (owner_of_row >= 0) & ~np.isnan(numbers)
     column.refuse(given & (numbers < 0), "is negative. Correct the cell.")
+    column.refuse(given & (numbers > 1e18), "is too large. Correct the cell.")
     if not zero_allowed:
         column.refuse(given & (numbers == 0), "is zero. Give a positive number, or none.")
     values = np.full(len(owners), np.nan)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +30,16 @@ def is_missing(cell: str) -> bool:
 def header_key(name: str) -> str:
     """A header without case, spaces and punctuation: `Size (MB)` and `size_mb` are one."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def lookalike_notes(names: Iterable[str]) -> list[str]:
+    """A note on the first two names that may be one name typed in two ways."""
+    seen: dict[str, str] = {}
+    for name in names:
+        other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
+            return [f"{other!r} and {name!r} count as different names; check the spelling"]
+    return []
 
 
 class Wanted(NamedTuple):

@@ -52,9 +52,9 @@ def read_images(content: bytes, tally: Tally, unit: str | None) -> Services:
             raise InputError(f"{where}: {name!r} is listed twice. Give each a tag, or remove one.")
         chains[name] = chain
         pulls.append(_amount(image.get("pullcount", image.get("pulls")), "pull count", where))
-    size = np.array(sizes)
+    given = np.array(sizes)
     if unit is None:
-        known = size[~np.isnan(size)]
+        known = given[~np.isnan(given)]
         unit = "B" if (known > 1e5).any() and (known == known.round()).all() else "MiB"
         tally.notes.append(f"layer sizes are read in {unit}; size_unit overrides that")
     return build_services(
@@ -62,7 +62,7 @@ def read_images(content: bytes, tally: Tally, unit: str | None) -> Services:
         "container images",
         chains,
         list(layers),
-        size_mb=size * MB_PER_UNIT[unit.lower()],
+        size_mb=given * MB_PER_UNIT[unit.lower()],
         popularity=None if np.isnan(pulls).all() else pulls,
     )
 
@@ -111,8 +111,8 @@ def _name(image: dict[str, Any], where: str) -> str:
     name = next((image[key] for key in ("name", "image", "repository") if image.get(key)), None)
     if not isinstance(name, str | int):
         raise InputError(f"{where} has no name. {_SHAPE}")
-    namespace, tag = image.get("namespace"), image.get("tag")
-    prefix = f"{namespace}/" if namespace and clean(str(namespace)) != "library" else ""
+    namespace, tag = clean(str(image.get("namespace") or "")), image.get("tag")
+    prefix = "" if header_key(namespace) in ("", "library") else f"{namespace}/"
     return f"{prefix}{clean(str(name))}{f':{tag}' if tag else ''}"
 
 

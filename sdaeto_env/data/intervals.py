@@ -66,7 +66,7 @@ def _interval_s(trace: Trace, source: TraceSource, time_s: NDArray[np.float64]) 
         return trace.step_s
     # A log with few distinct moments gains nothing from intervals shorter than their spacing.
     filled = {
-        length_s: np.count_nonzero(np.diff(_interval_of(time_s, length_s))) + 1
+        length_s: len(np.flatnonzero(np.diff(_interval_of(time_s, length_s)))) + 1
         for length_s in _ROUND_INTERVALS_S
     }
     enough = min(_ENOUGH_INTERVALS, max(filled.values()))

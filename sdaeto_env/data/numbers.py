@@ -22,12 +22,15 @@ _TO_PLAIN = {
     mark: str.maketrans({mark: ".", **dict.fromkeys(groupers)})
     for mark, groupers in _GROUPERS.items()
 }
+_FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}
+_TO_ASCII = {**_FULL_WIDTH, 0x2212: "-"}
 _EITHER_WAY = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def parse_number(cell: str, mark: str = ".") -> float | None:
     """The finite number that `cell` spells with this decimal mark, if any."""
-    cell = cell.replace("\u2212", "-")
+    if not cell.isascii():
+        cell = cell.translate(_TO_ASCII)
     if not _SPELLINGS[mark].fullmatch(cell):
         return None
     try:
@@ -44,6 +47,14 @@ def shown_mark(cells: Iterable[str]) -> str | None:
             marks = [mark for mark in ".," if parse_number(cell, mark) is not None]
             if len(marks) == 1:
                 return marks[0]
+    return None
+
+
+def mark_for_whole_numbers(cells: Iterable[str]) -> str | None:
+    """The decimal mark under which 12,037 or 12.037 is whole. 12,000 is whole under both."""
+    for cell in cells:
+        if _EITHER_WAY.fullmatch(cell) and not cell.endswith("000"):
+            return "." if "," in cell else ","
     return None
 
 

@@ -1,5 +1,6 @@
 """Tables of sites and users, in the coordinates in which they come."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ _SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("sp
 _CAPACITY_NAMES = tuple(
     stem + unit for unit in (*MB_PER_UNIT, "bytes", "") for stem in ("capacity", "storage")
 )
+# pandas writes the id 12 as 12.0 if its column has a gap.
+_WHOLE_FLOAT = re.compile(r"^(\d+)\.0$")
 _NEEDS = (
     "Places need latitude and longitude columns, or x and y in metres. Name them with "
     "latitude_column and longitude_column, or x_column and y_column."
@@ -95,13 +98,13 @@ def read_places(source: PointsSource) -> Places:
         capacity_mb = _positive(table, column) * MB_PER_UNIT[size_unit(column.key)]
     names = tuple(map(str, range(len(coordinates))))
     if column := columns.get("name"):
-        cells = (column.values[code] for code in column.codes)
+        cells = (_WHOLE_FLOAT.sub(r"\1", column.values[code]) for code in column.codes)
         names = tuple(f"row {row}" if is_missing(cell) else cell for row, cell in enumerate(cells))
     report = table.tally.report(field, "latitude and longitude" if pair is degrees else "metres")
     places = Places(
         names, "name" in columns, pair is degrees, coordinates, speed_ghz, capacity_mb, report
     )
-    return places.keep(np.isfinite(coordinates).all(axis=1), "no coordinates")
+    return places.keep(np.isfinite(coordinates.sum(axis=1)), "no coordinates")
 
 
 def _degrees(table: Table, north: Column, east: Column) -> NDArray[np.float64]:

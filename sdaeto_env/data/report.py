@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import SupportsInt
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Tally:
     rows: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
 
-    def skip(self, reason: str, count: int = 1) -> None:
+    def skip(self, reason: str, count: SupportsInt = 1) -> None:
         if count:
             self.skipped[reason] += int(count)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sdaeto_env.catalog import Catalog
 from sdaeto_env.data import limits
+from sdaeto_env.data.columns import lookalike_notes
 from sdaeto_env.data.report import Report, Tally
 from sdaeto_env.errors import InputError
 
@@ -78,6 +79,7 @@ def build_services(
     count, fix = len(microservice_names), "Use a part of the catalog."
     limits.check_limit(len(chains), limits.MAX_SERVICES, "services", tally.source, fix)
     limits.check_limit(count, limits.MAX_MICROSERVICES, "microservices", tally.source, fix)
+    tally.notes += lookalike_notes(chains) + lookalike_notes(microservice_names)
     listed = [list(chain) for chain in chains.values()]
     distinct = [list(dict.fromkeys(chain)) for chain in listed]
     if repeats := sum(map(len, listed)) - sum(map(len, distinct)):

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from sdaeto_env.data import limits
 from sdaeto_env.data.columns import Column, Wanted, clean, header_key
 from sdaeto_env.data.header import find_header
-from sdaeto_env.data.numbers import parse_values, shown_mark
+from sdaeto_env.data.numbers import mark_for_whole_numbers, parse_values, shown_mark
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.sources import TableSource
 from sdaeto_env.data.text import read_utf8
@@ -119,17 +119,22 @@ class Table:
         matrix.eliminate_zeros()
         return columns, matrix
 
-    def numbers(self, column: Column) -> NDArray[np.float64]:
+    def numbers(self, column: Column, *, whole: bool = False) -> NDArray[np.float64]:
         """A number per row, NaN where the cell is missing."""
-        likely = shown_mark(self._sample)
-        has_commas = any("," in value for value in column.values)
-        if likely is None and self._header.delimiter != ";" and not has_commas:
+        # Other columns hint at the mark, but one with many marks may hold addresses or lists.
+        likely = shown_mark(cell for cell in self._sample if cell.count(".") + cell.count(",") == 1)
+        delimiter = self._header.delimiter
+        if likely == delimiter:
+            likely = None
+        elif likely is None and delimiter != ";" and not any("," in v for v in column.values):
             likely = "."
+        if likely is None and whole:
+            likely = mark_for_whole_numbers(column.values)
         return parse_values(column, self._decimal, likely)[column.codes]
 
     def counts(self, column: Column) -> NDArray[np.float64]:
         """Requests per row. A missing cell counts as none."""
-        counts = self.numbers(column)
+        counts = self.numbers(column, whole=True)
         missing = np.isnan(counts)
         if missing.any():
             self.tally.notes.append(f"{missing.sum():,} empty cells of {column.name} count as 0")
@@ -176,7 +181,7 @@ class Table:
                 if "".join(cells[width:]).strip() or (len(cells) < width and not pad):
                     raise InputError(
                         f"{self._at(line)}: {len(cells)} cells under a header of {width}. "
-                        f"Correct the row; a cell that holds {self._header.delimiter!r} needs quotes."
+                        f"Correct the row; a cell with {self._header.delimiter!r} needs quotes."
                     )
                 if len(cells) < width:
                     short_lines.append(line)

@@ -97,8 +97,8 @@ def _to_utf8(raw: bytes, encoding: str | None, name: str) -> tuple[bytes, list[s
     except UnicodeError as error:
         before = raw[: getattr(error, "start", 0)].decode(codec, "replace")
     line = before.count("\n") + 1
-    # Text that is UTF-8 up to the fault is damaged or mixed, not in a legacy code page.
-    if stated is None and before.isascii():
+    # Text that is UTF-8 in places is damaged or mixed, not in a legacy code page.
+    if stated is None and raw.decode("utf-8", "ignore").isascii():
         text = raw.decode("cp1252", "replace")
         # Western text has an accent here and there; other scripts give long runs of them.
         if not re.search(r"\ufffd|[^\x00-\x7f]{4}", text):
@@ -112,13 +112,10 @@ def _to_utf8(raw: bytes, encoding: str | None, name: str) -> tuple[bytes, list[s
 
 def _wide_encoding(raw: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark, known by where the zero bytes of ASCII letters fall."""
-    zeros = tuple(byte == 0 for byte in raw[:4])
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(zeros)  # type: ignore[arg-type]
+    shape = "".join("x" if byte else "0" for byte in raw[:4])
+    return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(
+        shape
+    )
 
 
 def _declared_encoding(raw: bytes) -> str | None:

@@ -38,7 +38,7 @@ def read_times_s(
     cells = [cell for cell in column.values if not is_missing(cell)]
     if not cells:
         return np.full(len(column.codes), np.nan)
-    is_number = any(parse_number(cells[0], mark) is not None for mark in ".,")
+    is_number = any(parse_number(cell, mark) is not None for cell in cells[:2] for mark in ".,")
     if unit is None and all(map(_COMPACT_DATE.fullmatch, cells)):
         table.tally.notes.append(f"{column.name} is read as dates; set time_unit for numbers")
         spelled = [f"{v[:4]}-{v[4:6]}-{v[6:8]}T{v[8:] or '00'}" for v in column.values]
@@ -130,6 +130,7 @@ def _parse_dates(column: Column, spelled: list[str]) -> NDArray[np.float64]:
             if form is None or form.startswith("%Y-%d") or left.empty:
                 continue
             dates = pd.to_datetime(left, format=form, utc=True, errors="coerce")
+            dates = dates.where(dates.dt.year.between(1700, 2200))  # Beyond lie typing errors.
             seconds[left.index] = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
             left = left[dates.isna()]
     if (unread := present & np.isnan(seconds)).any():

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import Column, Wanted, clean, header_key
+from sdaeto_env.data.columns import Column, Wanted, clean, header_key, lookalike_notes
+from sdaeto_env.data.numbers import parse_number
 from sdaeto_env.data.report import Report, Tally
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.table import Table, read_content
@@ -29,7 +30,8 @@ _SERVICE_NAMES = (
     *("model", "modelname", "modelid", "image", "endpoint", "api", *_APP_NAMES, "url", "name"),
 )
 _COUNT_NAMES = ("count", "requests", "invocations", "numrequests", "requestcount", "calls")
-_MINUTE = re.compile(r"(?:minute|min|m|x)?[ _-]?(\d{1,7})(?:[.,]0)?", re.IGNORECASE)
+_MINUTE = re.compile(r"(?:minute|min|m|x)?[ _-]?(\d.*)", re.IGNORECASE)
+_AZURE_NAMES = ("hashowner", "hashapp", "hashfunction", "trigger", "")
 _NEEDS = (
     "A trace needs a service column and either a time column or one column per minute. "
     "Name them with service_column and time_column."
@@ -65,12 +67,14 @@ def read_trace(source: TraceSource) -> Trace:
     def fits(keys: list[str]) -> bool:
         if not service.keys_in(keys):
             return False
-        return bool(time.keys_in(keys)) or any(map(_MINUTE.fullmatch, keys))
+        return (
+            bool(time.keys_in(keys))
+            or any(_minute(key) is not None for key in keys)
+            or "hashfunction" in keys
+        )
 
     table = Table(source, *read_content(source), fits, _NEEDS)
-    minutes = {
-        at: int(m[1]) for at, name in enumerate(table.names) if (m := _MINUTE.fullmatch(name))
-    }
+    minutes = {at: m for at, name in enumerate(table.names) if (m := _minute(name)) is not None}
     if minutes and not source.time_column and not time.keys_in(table.keys):
         trace = _from_minutes(table, service, minutes)
     else:
@@ -78,6 +82,12 @@ def read_trace(source: TraceSource) -> Trace:
     if not trace.counts.nnz:
         raise InputError(f"{source.label} holds no requests. Check its columns.")
     return trace
+
+
+def _minute(header: str) -> int | None:
+    match = _MINUTE.fullmatch(header)
+    number = parse_number(match[1].replace(",", ".")) if match else None
+    return int(number) if number is not None and number.is_integer() and number < 1e7 else None
 
 
 def _from_matrix(
@@ -99,7 +109,7 @@ def _from_matrix(
         raise InputError(f"{label}: two columns name the same service. Rename or merge them.")
     report = Tally(label, rows=len(counts)).report("trace", "counts by interval and service")
     numbered = tuple(map(str, range(counts.shape[1])))
-    time_s = 60.0 * np.arange(len(counts))
+    time_s = 60 * np.arange(len(counts), dtype=np.float64)
     is_named = names not in (None, numbered)
     return Trace(names or numbered, is_named, time_s, csr_array(counts), 60.0, report)
 
@@ -112,6 +122,15 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
     columns, by_row = table.read_with_counts(
         positions, service=service, app=Wanted("", None, _APP_NAMES)
     )
+    known = {*_AZURE_NAMES, *(column.key for column in columns.values())}
+    unused = [at for at, key in enumerate(table.keys) if at not in minutes and key not in known]
+    for at in unused:
+        if at - 1 in minutes and minutes.get(at + 1) == minutes[at - 1] + 2:
+            raise table.header_error(
+                f"{table.names[at]!r} stands where minute {minutes[at - 1] + 1} belongs. Rename it."
+            )
+    if unused:
+        table.tally.notes.append(f"not used: {', '.join(table.names[at] for at in unused[:10])}")
     names, service_of_row = _services(table, columns)
     rows = np.flatnonzero(service_of_row >= 0)
     table.tally.skip("no service name", len(service_of_row) - len(rows))
@@ -205,4 +224,5 @@ def _services(table: Table, columns: dict[str, Column]) -> tuple[list[str], NDAr
             index[named] = pair_of_row
     fix = "Check service_column, or use a part of the file."
     limits.check_limit(len(names), limits.MAX_SERVICES, "services", table.tally.source, fix)
+    table.tally.notes += lookalike_notes(names)
     return names, index
