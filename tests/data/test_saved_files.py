@@ -64,7 +64,7 @@ def test_doubtful_tables_are_refused(save, content, message):
 
 
 def test_options_settle_doubts(save):
-    path = save("service:microservice:size\nмагазин:b:1,234\n".encode("cp1251"))
+    path = save("service:microservice:size\nшлюз:b:1,234\n".encode("cp1251"))
     options = {"path": path, "encoding": "cp1251", "delimiter": ":"}
     for mark, size_mb in ((",", 1.234), (".", 1234)):
         inputs = load_inputs(catalog={**options, "decimal": mark})
