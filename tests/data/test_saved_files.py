@@ -68,7 +68,7 @@ def test_options_settle_doubts(save):
     options = {"path": path, "encoding": "cp1251", "delimiter": ":"}
     for mark, size_mb in ((",", 1.234), (".", 1234)):
         inputs = load_inputs(catalog={**options, "decimal": mark})
-        assert (inputs.service_names, inputs.catalog.size_mb[0]) == (("магазин",), size_mb)
+        assert (inputs.service_names, inputs.catalog.size_mb[0]) == (("шлюз",), size_mb)
 
 
 def test_other_columns_do_not_turn_decimals_into_thousands(save):
