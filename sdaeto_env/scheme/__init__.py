@@ -20,7 +20,12 @@ from sdaeto_env.scheme.popularity import (
     update_popularity,
 )
 from sdaeto_env.scheme.reduction import add_auxiliary_nodes, equivalent_update, expand_stars, k_mst
-from sdaeto_env.scheme.schedule import Schedule, completion_times, constraint_violations
+from sdaeto_env.scheme.schedule import (
+    Schedule,
+    completion_times,
+    constraint_violations,
+    critical_ue_count,
+)
 from sdaeto_env.scheme.service_tree import deploy_by_service_tree
 from sdaeto_env.scheme.storage import (
     cloud_storage_mb,
@@ -42,6 +47,7 @@ __all__ = [
     "cloud_storage_mb",
     "completion_times",
     "constraint_violations",
+    "critical_ue_count",
     "de_redundancy_degree",
     "deploy_by_service_tree",
     "draw_newcomer",

@@ -69,4 +69,4 @@ def checked_catalog(catalog: Catalog) -> Catalog:
     start = indices("chain_start", catalog.chain_start)
     if not len(start) or start[0] or start[-1] != len(chain) or (start[1:] <= start[:-1]).any():
         raise InputError("Every service needs a chain of at least one microservice.")
-    return Catalog(start, chain, size_mb, numbers("gcycles", catalog.gcycles))
+    return Catalog(start, chain, size_mb, amounts("gcycles", catalog.gcycles, len(size_mb)))

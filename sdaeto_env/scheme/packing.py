@@ -1,5 +1,7 @@
 """Placing one copy of each microservice of some services, on as few servers as can be found."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,10 +16,12 @@ def pack_all(
     services: NDArray[np.int64],
     capacity_mb: NDArray[np.float64],
     previous: NDArray[np.bool_] | None = None,
+    popularity: NDArray[np.float64] | None = None,
 ) -> NDArray[np.bool_] | None:
-    """Pack by first-fit decreasing, or return None if that fails.
+    """Pack onto as many servers as first-fit decreasing needs at most; None if they are too few.
 
-    Copies stay where the `previous` placement had them unless that takes another server.
+    Unless that takes another server, copies stay where the `previous` placement had them, and new
+    ones go where the load is lowest. Without `popularity`, all services load a server alike.
     """
     shape = (len(capacity_mb), catalog.num_microservices)
     if previous is not None and np.shape(previous) != shape:
@@ -26,19 +30,13 @@ def pack_all(
     parts = np.flatnonzero(needed_by(catalog, services))
     if not len(parts):
         return placement
-    size_mb = catalog.size_mb[parts]
+    size_mb, load = catalog.size_mb[parts], _load(catalog, popularity)[parts]
     held = (placement if previous is None else np.asarray(previous, np.bool_))[:, parts]
     servers = np.lexsort((-(held * size_mb).sum(axis=1), -capacity_mb))
     fewest = int(np.searchsorted(np.cumsum(capacity_mb[servers]), size_mb.sum() - ROUNDING_MB)) + 1
-
-    one_each = Catalog(np.arange(len(parts) + 1), np.arange(len(parts)), size_mb, size_mb)
-    largest_first = np.argsort(-size_mb, kind="stable")
-    anywhere = np.full(len(parts), UNASSIGNED)
     for count in range(fewest, len(servers) + 1):
         awake = servers[:count]
-        in_place = np.where(held[awake].any(axis=0), held[awake].argmax(axis=0), UNASSIGNED)
-        for preferred in (in_place, anywhere):
-            server_of, _ = assign_first_fit(one_each, largest_first, preferred, capacity_mb[awake])
+        for server_of in _packings(size_mb, load, held[awake], capacity_mb[awake]):
             if (server_of != UNASSIGNED).all():
                 placement[awake[server_of], parts] = True
                 return placement
@@ -50,9 +48,10 @@ def pack_in_order(
     order: NDArray[np.int64],
     capacity_mb: NDArray[np.float64],
     previous: NDArray[np.bool_] | None = None,
+    popularity: NDArray[np.float64] | None = None,
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Keep each service of `order` that still fits whole. Returns those kept, and the placement."""
-    if (packed := pack_all(catalog, order, capacity_mb, previous)) is not None:
+    if (packed := pack_all(catalog, order, capacity_mb, previous, popularity)) is not None:
         return order, packed
     placement = np.zeros((len(capacity_mb), catalog.num_microservices), np.bool_)
     stored = np.zeros(catalog.num_microservices, np.bool_)
@@ -65,8 +64,51 @@ def pack_in_order(
             placement[servers, parts] = stored[parts] = True
             kept.append(service)
     services = np.array(kept, np.int64)
-    tidier = pack_all(catalog, services, capacity_mb, previous)
+    tidier = pack_all(catalog, services, capacity_mb, previous, popularity)
     return services, placement if tidier is None else tidier
+
+
+def _load(catalog: Catalog, popularity: NDArray[np.float64] | None) -> NDArray[np.float64]:
+    """Each microservice's work per task, up to a common factor."""
+    calls = None if popularity is None else np.repeat(popularity, np.diff(catalog.chain_start))
+    return np.bincount(catalog.chain, calls, catalog.num_microservices) * catalog.gcycles
+
+
+def _packings(
+    size_mb: NDArray[np.float64],
+    load: NDArray[np.float64],
+    held: NDArray[np.bool_],
+    capacity_mb: NDArray[np.float64],
+) -> Iterator[NDArray[np.int64]]:
+    """Attempts at a server for each item, from the most desirable to the tightest."""
+    in_place = np.where(held.any(axis=0), held.argmax(axis=0), UNASSIGNED)
+    yield _spread(size_mb, load, in_place, capacity_mb)
+    count = len(size_mb)
+    one_each = Catalog(np.arange(count + 1), np.arange(count), size_mb, size_mb)
+    largest_first = np.argsort(-size_mb, kind="stable")
+    for preferred in (in_place, np.full(count, UNASSIGNED)):
+        yield assign_first_fit(one_each, largest_first, preferred, capacity_mb)[0]
+
+
+def _spread(
+    size_mb: NDArray[np.float64],
+    load: NDArray[np.float64],
+    in_place: NDArray[np.int64],
+    capacity_mb: NDArray[np.float64],
+) -> NDArray[np.int64]:
+    """Keep items in place; give the others, busiest first, to the least loaded server with room."""
+    server_of = np.full(len(size_mb), UNASSIGNED)
+    free_mb, carried = capacity_mb + ROUNDING_MB, np.zeros(len(capacity_mb))
+    for item in np.lexsort((-load, in_place == UNASSIGNED)).tolist():
+        server = in_place[item]
+        if server == UNASSIGNED or free_mb[server] < size_mb[item]:
+            server = np.where(free_mb >= size_mb[item], carried, np.inf).argmin()
+        if free_mb[server] < size_mb[item]:
+            break
+        server_of[item] = server
+        free_mb[server] -= size_mb[item]
+        carried[server] += load[item]
+    return server_of
 
 
 def _first_fit(

@@ -71,6 +71,18 @@ def constraint_violations(matrix: OffloadingMatrix, schedule: Schedule) -> list[
     ]
 
 
+def critical_ue_count(
+    window_size: int, task_arrival_rate: float, subtasks_per_task: float = 1.0
+) -> float:
+    """How many UEs fill a window in one slot, on average; inf if they send nothing.
+
+    The paper multiplies the window by the arrival rate, where this divides.
+    """
+    size, subtasks = checks.amounts("The sizes", [window_size, subtasks_per_task]).tolist()
+    per_ue = checks.share("task_arrival_rate", task_arrival_rate) * subtasks
+    return size / per_ue if per_ue else np.inf
+
+
 def _timing_faults(matrix: OffloadingMatrix, schedule: Schedule) -> Iterator[str]:
     for row, (target, start_s, finish_s) in enumerate(zip(*schedule[:3], strict=True)):
         needed_s = matrix.times_s[row, target]

@@ -50,10 +50,10 @@ def deploy_chosen(
     previous: NDArray[np.bool_] | None,
 ) -> Deployment:
     """Pack `services`, or else whole services by popularity per MB."""
-    placement = pack_all(catalog, services, capacity_mb, previous)
+    placement = pack_all(catalog, services, capacity_mb, previous, popularity)
     if placement is None:
         order = by_popularity_per_mb(catalog, popularity)
-        services, placement = pack_in_order(catalog, order, capacity_mb, previous)
+        services, placement = pack_in_order(catalog, order, capacity_mb, previous, popularity)
     return Deployment.measure(
         placement,
         np.sort(services),

@@ -144,6 +144,19 @@ def test_packing_uses_the_fewest_servers_and_leaves_copies_in_place():
     assert deployment.placement.tolist() == [[0, 0, 0], [0, 1, 1], [0, 0, 0], [1, 0, 0]]
 
 
+def test_packing_parts_the_busiest_microservices():
+    catalog = Catalog.from_chains([[0], [1], [2], [3]])
+    deployment = scheme.deploy_by_service_tree(catalog, [0.4, 0.3, 0.2, 0.1], [2, 2, 2], 1)
+    assert deployment.placement.tolist() == [[1, 0, 0, 1], [0, 1, 1, 0], [0, 0, 0, 0]]
+
+
+def test_packing_moves_a_copy_rather_than_wake_another_server():
+    catalog = Catalog.from_chains([[0, 1, 2]], size_mb=[1, 1, 2])
+    previous = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 0]], bool)
+    deployment = scheme.deploy_by_service_tree(catalog, [1], [2, 2, 2], 1, previous)
+    assert deployment.placement.tolist() == [[0, 0, 1], [1, 1, 0], [0, 0, 0]]
+
+
 def test_a_quota_that_does_not_fit_keeps_services_by_popularity_per_mb():
     catalog = Catalog.from_chains([[0, 1, 2], [3], [4, 5], [3, 6]])
     deployment = scheme.deploy_by_service_tree(catalog, [0.42, 0.3, 0.2, 0.08], [2, 1], 0.9)

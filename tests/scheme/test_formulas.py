@@ -44,6 +44,12 @@ def test_drawn_newcomers_are_uniform_above_the_threshold():
     assert np.quantile(draws[draws > 0], [0, 0.5, 1]) == approx([0.1, 0.3, 0.5], abs=0.02)
 
 
+def test_busier_ues_fill_a_window_with_fewer_of_them():
+    assert scheme.critical_ue_count(60, 0.5, subtasks_per_task=3) == 40
+    assert scheme.critical_ue_count(60, 1.0, subtasks_per_task=3) == 20
+    assert scheme.critical_ue_count(60, 0) == np.inf
+
+
 def test_storage_before_and_after_de_redundancy():
     assert scheme.separate_storage_mb(CATALOG) == 3 + 6 + 12
     assert scheme.separate_storage_mb(CATALOG, [0, 1]) == 3 + 6

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sdaeto_agents.cli.reproduce import reproduce
 from sdaeto_agents.cli.terminal import say
 from sdaeto_env.errors import InputError
 from sdaeto_env.version import __version__
@@ -17,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(reproduce)
 
 
 def _show_version(asked: bool) -> None:

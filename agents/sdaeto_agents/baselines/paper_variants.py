@@ -1,0 +1,54 @@
+"""SD-AETO with other solvers for its deployment problem. They offload as it does."""
+
+import logging
+
+from sdaeto_agents.baselines.base import Baseline
+from sdaeto_env.catalog import Catalog
+from sdaeto_env.records import Array
+from sdaeto_env.scheme.optimum import minimum_storage
+from sdaeto_env.scheme.service_tree import deploy_by_service_tree
+from sdaeto_env.view import View
+
+Problem = tuple[Catalog, Array, Array, float, Array]
+
+
+def deployment_problem(view: View) -> Problem:
+    """This epoch's catalog, popularity, capacities, required hit rate and last placement."""
+    capacity_mb, quota = view.servers["capacity_mb"], view.scenario.required_hit_rate
+    return view.catalog, view.popularity, capacity_mb, quota, view.last_placement
+
+
+class SdAetoServices(Baseline):
+    """The quota tree with a node per service, packed onto the fewest servers."""
+
+    def plan(self, view: View) -> Array:
+        return deploy_by_service_tree(*deployment_problem(view)).placement
+
+
+class MinStorage(Baseline):
+    """The least storage that reaches the required hit rate. It logs when it cannot deliver that."""
+
+    time_limit_s = 5.0
+    """For each epoch's plan."""
+
+    def __init__(self) -> None:
+        self._reported: set[str] = set()
+
+    def plan(self, view: View) -> Array:
+        deployment, proven = minimum_storage(*deployment_problem(view), self.time_limit_s)
+        if not deployment.quota_reached:
+            self._report(
+                f"does not reach required_hit_rate={view.scenario.required_hit_rate:g} in some "
+                "epochs, and stores the highest hit rate that it can fit."
+            )
+        if not proven:
+            self._report(
+                f"is not proven optimal in some epochs: HiGHS ran out of its {self.time_limit_s:g} "
+                "s, or its answer did not pack onto the servers."
+            )
+        return deployment.placement
+
+    def _report(self, message: str) -> None:
+        if message not in self._reported:
+            self._reported.add(message)
+            logging.getLogger("sdaeto").warning("min-storage %s", message)

@@ -1,0 +1,124 @@
+"""Writing the plots, tables and verdicts."""
+
+import os
+from pathlib import Path
+
+from PIL import Image
+
+from sdaeto_agents.paper.deployment_claims import (
+    energy_findings,
+    offloading_findings,
+    storage_findings,
+)
+from sdaeto_agents.paper.experiments import PLOTS
+from sdaeto_agents.paper.latency_claims import latency_findings
+from sdaeto_agents.paper.plots import draw
+from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.verdicts import NEAR, Finding
+from sdaeto_env.data.text import read_text
+from sdaeto_env.errors import InputError
+from sdaeto_env.files import atomic_path, write_text
+from sdaeto_env.scenario.model import Scenario, stored_fields
+
+PAGE_START, PAGE_END = "<!-- verdicts: start -->", "<!-- verdicts: end -->"
+PAGE_IMAGES = "images/paper"
+
+_TOPICS = {
+    "Offloading rate": offloading_findings,
+    "Energy": energy_findings,
+    "Storage": storage_findings,
+    "Latency": latency_findings,
+}
+_VERDICTS, _BY_SEED = "verdicts.md", "by_seed.csv"
+
+
+def findings(results: Results) -> dict[str, list[Finding]]:
+    """The verdicts, by topic."""
+    return {topic: list(find(results)) for topic, find in _TOPICS.items()}
+
+
+def check_destination(folder: Path, page: Path | None, *, overwrite: bool) -> None:
+    """Raise now whatever would otherwise stop the results from being saved."""
+    names = [f"{plot.name}.{suffix}" for plot in PLOTS for suffix in ("png", "pdf", "csv")]
+    for name in (_VERDICTS, _BY_SEED, *names):
+        if (folder / name).exists() and not overwrite:
+            raise InputError(f"{folder / name} already exists. Pass --overwrite, or another --out.")
+    if page is not None:
+        _around_verdicts(page)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write to {folder}. Pass another --out.")
+
+
+def save(results: Results, folder: Path, *, overwrite: bool = False) -> None:
+    """Write each plot as PNG, PDF and CSV, the measurements by seed, and the verdicts."""
+    write_text(folder / _BY_SEED, results.by_seed().to_csv(index=False), overwrite=overwrite)
+    for plot in PLOTS:
+        summary = results.summary(plot)
+        write_text(folder / f"{plot.name}.csv", summary.to_csv(index=False), overwrite=overwrite)
+        figure = draw(plot, summary)
+        for suffix in ("png", "pdf"):
+            with atomic_path(folder / f"{plot.name}.{suffix}", overwrite=overwrite) as scratch:
+                figure.savefig(scratch)
+    write_text(
+        folder / _VERDICTS, f"# Verdicts\n\n{_markdown(results, '.', '##')}", overwrite=overwrite
+    )
+
+
+def update_page(page: Path, results: Results, folder: Path) -> None:
+    """Replace a page's verdict section, and put small copies of `folder`'s plots beside it."""
+    before, after = _around_verdicts(page)
+    for plot in PLOTS:
+        copy = page.parent / PAGE_IMAGES / f"{plot.name}.png"
+        with Image.open(folder / copy.name) as image, atomic_path(copy, overwrite=True) as scratch:
+            image.quantize(256, dither=Image.Dither.NONE).save(scratch, optimize=True)
+    section = _markdown(results, PAGE_IMAGES, "###")
+    write_text(page, f"{before}{PAGE_START}\n{section}{PAGE_END}{after}", overwrite=True)
+
+
+def _around_verdicts(page: Path) -> tuple[str, str]:
+    before, _, rest = read_text(page).partition(PAGE_START)
+    _, end, after = rest.partition(PAGE_END)
+    if not end:
+        raise InputError(f"{page} needs the lines {PAGE_START} and {PAGE_END}, in that order.")
+    return before, after
+
+
+def _markdown(results: Results, images: str, heading: str) -> str:
+    seeds, scenario = results.seeds, _described(results.scenario)
+    lines = [
+        f"Means over {len(seeds)} seeds, {min(seeds)} to {max(seeds)}, on {scenario}.",
+        f'"Near" and "flat" allow {NEAR}. One curve counts as above another where the 95% interval',
+        "of their difference, seed by seed, excludes 0. The rivals are our stand-ins.",
+    ]
+    for topic, found in findings(results).items():
+        lines += [
+            "",
+            f"{heading} {topic}",
+            "",
+            "| Claim | Measured | Verdict | Reason |",
+            "|---" * 4 + "|",
+        ]
+        lines += [
+            f"| {claim} | {measured} | **{verdict}** | {reason} |"
+            for claim, measured, verdict, reason in found
+        ]
+        lines += [
+            "",
+            *(
+                f"![{plot.name.replace('_', ' ')}]({images}/{plot.name}.png)"
+                for plot in PLOTS
+                if plot.topic == topic
+            ),
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _described(scenario: Scenario) -> str:
+    defaults = stored_fields(Scenario())
+    changes = [
+        f"`{name}={value}`"
+        for name, value in stored_fields(scenario).items()
+        if value != defaults.get(name)
+    ]
+    return "the `paper` preset" + (f" with {', '.join(changes)}" if changes else "")

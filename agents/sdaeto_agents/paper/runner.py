@@ -1,0 +1,90 @@
+"""Carrying out the runs, in several processes."""
+
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import pandas as pd
+
+from sdaeto_agents.baselines.paper_variants import MinStorage, deployment_problem
+from sdaeto_agents.evaluation.evaluate import evaluate
+from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Run, all_runs
+from sdaeto_agents.paper.results import Results
+from sdaeto_env.env import EdgeEnv
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scheme import Deployment, SdAetoPlanner, deploy_by_service_tree, minimum_storage
+from sdaeto_env.view import View
+
+
+def run_all(
+    scenario: Scenario,
+    seeds: Sequence[int],
+    processes: int = 2,
+    progress: Callable[[str], object] | None = None,
+) -> Results:
+    """Every run on every seed. The results do not depend on the number of processes."""
+    runs, tables = all_runs(), {}
+    for run, table in zip(runs, _measure_each(runs, scenario, seeds, processes), strict=True):
+        tables[run] = table
+        if progress is not None:
+            progress(" ".join([run.policy, *(f"{name}={value}" for name, value in run.changes)]))
+    return Results(scenario, tables)
+
+
+def measure(run: Run, scenario: Scenario, seeds: Sequence[int]) -> pd.DataFrame:
+    """One run's metrics, by seed."""
+    scenario = scenario.replace(**dict(run.changes))
+    if run.plans_only:
+        env = EdgeEnv(scenario, control="joint")
+        rows = {seed: _plans(run.policy, env, seed).mean() for seed in seeds}
+        return pd.DataFrame(rows).T.rename_axis("seed")
+    # The kernel plays SD-AETO's offloading as the policies do, without a Python call per step.
+    control = "deployment" if run.policy in VARIANTS else "joint"
+    table = evaluate(run.policy, scenario, seeds, control=control).set_index("seed")
+    return table.drop(columns="num_servers").select_dtypes("number")
+
+
+def _measure_each(
+    runs: list[Run], scenario: Scenario, seeds: Sequence[int], processes: int
+) -> Iterator[pd.DataFrame]:
+    job = partial(measure, scenario=scenario, seeds=seeds)
+    if processes == 1:
+        yield from map(job, runs)
+        return
+    measure(Run(SD_AETO), scenario, seeds[:1])  # so that the kernel is compiled once, not by each
+    pool = ProcessPoolExecutor(
+        processes,
+        multiprocessing.get_context("spawn"),
+        signal.signal,  # Ctrl-C is for this process, which then cancels what is left
+        (signal.SIGINT, signal.SIG_IGN),
+    )
+    try:
+        yield from pool.map(job, runs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _plans(policy: str, env: EdgeEnv, seed: int) -> pd.DataFrame:
+    """What a policy plans in each epoch. No plan's storage depends on what was done before."""
+    env.reset(seed=seed)
+    view, cloud = env.view, env.scenario.num_servers + 1
+    planner = SdAetoPlanner(view.servers["capacity_mb"], env.scenario.required_hit_rate)
+    rows: list[dict[str, float]] = []
+    while len(rows) < env.scenario.num_epochs:
+        while view.epoch < len(rows):
+            env.step(cloud)
+        deployment, extra = _plan(policy, view, planner)
+        names = ("storage_mb", "de_redundancy", "quota_reached")
+        rows.append({name: float(getattr(deployment, name)) for name in names} | extra)
+    return pd.DataFrame(rows)
+
+
+def _plan(policy: str, view: View, planner: SdAetoPlanner) -> tuple[Deployment, dict[str, float]]:
+    if policy == SD_AETO:
+        return planner.plan(view.catalog, view.popularity, view.service_ids), {}
+    if policy == "min-storage":
+        deployment, proven = minimum_storage(*deployment_problem(view), MinStorage.time_limit_s)
+        return deployment, {"proven": float(proven)}
+    return deploy_by_service_tree(*deployment_problem(view)), {}
