@@ -58,15 +58,21 @@ class ObservationParts:
         return "".join(frame.round(2).to_html() for frame in frames)
 
 
+def count_targets(size: int) -> int:
+    """The number of actions that goes with an observation of this length."""
+    count, extra = divmod(size - ROWS_START, ROW_SIZE)
+    if extra or count < 2:
+        raise InputError(
+            f"An observation has {ROWS_START} + {ROW_SIZE} x (servers + 2) entries, not {size}. "
+            "Pass it as the env returns it."
+        )
+    return count
+
+
 def split_observation(observation: ArrayLike) -> ObservationParts:
     """Name the parts of an observation, or of a batch of them."""
     values = np.atleast_1d(observation)
-    num_targets, extra = divmod(values.shape[-1] - ROWS_START, ROW_SIZE)
-    if extra or num_targets < 2:
-        raise InputError(
-            f"An observation has {ROWS_START} + {ROW_SIZE} x (servers + 2) entries, not "
-            f"{values.shape[-1]}. Pass it as the env returns it."
-        )
+    num_targets = count_targets(values.shape[-1])
     rows = values[..., ROWS_START:].reshape(*values.shape[:-1], num_targets, ROW_SIZE)
     return ObservationParts(
         item={name: values[..., index] for index, name in enumerate(Item._fields)},

@@ -9,6 +9,9 @@ from typing import Any
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
+from sdaeto_agents.learned.folder import SHIPPED, read_agent
+from sdaeto_agents.learned.sb3_zip import load_zip
+from sdaeto_agents.learned.scorer import ScorerPolicy
 from sdaeto_agents.policies import FunctionPolicy, ModelPolicy, Policy, ViewPolicy
 from sdaeto_env.errors import InputError, suggestion
 from sdaeto_env.view import View
@@ -52,7 +55,7 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
     if isinstance(policy, Baseline):
         return ViewPolicy(name, policy)
     if not isinstance(policy, type) and hasattr(policy, "predict"):
-        return ModelPolicy(name, policy)
+        return _of_model(name, policy)
     if not isinstance(policy, type) and callable(policy):
         return FunctionPolicy(name, policy)
     raise InputError(
@@ -64,9 +67,23 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
 def _by_name(name: str, trust_pickle: bool) -> Policy:
     if name in BASELINES:
         return ViewPolicy(name, BASELINES[name]())
+    if name in SHIPPED:
+        return read_agent(SHIPPED[name], name)
+    path = Path(name).expanduser()
+    if name and path.is_dir():
+        return read_agent(path, name)
+    if path.suffix == ".zip" and path.is_file():
+        return _of_model(name, load_zip(path, trusted=trust_pickle))
     if code := _CODE.fullmatch(name):
         return find_policy(_import(*code.groups()))
-    raise InputError(f"No policy or folder is named {name!r}. {suggestion(name, BASELINES)}")
+    hint = suggestion(name, [*BASELINES, *SHIPPED])
+    raise InputError(f"No policy or folder is named {name!r}. {hint}")
+
+
+def _of_model(name: str, model: Any) -> Policy:
+    """A model with our network plays as a scorer, which suits any number of servers."""
+    rows = getattr(getattr(model, "policy", None), "rows", None)
+    return ModelPolicy(name, model) if rows is None else ScorerPolicy(name, rows.to_scorer())
 
 
 def _import(place: str, name: str) -> Any:

@@ -7,18 +7,16 @@ from sdaeto_env.records import Array
 from sdaeto_env.view import View
 
 
-def earliest_finish(view: View, s_per_j: float = 0.0, blocking_weight: float = 0.0) -> int:
-    """The target that finishes first, with server energy and blocking priced in if asked.
+def earliest_finish(view: View, s_per_j: float = 0.0) -> int:
+    """The target that finishes first, with server energy priced in if asked.
 
     The cloud forfeits the task, so it competes only once the task is lost anyway.
     """
-    return _earliest_finish(view.options, view.legal, view.lost, s_per_j, blocking_weight)
+    return _earliest_finish(view.options, view.legal, view.lost, s_per_j)
 
 
 @compiled_lean
-def _earliest_finish(
-    options: Array, legal: Array, lost: bool, s_per_j: float, blocking_weight: float
-) -> int:
+def _earliest_finish(options: Array, legal: Array, lost: bool, s_per_j: float) -> int:
     peer, cloud = len(legal) - 2, len(legal) - 1
     best, best_s = cloud, options[cloud].finish_s if lost else np.inf
     for action in range(cloud):
@@ -26,7 +24,7 @@ def _earliest_finish(
             option = options[action]
             cost_s = option.finish_s
             if action < peer:
-                cost_s += s_per_j * option.energy_j + blocking_weight * option.blocking_s
+                cost_s += s_per_j * option.energy_j
             if cost_s < best_s:
                 best, best_s = action, cost_s
     return best

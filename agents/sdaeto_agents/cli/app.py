@@ -8,6 +8,7 @@ import typer
 
 from sdaeto_agents.cli.reproduce import reproduce
 from sdaeto_agents.cli.terminal import say
+from sdaeto_agents.cli.train import train
 from sdaeto_env.errors import InputError
 from sdaeto_env.version import __version__
 
@@ -37,6 +38,9 @@ def _root(
 
     Example: sdaeto compare --scenario massive
     """
+
+
+app.command()(train)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -32,10 +32,8 @@ class Greedy(Baseline):
     server_work = 0.85
     imagined_tasks = 500
     imagined_epochs = 2.0
-    pull_markup = 1.0  # extra cost of an MB that must be pulled, per second of the pull
-    sharing_discount = 0.0
-    energy_price = 1.0
-    blocking_weight = 1.0
+    pull_markup = 4.0  # extra cost of an MB that must be pulled, per second of the pull
+    energy_price = 0.4
     max_rounds = 12
 
     def reset(self, view: View) -> None:
@@ -45,19 +43,16 @@ class Greedy(Baseline):
         self._tasks_per_slot = scenario.num_ues * scenario.task_arrival_rate
         score_per_j = self._score_per_w * self._tasks_per_slot / scenario.slot_s
         self._s_per_j = self.energy_price * score_per_j / max(scenario.latency_weight, 1e-6)
-        self._blocking_weight = 0.0 if scenario.backfill else self.blocking_weight
         self._generator = np.random.default_rng(view.policy_seed)
         self._choice: Choice | None = None
 
     def dispatch(self, view: View) -> int:
-        return earliest_finish(view, self._s_per_j, self._blocking_weight)
+        return earliest_finish(view, self._s_per_j)
 
     def plan(self, view: View) -> Array:
         outlook = self._outlook(view)
-        users = np.bincount(outlook.chain, minlength=len(outlook.size_mb))
         markup = 1 + self.pull_markup * outlook.pull_s * ~outlook.held.any(axis=1)
-        cost_mb = outlook.size_mb * markup / np.maximum(users, 1) ** self.sharing_discount
-        order = order_by_worth(outlook, cost_mb)
+        order = order_by_worth(outlook, outlook.size_mb * markup)
         windows = self._imagine_windows(outlook)
         servers = len(outlook.servers)
         build = entry_point(build_plan, outlook, self.weights, order, np.zeros(0, bool), 0, 0.0)

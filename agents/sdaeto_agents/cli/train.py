@@ -1,0 +1,95 @@
+"""`sdaeto train`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sdaeto_agents.cli.options import OverwriteOption, SetOption, chosen_scenario, parse_assignments
+from sdaeto_agents.cli.terminal import progress_bar, say
+from sdaeto_agents.learned import training
+from sdaeto_agents.learned.folder import read_description
+from sdaeto_agents.learned.settings import ALGORITHMS, load_settings
+from sdaeto_env.scenario.loading import read_toml
+from sdaeto_env.scenario.model import Scenario
+
+DEFAULT_FOLDER = Path("runs/agent")
+
+
+def train(
+    algo: Annotated[str, typer.Option(metavar="NAME", help=", ".join(ALGORITHMS))] = "maskable-ppo",
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A preset (paper) or TOML file. Repeat it to mix them."),
+    ] = None,
+    assignments: SetOption = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=A,B", help="Also train on the first scenario with each value."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The training seed.")] = 0,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="The agent.")] = DEFAULT_FOLDER,
+    steps: Annotated[int | None, typer.Option(help="Env steps to train for.")] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of training settings.")
+    ] = None,
+    tune: Annotated[
+        list[str] | None, typer.Option(metavar="SETTING=VALUE", help="Change one. Repeatable.")
+    ] = None,
+    imitate: Annotated[
+        str | None, typer.Option(metavar="POLICY", help="Start by imitating this policy.")
+    ] = None,
+    max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from a checkpoint.")] = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Train an agent and keep its best checkpoint.
+
+    Example: sdaeto train --algo maskable-ppo --seed 1 --out runs/ppo-1
+    """
+    scenarios = [chosen_scenario(name, assignments) for name in scenario or ["paper"]]
+    scenarios += _variations(scenarios[0], vary)
+    changes = (read_toml(settings, 1) if settings else {}) | parse_assignments(tune)
+    changes |= {} if steps is None else {"steps": steps}
+    total, shown = load_settings(algo, changes).steps, 0.0
+    with progress_bar(total) as advance:
+
+        def show(row: dict[str, float]) -> None:
+            nonlocal shown
+            advance(
+                f"{row['steps']:,} steps, validation score {row['score']:.3f}", row["steps"] - shown
+            )
+            shown = row["steps"]
+
+        say(f"Training {algo} for {total:,} steps into {out}")
+        try:
+            training.train(
+                out,
+                algo,
+                scenarios,
+                seed=seed,
+                settings=changes,
+                imitate=imitate,
+                max_minutes=max_minutes,
+                resume=resume,
+                overwrite=overwrite,
+                progress=show,
+            )
+        except KeyboardInterrupt:
+            say("Interrupted. Run the same command with --resume to go on.")
+            raise typer.Exit(130) from None
+    description = read_description(out)
+    best = description["best"]
+    print(f"{out}: validation score {best['score']:.3f}, from step {best['steps']:,}")
+    if not description["finished"]:
+        say("The time ran out before the steps did. Add --resume to go on.")
+
+
+def _variations(base: Scenario, assignments: list[str] | None) -> list[Scenario]:
+    variations = []
+    for name, given in parse_assignments(assignments).items():
+        values: list[Any] = given if isinstance(given, list) else [given]
+        if isinstance(given, str):
+            values = given.split(",")
+        variations += [base.replace(**{name: value}) for value in values]
+    return variations

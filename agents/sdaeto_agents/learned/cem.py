@@ -1,0 +1,74 @@
+"""Cross-entropy search over a scorer's weights.
+
+Candidates come in mirrored pairs that play the same world, so the luck of the world cancels and
+the elite are those that beat their mirror image by the most.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from sdaeto_agents.learned.rollout import Arena
+from sdaeto_agents.learned.run import Run, training_seed
+from sdaeto_agents.learned.scorer import Scorer
+from sdaeto_env.records import Array
+
+FINAL_NOISE = 0.5  # as a share of the first
+
+
+def search(run: Run, start: Scorer | None) -> None:
+    """Search until the run's steps or time are used up."""
+    job, settings = run.job, run.job.settings
+    if run.state:
+        mean, velocity = run.state["mean"], run.state["velocity"]
+    else:
+        mean = (start or Scorer.random(settings.hidden, job.generator(0))).weights
+        velocity = np.zeros_like(mean)
+    steps, scenarios = run.steps, len(job.scenarios)
+    crews = [[Arena(scenario) for scenario in job.scenarios] for _ in range(settings.threads)]
+    with ThreadPoolExecutor(settings.threads) as pool:
+        while True:
+            done = steps >= settings.steps or run.out_of_time()
+            if done or run.is_due(steps):
+                state = {"mean": mean, "velocity": velocity}
+                run.checkpoint(steps, Scorer(settings.hidden, mean), state)
+            if done:
+                return
+            left = 1 - steps / settings.steps
+            generator = job.generator(1, steps)
+            noise = generator.standard_normal((settings.pairs, *mean.shape), np.float32)
+            noise *= settings.noise * (FINAL_NOISE + (1 - FINAL_NOISE) * left)
+            turn = (generator.integers(scenarios) + np.arange(settings.pairs)) % scenarios
+            duel = partial(
+                _duel, Scorer(settings.hidden, mean), noise, turn, training_seed(generator)
+            )
+            shares = np.array_split(np.arange(settings.pairs), settings.threads)
+            leads, taken = np.concatenate(list(pool.map(duel, crews, shares))).T
+            steps += int(taken.sum())
+            shift = np.tensordot(_elite_weights(leads, settings.elite_share), noise, axes=1)
+            velocity = settings.momentum * velocity + (1 - settings.momentum) * shift
+            mean = (mean + settings.learning_rate * left * velocity).astype(np.float32)
+
+
+def _duel(
+    centre: Scorer, noise: Array, turn: Array, seed: int, arenas: list[Arena], pairs: Array
+) -> Array:
+    """For each pair, the first candidate's lead over its mirror image, and the steps taken."""
+    results = np.empty((len(pairs), 2))
+    for index, pair in enumerate(pairs.tolist()):
+        arena = arenas[turn[pair]]
+        rivals = [Scorer(centre.hidden, centre.weights + sign * noise[pair]) for sign in (1, -1)]
+        before = arena.steps
+        plus, minus = arena.play(rivals, seed + pair)
+        results[index] = plus["score"] - minus["score"], arena.steps - before
+    return results
+
+
+def _elite_weights(leads: Array, share: float) -> Array:
+    """Each pair's signed share in the elite's mean, falling with the rank of its lead."""
+    count = max(round(share * len(leads)), 1)
+    elite = np.argsort(-np.abs(leads), kind="stable")[:count]
+    weights = np.zeros(len(leads))
+    weights[elite] = np.arange(count, 0, -1)
+    return weights / weights.sum() * np.sign(leads)

@@ -1,0 +1,108 @@
+"""A trained agent on disk: `agent.json` and `weights.npz`, with no pickle."""
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
+from sdaeto_env.errors import InputError
+from sdaeto_env.files import atomic_path, write_text
+from sdaeto_env.records import Array
+from sdaeto_env.scenario.loading import check_version
+from sdaeto_env.version import __version__
+
+FORMAT_VERSION = 1
+ENV_VERSION = 0  # of the observation that the weights expect
+DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
+MAX_ARRAY_BYTES = 10**9
+
+_SHIPPED_FOLDER = Path(__file__).parent / "shipped"
+SHIPPED = {path.parent.name: path.parent for path in sorted(_SHIPPED_FOLDER.glob("*/agent.json"))}
+
+
+def write_agent(folder: Path, scorer: Scorer, control: str, details: dict[str, Any]) -> None:
+    """Write or update an agent. The description goes last, as it marks the folder as one."""
+    write_arrays(folder / WEIGHTS, {"weights": scorer.weights})
+    description = {
+        "format_version": FORMAT_VERSION,
+        "env_version": ENV_VERSION,
+        "sdaeto_version": __version__,
+        "hidden": list(scorer.hidden),
+        "control": control,
+    }
+    text = json.dumps(description | details, indent=1)
+    write_text(folder / DESCRIPTION, text + "\n", overwrite=True)
+
+
+def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str = "joint") -> None:
+    """Store an SB3 model that uses `SharedRowPolicy` as a new agent folder."""
+    if not hasattr(getattr(model, "policy", None), "rows"):
+        raise InputError("Only a model with SharedRowPolicy fits a folder. Use model.save().")
+    folder = Path(folder)
+    if (folder / DESCRIPTION).exists() or (folder / WEIGHTS).exists():
+        raise InputError(f"{folder} already holds an agent. Choose another folder.")
+    details = {"algo": type(model).__name__, "steps": int(model.num_timesteps)}
+    write_agent(folder, model.policy.rows.to_scorer(), control, details)
+
+
+def read_agent(folder: Path, name: str) -> ScorerPolicy:
+    """Load an agent, or say what is wrong with the folder."""
+    description = read_description(folder)
+    hidden, control = description.get("hidden"), description.get("control")
+    sound = isinstance(hidden, list) and all(type(width) is int and width > 0 for width in hidden)
+    if not sound or control not in ("joint", "offloading", "deployment"):
+        raise _damaged(folder / DESCRIPTION, "'hidden' or 'control' is missing or wrong")
+    widths = tuple(description["hidden"])
+    weights = read_arrays(folder / WEIGHTS).get("weights")
+    if weights is None or weights.shape != (NUM_PHASES, count_weights(widths)):
+        raise _damaged(folder / WEIGHTS, f"its weights do not fit the network in {DESCRIPTION}")
+    if weights.dtype != np.float32 or not np.isfinite(weights).all():
+        raise _damaged(folder / WEIGHTS, "its weights are not finite 32-bit numbers")
+    return ScorerPolicy(name, Scorer(widths, np.ascontiguousarray(weights)), control)
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    """The contents of `agent.json`, if this release can use them."""
+    path = folder / DESCRIPTION
+    if not path.is_file():
+        raise InputError(f"{folder} has no {DESCRIPTION}. Name a folder made by `sdaeto train`.")
+    try:
+        description = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise _damaged(path, str(error)) from None
+    if not isinstance(description, dict):
+        raise _damaged(path, "it is not a JSON object")
+    check_version(description.get("format_version"), FORMAT_VERSION, path)
+    if description.get("env_version") != ENV_VERSION:
+        raise InputError(
+            f"{folder} is for env version {description.get('env_version')}, and this release has "
+            f"v{ENV_VERSION}. Upgrade sdaeto."
+        )
+    return description
+
+
+def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    """Write an npz file atomically."""
+    with atomic_path(path, overwrite=True) as scratch:
+        np.savez(scratch, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Array]:
+    """Read an npz file that holds no pickle."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_ARRAY_BYTES:
+                raise ValueError("it unpacks to more than 1 GB")
+        with np.load(path, allow_pickle=False) as arrays:
+            return {name: np.asarray(values) for name, values in arrays.items()}
+    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise _damaged(path, str(error)) from None
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is damaged or missing ({cause}). Copy it again, or train anew.")

@@ -1,0 +1,51 @@
+"""Whole episodes of a scorer inside compiled code, for search and for validation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdaeto_agents.learned.scorer import Scorer, choose
+from sdaeto_env.jit import compiled_lean
+from sdaeto_env.kernel.step import step_envs
+from sdaeto_env.kernel.types import Batch
+from sdaeto_env.metrics import episode_metrics
+from sdaeto_env.records import Array
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.simulator import Simulator
+
+
+class Arena:
+    """One env in which scorers play. It releases the GIL; give each thread its own."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._simulator = Simulator(scenario, 1)
+        self._observations = self._simulator.new_observations()
+        self.steps = 0
+
+    def play(self, scorers: Sequence[Scorer], seed: int) -> list[dict[str, float]]:
+        """Each scorer's metrics in the world of `seed`."""
+        simulator, results = self._simulator, []
+        simulator.load(0, seed)
+        for scorer in scorers:
+            simulator.rewind(0)
+            workspace = scorer.workspace()
+            self.steps += _play(simulator.batch, scorer.weights, *workspace, self._observations)
+            world, state = simulator.worlds[0], simulator.states[0]
+            results.append(episode_metrics(simulator.scenario, world, state))
+        return results
+
+
+def validate(scorer: Scorer, arenas: Sequence[Arena], seeds: Sequence[int]) -> dict[str, float]:
+    """The headline metrics, averaged over scenarios and seeds."""
+    episodes = [arena.play([scorer], seed)[0] for arena in arenas for seed in seeds]
+    names = ("score", "offloading_rate", "eur", "latency_s")
+    return {name: float(np.mean([metrics[name] for metrics in episodes])) for name in names}
+
+
+@compiled_lean
+def _play(batch: Batch, weights: Array, widths: Array, scratch: Array, observations: Array) -> int:
+    steps = 0
+    while not step_envs(batch, 0, 1, observations):
+        batch.actions[0] = choose(weights, widths, scratch, observations[0])
+        steps += 1
+    return steps

@@ -1,0 +1,157 @@
+"""A training run's folder: its best agent, its checkpoint and its logs."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_agents.learned import folder as agent_folder
+from sdaeto_agents.learned.rollout import Arena, validate
+from sdaeto_agents.learned.scorer import Scorer
+from sdaeto_agents.learned.settings import Settings
+from sdaeto_env.errors import InputError
+from sdaeto_env.files import write_text
+from sdaeto_env.records import Array
+from sdaeto_env.scenario.model import Scenario, stored_fields
+from sdaeto_env.simulator import FIRST_DRAWN_SEED
+
+CHECKPOINT, PROGRESS, TENSORBOARD = "checkpoint.npz", "progress.csv", "tensorboard"
+Report = Callable[[dict[str, float]], object]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What defines a run. The same job gives the same agent."""
+
+    algo: str
+    seed: int
+    scenarios: tuple[Scenario, ...]
+    settings: Settings
+    imitate: str | None
+
+    def described(self) -> dict[str, Any]:
+        return {
+            "algo": self.algo,
+            "seed": self.seed,
+            "imitated": self.imitate,
+            "settings": self.settings.given(),
+            "scenarios": [stored_fields(scenario) for scenario in self.scenarios],
+        }
+
+    def generator(self, *purpose: int) -> np.random.Generator:
+        """A stream of its own for each purpose, unrelated to other training seeds' streams."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=purpose))
+
+
+def training_seed(generator: np.random.Generator) -> int:
+    """A world's seed, far from the validation and reporting seeds, with room to count up."""
+    return int(generator.integers(FIRST_DRAWN_SEED, 2**62))
+
+
+class Run:
+    """Validates and saves as an algorithm goes along."""
+
+    def __init__(self, job: Job, folder: Path, max_minutes: float | None, report: Report) -> None:
+        self.job, self.folder, self._report = job, folder, report
+        self.history: list[dict[str, float]] = []
+        self.state: dict[str, Array] = {}  # the algorithm's own, from the checkpoint
+        self._arenas = [Arena(scenario) for scenario in job.scenarios]
+        self._best: Scorer | None = None
+        self._started = time.monotonic()
+        self._deadline = self._started + 60 * (np.inf if max_minutes is None else max_minutes)
+
+    @property
+    def steps(self) -> int:
+        """The steps taken up to the last checkpoint."""
+        return int(self.history[-1]["steps"]) if self.history else 0
+
+    def open(self, *, resume: bool, overwrite: bool) -> None:
+        """Take up the folder's checkpoint, or make sure that nothing in it is lost unasked."""
+        ours = (agent_folder.DESCRIPTION, agent_folder.WEIGHTS, CHECKPOINT, PROGRESS, TENSORBOARD)
+        present = [self.folder / name for name in ours if (self.folder / name).exists()]
+        if resume and self.folder / CHECKPOINT in present:
+            self._load()
+        elif present and not overwrite:
+            raise InputError(
+                f"{self.folder} already holds an agent. Choose another folder, or pass --resume "
+                "to go on from its checkpoint or --overwrite to replace it."
+            )
+        else:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            for path in present:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    def is_due(self, steps: int) -> bool:
+        """Whether a checkpoint has been passed since the last one."""
+        every = self.job.settings.steps / self.job.settings.checkpoints
+        return not self.history or steps // every > self.steps // every
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def checkpoint(self, steps: int, scorer: Scorer, state: dict[str, Array]) -> None:
+        """Validate `scorer`, keep it if it is the best so far, and save what a resume needs."""
+        if self.history and steps == self.steps:
+            return
+        if not np.isfinite(scorer.weights).all():
+            raise InputError(f"Training diverged by step {steps}. Lower the learning_rate.")
+        seeds = VALIDATION_SEEDS[: self.job.settings.validation_seeds]
+        scores = validate(scorer, self._arenas, seeds)
+        if self._best is None or scores["score"] > max(row["score"] for row in self.history):
+            self._best = scorer
+        seconds = round(time.monotonic() - self._started, 1)
+        self.history.append({"steps": steps, "seconds": seconds} | scores)
+        record = {"format_version": agent_folder.FORMAT_VERSION, "history": self.history}
+        record |= {"job": self.job.described()}
+        own = {"run": np.array(json.dumps(record)), "best": self._best.weights}
+        agent_folder.write_arrays(self.folder / CHECKPOINT, state | own)
+        self._publish(self._best)
+        self._log_to_tensorboard(steps, scores)
+        self._report(self.history[-1])
+
+    def _publish(self, best: Scorer) -> None:
+        details = self.job.described() | {
+            "steps": self.steps,
+            "finished": self.steps >= self.job.settings.steps,
+            "best": max(self.history, key=lambda row: row["score"]),
+        }
+        agent_folder.write_agent(self.folder, best, self.job.scenarios[0].control, details)
+        table = pd.DataFrame(self.history).to_csv(index=False, lineterminator="\n")
+        write_text(self.folder / PROGRESS, table, overwrite=True)
+
+    def _load(self) -> None:
+        self.state = agent_folder.read_arrays(self.folder / CHECKPOINT)
+        if not {"run", "best"} <= self.state.keys():
+            raise InputError(f"{self.folder / CHECKPOINT} is damaged. Pass --overwrite instead.")
+        record = json.loads(str(self.state.pop("run")))
+        version = record["format_version"]
+        agent_folder.check_version(version, agent_folder.FORMAT_VERSION, self.folder / CHECKPOINT)
+        changed = [
+            key for key, value in self.job.described().items() if record["job"][key] != value
+        ]
+        if changed:
+            raise InputError(
+                f"{self.folder} was started with other {' and '.join(changed)}. Resume with the "
+                "same options (see its agent.json), or choose another folder."
+            )
+        self.history = record["history"]
+        self._started -= self.history[-1]["seconds"]
+        self._best = Scorer(self.job.settings.hidden, self.state.pop("best"))
+        self._publish(self._best)
+
+    def _log_to_tensorboard(self, steps: int, scores: dict[str, float]) -> None:
+        try:
+            from tensorboard.summary import Writer
+        except ImportError:  # cem runs without the train extra
+            return
+        writer = Writer(str(self.folder / TENSORBOARD))
+        for name, value in scores.items():
+            writer.add_scalar(f"validation/{name}", value, steps)
+        writer.close()

@@ -1,0 +1,116 @@
+"""Training the shared-row network with a Stable-Baselines3 algorithm."""
+
+import inspect
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from sdaeto_agents.learned.run import Job, Run, training_seed
+from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
+from sdaeto_agents.learned.scorer import Scorer
+from sdaeto_agents.learned.vec_env import EdgeVecEnv
+from sdaeto_env.records import Array
+
+_ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
+
+
+def learn(run: Run, start: Scorer | None) -> None:
+    """Train until the run's steps or time are used up."""
+    model = make_model(run.job, run.steps)
+    if run.state:
+        _restore(model, run.state)
+    elif start is not None:
+        model.policy.rows.load_scorer(start)
+    model.num_timesteps = run.steps
+    supervisor = _Supervisor(run)
+    model.learn(run.job.settings.steps - run.steps, supervisor, reset_num_timesteps=False)
+    supervisor.save()
+
+
+def make_model(job: Job, steps_done: int = 0) -> Any:
+    """The job's algorithm on its envs, seeded afresh for each point of resuming."""
+    settings, algorithm = job.settings, _ALGORITHMS[job.algo]
+    torch.set_num_threads(settings.threads)
+    generator = job.generator(3, steps_done)
+    envs = EdgeVecEnv(max(settings.num_envs, len(job.scenarios)), job.scenarios)
+    taken = inspect.signature(algorithm).parameters
+    options = {name: value for name, value in settings.given().items() if name in taken}
+    options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
+    if algorithm is A2C:
+        options |= {"normalize_advantage": True, "use_rms_prop": False}
+    if algorithm is DQN:
+        options |= {"train_freq": 1, "learning_starts": steps_done + settings.learning_starts}
+    model = algorithm(
+        SharedRowQPolicy if algorithm is DQN else SharedRowPolicy,
+        _ScaledRewards(envs, settings.reward_scale),
+        policy_kwargs={"net_arch": list(settings.hidden)},
+        seed=int(generator.integers(2**32)),
+        device="cpu",
+        **options,
+    )
+    model.set_logger(Logger(None, []))
+    envs.seed(training_seed(generator))
+    return model
+
+
+class _ScaledRewards(VecEnvWrapper):
+    """Brings returns near 1, by a constant so that there is nothing to store."""
+
+    def __init__(self, envs: VecEnv, scale: float) -> None:
+        super().__init__(envs)
+        self._scale = scale
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, rewards * self._scale, dones, infos
+
+
+class _Supervisor(BaseCallback):
+    def __init__(self, run: Run) -> None:
+        super().__init__()
+        self._run = run
+
+    def save(self) -> None:
+        model: Any = self.model
+        self._run.checkpoint(model.num_timesteps, model.policy.rows.to_scorer(), _snapshot(model))
+
+    def _on_rollout_start(self) -> None:
+        model: Any = self.model
+        job = self._run.job
+        if self._run.is_due(model.num_timesteps):
+            self.save()
+        if job.imitate and job.settings.critic_first:
+            # An untrained critic's advice would undo what was imitated.
+            ready = model.num_timesteps >= job.settings.critic_first * job.settings.steps
+            model.policy.rows.requires_grad_(ready)
+
+    def _on_step(self) -> bool:
+        return not self._run.out_of_time()
+
+
+def _snapshot(model: Any) -> dict[str, Array]:
+    arrays = {f"policy/{name}": values for name, values in model.policy.state_dict().items()}
+    for index, moments in model.policy.optimizer.state_dict()["state"].items():
+        arrays |= {f"optimiser/{index}/{name}": values for name, values in moments.items()}
+    return {name: values.numpy() for name, values in arrays.items()}
+
+
+def _restore(model: Any, arrays: dict[str, Array]) -> None:
+    weights, optimiser = {}, model.policy.optimizer.state_dict()
+    for key, values in arrays.items():
+        owner, *path = key.split("/")
+        if owner == "policy":
+            weights[path[0]] = torch.tensor(values)
+        else:
+            optimiser["state"].setdefault(int(path[0]), {})[path[1]] = torch.tensor(values)
+    model.policy.load_state_dict(weights)
+    model.policy.optimizer.load_state_dict(optimiser)

@@ -1,0 +1,38 @@
+"""Loading a Stable-Baselines3 zip, which is a pickle."""
+
+import json
+import zipfile
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sdaeto_env.errors import InputError
+
+
+def load_zip(path: Path, *, trusted: bool) -> Any:
+    """The model in a zip, if the user trusts it."""
+    if not trusted:
+        raise InputError(
+            f"{path} is a pickle, which can run any code as it loads. If you trust it, pass "
+            "--trust-pickle (in Python, trust_pickle=True)."
+        )
+    if not find_spec("sb3_contrib"):
+        raise InputError("An SB3 zip needs the train extra: pip install '.[train]' in a clone.")
+    from sb3_contrib import MaskablePPO  # needs torch
+    from stable_baselines3 import A2C, DQN, PPO
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        # A zip does not name its algorithm, but each one stores different things.
+        algorithm: Any = DQN if "exploration_rate" in data else PPO if "clip_range" in data else A2C
+        if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")) or (
+            "maskable" in data["policy_class"].get("__module__", "")
+        ):
+            algorithm = MaskablePPO
+        return algorithm.load(path, device="cpu")
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{path} does not load as a MaskablePPO, PPO, A2C or DQN model ({error}). Load it in "
+            "Python and pass the model to evaluate."
+        ) from None

@@ -1,0 +1,67 @@
+"""Training an agent into a folder."""
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sdaeto_agents.learned.cem import search
+from sdaeto_agents.learned.run import Job, Report, Run
+from sdaeto_agents.learned.settings import load_settings
+from sdaeto_agents.lookup import find_policy
+from sdaeto_env.errors import InputError, whole_number
+from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
+
+
+def train(
+    out: str | os.PathLike[str],
+    algo: str = "maskable-ppo",
+    scenario: ScenarioLike | Sequence[ScenarioLike] = "paper",
+    *,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    imitate: Any = None,
+    max_minutes: float | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Report | None = None,
+    **overrides: Any,
+) -> Path:
+    """Train on one scenario or a list, and return the folder, which `make_policy` takes.
+
+    The folder always holds the checkpoint that scored best on validation seeds. `settings` change
+    the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
+    row of the learning curve. Further keywords override the scenarios' fields.
+    """
+    listed: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
+    scenarios = tuple(load_scenario(one, **overrides) for one in listed)
+    if len({one.control for one in scenarios}) != 1:
+        raise InputError("Give at least one scenario, and the same control in all.")
+    if max_minutes is not None and not max_minutes > 0:
+        raise InputError(f"max_minutes must be above 0, not {max_minutes}.")
+    tuned = load_settings(algo, dict(settings or {}))
+    teacher = None if imitate is None else find_policy(imitate)
+    if (algo != "cem" or teacher) and not (find_spec("torch") and find_spec("sb3_contrib")):
+        raise InputError(
+            "This needs torch and Stable-Baselines3. Install the train extra: "
+            "pip install '.[train]' in a clone. Plain --algo cem works without."
+        )
+    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, teacher and teacher.name)
+    run = Run(job, Path(out), max_minutes, progress or (lambda row: None))
+    run.open(resume=resume, overwrite=overwrite)
+    if run.steps >= tuned.steps:
+        return run.folder
+
+    start = None
+    if teacher is not None and not run.state:
+        from sdaeto_agents.learned import imitation  # needs torch
+
+        start = imitation.imitate(job, teacher)
+    if algo == "cem":
+        search(run, start)
+    else:
+        from sdaeto_agents.learned.sb3_training import learn  # needs torch
+
+        learn(run, start)
+    return run.folder
