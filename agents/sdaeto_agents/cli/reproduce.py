@@ -8,9 +8,10 @@ import typer
 from sdaeto_agents.cli.options import OverwriteOption, ScenarioOption, SetOption, chosen_scenario
 from sdaeto_agents.cli.terminal import progress_bar, say
 from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS, checked_seeds
+from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, all_runs
 from sdaeto_env.errors import InputError
 
-FULL_SEEDS, QUICK_SEEDS = REPORTING_SEEDS[:30], VALIDATION_SEEDS[:3]
+FULL_SEEDS, QUICK_SEEDS = REPORTING_SEEDS[:ENOUGH_SEEDS], VALIDATION_SEEDS[:3]
 
 
 def reproduce(
@@ -44,7 +45,7 @@ def reproduce(
 
     Example: sdaeto reproduce --quick --out results/first-look
     """
-    from sdaeto_agents.paper import experiments, report, runner  # slow, so not for --help
+    from sdaeto_agents.paper import report, runner  # slow, so not for --help
 
     if quick and seeds is not None:
         raise InputError("--quick chooses the seeds itself. Pass --quick or --seeds, not both.")
@@ -54,7 +55,7 @@ def reproduce(
     base = chosen_scenario(scenario, assignments)
     report.check_destination(out, page, overwrite=overwrite)
 
-    with progress_bar(len(experiments.all_runs())) as advance:
+    with progress_bar(len(all_runs())) as advance:
         results = runner.run_all(base, chosen, processes, advance)
     report.save(results, out, overwrite=overwrite)
     if page is not None:
@@ -62,4 +63,6 @@ def reproduce(
     for found in report.findings(results).values():
         for finding in found:
             print(f"{finding.verdict:<21} {finding.claim}")
+    if len(chosen) < ENOUGH_SEEDS:
+        say(report.FEW_SEEDS)
     say(f"Wrote the plots, their tables and verdicts.md to {out}.")

@@ -37,7 +37,7 @@ def offloading_findings(results: Results) -> Iterator[Finding]:
         "The offloading rate stays near 90% at every B_s",
         span(ours),
         judge(is_near(ours, 0.9), calibrated=True),
-        "The rate that the deployment must reach is an input, which the `paper` preset sets to 0.9.",
+        "The rate to reach is an input, which the `paper` preset sets to 0.9.",
     )
     ahead = _lead(results, (SERVICE_ARRIVALS, SERVERS), "offloading_rate", sign=1)
     yield Finding(
@@ -66,7 +66,7 @@ def offloading_findings(results: Results) -> Iterator[Finding]:
     )
     yield Finding(
         "RBORA's rate peaks at 0.86 (B_s 0.3) and IPEO's at 0.79 (B_s 0.5)",
-        f"the stand-ins' peaks at {best_rival.max():.2f} (B_s {best_rival.idxmax():g})",
+        f"the stand-ins' rate peaks at {best_rival.max():.2f} (B_s {best_rival.idxmax():g})",
         Verdict.UNTESTABLE,
         "The paper does not specify either scheme.",
     )

@@ -62,6 +62,7 @@ UES = Sweep("num_ues", "UEs", (5, *range(10, 101, 10)))
 SD_AETO = "sd-aeto"
 VARIANTS = (SD_AETO, "sd-aeto-services")
 STAND_INS = ("static-priority", "static-fifo")
+ENOUGH_SEEDS = 30
 WINDOWS = (10, 30, 50, 70)
 REQUIRED_RATES = (0.2, 0.4, 0.6, 0.8, 0.9)
 PEAK_SERVICE_ARRIVALS = 0.8  # the paper's "peak period" is any rate above 0.6

@@ -2,8 +2,9 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from sdaeto_agents.paper.experiments import Plot
+from sdaeto_agents.paper.experiments import STAND_INS, Plot
 from sdaeto_env.pictures.style import SERIES, policy_colour, policy_marker, styled_axes
 
 _AXIS_LABELS = {
@@ -32,9 +33,16 @@ def draw(plot: Plot, summary: pd.DataFrame) -> Figure:
             if curve.label == curve.run.policy:
                 colour, marker = policy_colour(curve.label), policy_marker(curve.label)
             x = rows[sweep.field]
-            ax.plot(x, rows["mean"], color=colour, marker=marker, markersize=4, label=curve.label)
+            (line,) = ax.plot(x, rows["mean"], color=colour, marker=marker, markersize=4)
+            line.set_label(curve.label)
+            if curve.label == STAND_INS[1]:  # it mostly lies on the other, which must show through
+                line.set(linestyle=(0, (3, 3)), markerfacecolor="none", markersize=7)
             ax.fill_between(x, rows["low"], rows["high"], color=colour, alpha=0.2, linewidth=0)
-    if "de_redundancy" not in plot.metrics:
+    if "window_delay_s" in plot.metrics and summary["mean"].min() > 0:
+        axes[0].set(yscale="log", ylim=(summary["mean"].min() / 1.3, summary["mean"].max() * 1.3))
+        axes[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes[0].yaxis.set_major_formatter("{x:g}")
+    elif "de_redundancy" not in plot.metrics:
         axes[0].set_ylim(bottom=0)
     figure.suptitle(
         f"{plot.title}\nmean and 95% interval, {summary['seeds'].iloc[0]} seeds", size=10

@@ -10,7 +10,7 @@ from sdaeto_agents.paper.deployment_claims import (
     offloading_findings,
     storage_findings,
 )
-from sdaeto_agents.paper.experiments import PLOTS
+from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, PLOTS
 from sdaeto_agents.paper.latency_claims import latency_findings
 from sdaeto_agents.paper.plots import draw
 from sdaeto_agents.paper.results import Results
@@ -22,6 +22,7 @@ from sdaeto_env.scenario.model import Scenario, stored_fields
 
 PAGE_START, PAGE_END = "<!-- verdicts: start -->", "<!-- verdicts: end -->"
 PAGE_IMAGES = "images/paper"
+FEW_SEEDS = f"With fewer than {ENOUGH_SEEDS} seeds, a claim may fail for want of evidence alone."
 
 _TOPICS = {
     "Offloading rate": offloading_findings,
@@ -91,6 +92,8 @@ def _markdown(results: Results, images: str, heading: str) -> str:
         f'"Near" and "flat" allow {NEAR}. One curve counts as above another where the 95% interval',
         "of their difference, seed by seed, excludes 0. The rivals are our stand-ins.",
     ]
+    if len(seeds) < ENOUGH_SEEDS:
+        lines.append(FEW_SEEDS)
     for topic, found in findings(results).items():
         lines += [
             "",
