@@ -108,6 +108,11 @@ class View:
         return self._world.services[self.epoch]["id"].astype(np.int64)
 
     @property
+    def newcomers(self) -> Array:
+        """Which services arrived in this epoch."""
+        return self._world.services[self.epoch]["is_new"].copy()
+
+    @property
     def servers(self) -> Array:
         """Records of speed_ghz, capacity_mb, idle_w, storage_w, busy_w, x_m and y_m."""
         hosts = self._world.hosts[: self.scenario.num_servers]

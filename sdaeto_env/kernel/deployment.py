@@ -6,6 +6,8 @@ from sdaeto_env.records import Record
 from sdaeto_env.scheme.rules import start_time
 from sdaeto_env.world.types import World
 
+NEEDED_POPULARITY = 0.95  # what `needed_mb` covers
+
 
 @inlined
 def open_deployment(world: World, state: State) -> None:
@@ -20,11 +22,12 @@ def open_deployment(world: World, state: State) -> None:
         store.awake = False
     for part in range(len(state.stock)):
         stock = state.stock[part]
-        stock.copies, stock.end_user, stock.demand = 0, 0, 0.0
+        stock.copies, stock.end_user, stock.demand, stock.held_before = 0, 0, 0.0, False
         for server in range(len(state.stores)):
             held = cursor.epoch > 0 and state.stored[part, server]
             state.held_before[part, server], state.stored[part, server] = held, False
             if held:
+                stock.held_before = True
                 share = ratio(world.microservices[part].size_mb, world.hosts[server].capacity_mb)
                 state.stores[server].reserved_share += share
     _index_services(world, state)
@@ -35,15 +38,20 @@ def _index_services(world: World, state: State) -> None:
     """Total each microservice's demand and list the services that use it."""
     cursor = state.cursor[0]
     services = world.services[cursor.epoch]
-    cursor.demand_ghz = 0.0
+    cursor.demand_ghz = cursor.needed_mb = covered = 0.0
+    cursor.newcomers_ahead = 0
     for rank in range(len(services)):
         service, lack = services[rank], state.lacks[rank]
         lack.count, lack.size_mb = service.length, 0.0
         for link in range(service.first_link, service.first_link + service.length):
             part = world.chain[link]
             lack.size_mb += world.microservices[part].size_mb
+            if covered < NEEDED_POPULARITY and state.stock[part].end_user == 0:
+                cursor.needed_mb += world.microservices[part].size_mb
             state.stock[part].demand += service.observed
             state.stock[part].end_user += 1
+        covered += service.observed
+        cursor.newcomers_ahead += service.is_new and rank > 0
     start = 0
     for part in range(len(state.stock)):
         stock = state.stock[part]
@@ -166,4 +174,5 @@ def next_offer(world: World, state: State) -> bool:
         return False
     cursor.service += 1
     cursor.unoffered -= services[cursor.service].observed
+    cursor.newcomers_ahead -= services[cursor.service].is_new
     return True

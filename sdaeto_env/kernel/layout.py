@@ -14,6 +14,8 @@ class Item(NamedTuple):
     copies: int
     lacking: int
     worth: int
+    to_pull: int
+    newcomer: int
     chain_position: int
     chain_left: int
     lost: int
@@ -27,6 +29,7 @@ class Item(NamedTuple):
     spare_storage: int
     hit_rate: int
     unoffered: int
+    newcomers_ahead: int
 
 
 class Row(NamedTuple):
@@ -35,6 +38,7 @@ class Row(NamedTuple):
     legal: int
     run_time: int
     wait: int
+    lateness: int
     blocking: int
     energy: int
     neighbour: int
@@ -45,6 +49,7 @@ class Row(NamedTuple):
     held_before: int
     expected_load: int
     speed: int
+    thrift: int
     is_peer: int
     is_cloud: int
 

@@ -1,5 +1,7 @@
 """Writing the observation. Every entry lies in [0, 1]."""
 
+import numpy as np
+
 from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START, TOP_COUNT
 from sdaeto_env.kernel.offloading import due_time_s
@@ -9,6 +11,7 @@ from sdaeto_env.world.types import World
 
 # The value of each quantity that shows as 0.5.
 HALF_TIME_S = 0.05
+HALF_LATENESS_S = 0.01
 HALF_POPULARITY = 0.02
 HALF_ENERGY = 0.01
 HALF_SIZE = 0.2
@@ -37,8 +40,7 @@ def observe(world: World, state: State, out: Array) -> None:
         slot = world.tasks[cursor.task].release_slot
         _write_subtask(world, state, out)
     else:
-        progress = cursor.service / len(state.lacks)
-        out[ITEM.epoch_progress] = 1.0 if cursor.phase == IDLE else progress
+        _write_offer(world, state, out)
     _write_item(world, state, out)
     _write_rows(world, state, slot * rules.slot_s, out)
 
@@ -63,7 +65,9 @@ def _write_standing(world: World, state: State, out: Array) -> None:
         row[ROW.reserved] = min(store.reserved_share, 1.0)
         row[ROW.awake] = store.awake
         row[ROW.expected_load] = squash(max(store.load, 0.0), HALF_LOAD)
-        row[ROW.speed] = squash(world.hosts[server].speed_ghz, HALF_SPEED_GHZ)
+        host = world.hosts[server]
+        row[ROW.speed] = squash(host.speed_ghz, HALF_SPEED_GHZ)
+        row[ROW.thrift] = ratio(cursor.needed_mb, cursor.needed_mb + host.thriftier_mb)
     out[ROWS_START + servers * ROW_SIZE + ROW.is_peer] = 1.0
     out[ROWS_START + (servers + 1) * ROW_SIZE + ROW.is_cloud] = 1.0
 
@@ -85,7 +89,21 @@ def _write_item(world: World, state: State, out: Array) -> None:
     out[ITEM.chain_position] = cursor.position / service.length
     out[ITEM.chain_left] = squash(service.length - cursor.position - 1, 2.0)
     out[ITEM.lost] = cursor.lost
+    out[ITEM.newcomer] = service.is_new
+
+
+@inlined
+def _write_offer(world: World, state: State, out: Array) -> None:
+    cursor = state.cursor[0]
+    service, to_pull_mb = world.services[cursor.epoch, cursor.service], 0.0
+    for link in range(service.first_link, service.first_link + service.length):
+        part = world.chain[link]
+        absent = (state.stock[part].copies == 0) & (not state.stock[part].held_before)
+        to_pull_mb += world.microservices[part].size_mb * (absent & (cursor.epoch > 0))
+    out[ITEM.to_pull] = squash(to_pull_mb / world.rules[0].pull_mb_per_s, HALF_TIME_S)
+    out[ITEM.epoch_progress] = 1.0 if cursor.phase == IDLE else cursor.service / len(state.lacks)
     out[ITEM.unoffered] = max(cursor.unoffered, 0.0)
+    out[ITEM.newcomers_ahead] = squash(cursor.newcomers_ahead, 1.0)
 
 
 @inlined
@@ -108,6 +126,9 @@ def _write_rows(world: World, state: State, now_s: float, out: Array) -> None:
         row = out[ROWS_START + server * ROW_SIZE :]
         row[ROW.backlog] = squash(max(state.queues[server].free_s - now_s, 0.0), HALF_TIME_S)
         row[ROW.held_before] = state.held_before[cursor.microservice, server]
+    first_s = np.inf
+    for action in range(servers + 2 if cursor.phase == OFFLOADING else 0):
+        first_s = min(first_s, state.options[action].finish_s if state.legal[action] else np.inf)
     for action in range(servers + 2):
         if not state.legal[action]:
             continue
@@ -115,6 +136,7 @@ def _write_rows(world: World, state: State, now_s: float, out: Array) -> None:
         row[ROW.legal] = 1.0
         row[ROW.run_time] = squash(option.run_s, HALF_TIME_S)
         row[ROW.wait] = squash(option.wait_s, HALF_TIME_S)
+        row[ROW.lateness] = squash(max(option.finish_s - first_s, 0.0), HALF_LATENESS_S)
         row[ROW.blocking] = squash(option.blocking_s, HALF_TIME_S)
         if action < servers:
             row[ROW.energy] = squash(_eur_cost(world, cursor.phase, option.energy_j), HALF_ENERGY)

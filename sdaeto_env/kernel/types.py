@@ -46,6 +46,8 @@ CURSOR = record(
     awake_capacity_mb=float,
     used_mb=float,
     demand_ghz=float,
+    needed_mb=float,  # to store the most popular services
+    newcomers_ahead=np.int64,
     gap_count=np.int64,
     lost=bool,  # the service was passed over, or the task went to the cloud
     used_peer=bool,
@@ -91,7 +93,9 @@ STORE = record(
     load=float,  # expected share of time busy
     awake=bool,
 )
-STOCK = record(demand=float, copies=np.int32, first_user=np.int32, end_user=np.int32)
+STOCK = record(
+    demand=float, copies=np.int32, first_user=np.int32, end_user=np.int32, held_before=bool
+)
 LACK = record(size_mb=float, count=np.int32)
 
 # What one action would do. `run_s` includes transfers, and in deployment it is the pull.

@@ -32,7 +32,7 @@ def draw_world(recipe: Recipe, seed: int, world: World) -> None:
     observed = services.estimate_popularity(requests, is_new) if recipe.estimated else popularity
     tie_order = shuffled(keys[Stream.TIES], scenario.num_services)
     ranks = services.rank_services(
-        world.services, popularity, observed, ids, chain_start, tie_order
+        world.services, popularity, observed, ids, is_new, chain_start, tie_order
     )
     _draw_tasks(recipe, keys, requests, ranks, world)
     if scenario.control == "offloading":

@@ -56,6 +56,13 @@ def equip_hosts(
         summary.total_capacity_mb += server.capacity_mb
         summary.total_speed_ghz += server.speed_ghz
     summary.mean_capacity_mb = summary.total_capacity_mb / max(len(servers), 1)
+    for server in servers:
+        server.thriftier_mb = 0.0
+        power_w = idle_w + storage_w + server.busy_w
+        for other in servers:
+            other_w = idle_w + storage_w + other.busy_w
+            if other_w * server.capacity_mb <= power_w * other.capacity_mb:
+                server.thriftier_mb += other.capacity_mb
 
 
 @compiled

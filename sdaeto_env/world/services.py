@@ -109,6 +109,7 @@ def rank_services(
     popularity: Array,
     observed: Array,
     ids: Array,
+    is_new: Array,
     chain_start: Array,
     tie_order: Array,
 ) -> Array:
@@ -129,5 +130,6 @@ def rank_services(
             service.length = chain_start[service.id + 1] - service.first_link
             service.popularity = popularity[epoch + 1, place]
             service.observed = observed[epoch + 1, place]
+            service.is_new = is_new[epoch + 1, place]
             service.task_count = 0
     return ranks

@@ -52,6 +52,7 @@ HOST = record(
     storage_w=float,
     busy_w=float,
     uplink_bps=float,
+    thriftier_mb=float,  # the storage of this server and those that need less power per MB
     site=np.int64,  # the nearest server
 )
 
@@ -65,6 +66,7 @@ SERVICE = record(
     task_count=np.int32,
     popularity=float,
     observed=float,
+    is_new=bool,  # it arrived in this epoch
 )
 
 TASK = record(

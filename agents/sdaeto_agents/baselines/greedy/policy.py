@@ -13,6 +13,7 @@ from sdaeto_agents.baselines.greedy.forecast import forecast_score
 from sdaeto_agents.baselines.greedy.outlook import Outlook, order_by_worth
 from sdaeto_env.jit import entry_point
 from sdaeto_env.records import Array
+from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.view import View
 
 
@@ -33,7 +34,7 @@ class Greedy(Baseline):
     imagined_tasks = 500
     imagined_epochs = 2.0
     pull_markup = 4.0  # extra cost of an MB that must be pulled, per second of the pull
-    energy_price = 0.4
+    energy_price = 0.3
     max_rounds = 12
 
     def reset(self, view: View) -> None:
@@ -81,7 +82,7 @@ class Greedy(Baseline):
         return plan_of(choice).T
 
     def _outlook(self, view: View) -> Outlook:
-        scenario, catalog, popularity = view.scenario, view.catalog, view.popularity
+        scenario, catalog, popularity = view.scenario, view.catalog, _believed_popularity(view)
         by_link = np.repeat(popularity, np.diff(catalog.chain_start))
         return Outlook(
             *catalog,
@@ -109,6 +110,16 @@ class Greedy(Baseline):
         draws = (self._generator.permutation(count * tasks) + 0.5) / (count * tasks)
         services = np.searchsorted(np.cumsum(outlook.popularity), draws)
         return np.sort(services.reshape(count, tasks), axis=1)
+
+
+def _believed_popularity(view: View) -> Array:
+    """An estimate knows nothing of a newcomer, but the scenario says what newcomers are like."""
+    popularity, new = view.popularity, view.newcomers
+    if view.scenario.observed_popularity == "estimated" and new.any():
+        typical = sum(bounds(view.scenario.new_popularity)) / 2
+        popularity *= (1 - typical) ** new.sum()
+        popularity[new] += (1 - popularity.sum()) / new.sum()
+    return popularity
 
 
 def _by_thrift(outlook: Outlook) -> list[int]:
