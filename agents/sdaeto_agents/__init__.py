@@ -2,6 +2,24 @@
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.evaluation.evaluate import evaluate
+from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
+from sdaeto_agents.evaluation.statistics import paired_differences, scoreboard, training_statistics
+from sdaeto_agents.evaluation.store import load_results, save_results
+from sdaeto_agents.evaluation.tables import format_table
+from sdaeto_agents.learned.training import train
 from sdaeto_agents.lookup import make_policy
 
-__all__ = ["Baseline", "evaluate", "make_policy"]
+__all__ = [
+    "REPORTING_SEEDS",
+    "VALIDATION_SEEDS",
+    "Baseline",
+    "evaluate",
+    "format_table",
+    "load_results",
+    "make_policy",
+    "paired_differences",
+    "save_results",
+    "scoreboard",
+    "train",
+    "training_statistics",
+]

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sdaeto_agents.cli.compare import compare
 from sdaeto_agents.cli.reproduce import reproduce
 from sdaeto_agents.cli.terminal import say
 from sdaeto_agents.cli.train import train
@@ -19,7 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(reproduce)
+for _command in (compare, train, reproduce):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -38,9 +40,6 @@ def _root(
 
     Example: sdaeto compare --scenario massive
     """
-
-
-app.command()(train)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -27,6 +27,7 @@ def evaluate(
     scenario: ScenarioLike = "paper",
     seeds: Iterable[int] | str = VALIDATION_SEEDS,
     *,
+    bound: bool = False,
     progress: Callable[[str], object] | None = None,
     **overrides: Any,
 ) -> pd.DataFrame:
@@ -37,8 +38,12 @@ def evaluate(
     After the metrics come `reads` (observation or view), `queue_order` and `num_servers`.
     """
     scenario, seeds = load_scenario(scenario, **overrides), checked_seeds(seeds)
+    entrants = labelled(policies)
+    probe = EdgeEnv(scenario).view
+    for policy in entrants.values():
+        policy._bound_to([probe])  # a misfit is refused before any wait
     rows = []
-    for label, policy in labelled(policies).items():
+    for label, policy in entrants.items():
         own = scenario.replace(queue_order=policy.queue_order or scenario.queue_order)
         play = _play_together if policy._batches else _play_in_turn
         setting = {"reads": policy.reads, "queue_order": own.queue_order}

@@ -11,10 +11,13 @@ import numpy as np
 
 from sdaeto_agents.learned.rollout import Arena
 from sdaeto_agents.learned.run import Run, training_seed
-from sdaeto_agents.learned.scorer import Scorer
+from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer
 from sdaeto_env.records import Array
 
 FINAL_NOISE = 0.5  # as a share of the first
+
+# A pair differs in one phase only, as the effect of deployment would drown that of offloading.
+_PHASE_TURNS = {"joint": [0, 0, 0, 1], "deployment": [0], "offloading": [1]}
 
 
 def search(run: Run, start: Scorer | None) -> None:
@@ -26,6 +29,7 @@ def search(run: Run, start: Scorer | None) -> None:
         mean = (start or Scorer.random(settings.hidden, job.generator(0))).weights
         velocity = np.zeros_like(mean)
     steps, scenarios = run.steps, len(job.scenarios)
+    phases = np.array(_PHASE_TURNS[job.scenarios[0].control])
     crews = [[Arena(scenario) for scenario in job.scenarios] for _ in range(settings.threads)]
     with ThreadPoolExecutor(settings.threads) as pool:
         while True:
@@ -40,13 +44,19 @@ def search(run: Run, start: Scorer | None) -> None:
             noise = generator.standard_normal((settings.pairs, *mean.shape), np.float32)
             noise *= settings.noise * (FINAL_NOISE + (1 - FINAL_NOISE) * left)
             turn = (generator.integers(scenarios) + np.arange(settings.pairs)) % scenarios
+            phase = phases[np.arange(settings.pairs) // scenarios % len(phases)]
+            noise *= (phase[:, None] == np.arange(NUM_PHASES))[:, :, None]
             duel = partial(
                 _duel, Scorer(settings.hidden, mean), noise, turn, training_seed(generator)
             )
             shares = np.array_split(np.arange(settings.pairs), settings.threads)
             leads, taken = np.concatenate(list(pool.map(duel, crews, shares))).T
             steps += int(taken.sum())
-            shift = np.tensordot(_elite_weights(leads, settings.elite_share), noise, axes=1)
+            elite = np.zeros(settings.pairs)
+            for changed in np.unique(phase):
+                group = phase == changed
+                elite[group] = _elite_weights(leads[group], settings.elite_share)
+            shift = np.tensordot(elite, noise, axes=1)
             velocity = settings.momentum * velocity + (1 - settings.momentum) * shift
             mean = (mean + settings.learning_rate * left * velocity).astype(np.float32)
 

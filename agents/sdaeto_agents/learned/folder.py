@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
 from sdaeto_env.errors import InputError
@@ -18,7 +19,7 @@ from sdaeto_env.version import __version__
 
 FORMAT_VERSION = 1
 ENV_VERSION = 0  # of the observation that the weights expect
-DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
+DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"
 MAX_ARRAY_BYTES = 10**9
 
 _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
@@ -84,6 +85,15 @@ def read_description(folder: Path) -> dict[str, Any]:
             f"v{ENV_VERSION}. Upgrade sdaeto."
         )
     return description
+
+
+def read_curve(folder: Path) -> pd.DataFrame:
+    """A run's validation results, a row per checkpoint."""
+    path = SHIPPED.get(str(folder), folder) / PROGRESS
+    try:
+        return pd.read_csv(path, dtype=float)
+    except (OSError, ValueError) as error:
+        raise _damaged(path, str(error)) from None
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sdaeto_agents.evaluation.statistics import HEADLINE
 from sdaeto_agents.learned.scorer import Scorer, choose
 from sdaeto_env.jit import compiled_lean
 from sdaeto_env.kernel.step import step_envs
@@ -38,8 +39,7 @@ class Arena:
 def validate(scorer: Scorer, arenas: Sequence[Arena], seeds: Sequence[int]) -> dict[str, float]:
     """The headline metrics, averaged over scenarios and seeds."""
     episodes = [arena.play([scorer], seed)[0] for arena in arenas for seed in seeds]
-    names = ("score", "offloading_rate", "eur", "latency_s")
-    return {name: float(np.mean([metrics[name] for metrics in episodes])) for name in names}
+    return {name: float(np.mean([metrics[name] for metrics in episodes])) for name in HEADLINE}
 
 
 @compiled_lean

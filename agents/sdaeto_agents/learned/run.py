@@ -12,17 +12,26 @@ import numpy as np
 import pandas as pd
 
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
-from sdaeto_agents.learned import folder as agent_folder
+from sdaeto_agents.learned.folder import (
+    DESCRIPTION,
+    FORMAT_VERSION,
+    PROGRESS,
+    WEIGHTS,
+    read_arrays,
+    write_agent,
+    write_arrays,
+)
 from sdaeto_agents.learned.rollout import Arena, validate
 from sdaeto_agents.learned.scorer import Scorer
 from sdaeto_agents.learned.settings import Settings
 from sdaeto_env.errors import InputError
 from sdaeto_env.files import write_text
 from sdaeto_env.records import Array
+from sdaeto_env.scenario.loading import check_version
 from sdaeto_env.scenario.model import Scenario, stored_fields
 from sdaeto_env.simulator import FIRST_DRAWN_SEED
 
-CHECKPOINT, PROGRESS, TENSORBOARD = "checkpoint.npz", "progress.csv", "tensorboard"
+CHECKPOINT, TENSORBOARD = "checkpoint.npz", "tensorboard"
 Report = Callable[[dict[str, float]], object]
 
 
@@ -74,7 +83,7 @@ class Run:
 
     def open(self, *, resume: bool, overwrite: bool) -> None:
         """Take up the folder's checkpoint, or make sure that nothing in it is lost unasked."""
-        ours = (agent_folder.DESCRIPTION, agent_folder.WEIGHTS, CHECKPOINT, PROGRESS, TENSORBOARD)
+        ours = (DESCRIPTION, WEIGHTS, CHECKPOINT, PROGRESS, TENSORBOARD)
         present = [self.folder / name for name in ours if (self.folder / name).exists()]
         if resume and self.folder / CHECKPOINT in present:
             self._load()
@@ -108,10 +117,10 @@ class Run:
             self._best = scorer
         seconds = round(time.monotonic() - self._started, 1)
         self.history.append({"steps": steps, "seconds": seconds} | scores)
-        record = {"format_version": agent_folder.FORMAT_VERSION, "history": self.history}
+        record = {"format_version": FORMAT_VERSION, "history": self.history}
         record |= {"job": self.job.described()}
         own = {"run": np.array(json.dumps(record)), "best": self._best.weights}
-        agent_folder.write_arrays(self.folder / CHECKPOINT, state | own)
+        write_arrays(self.folder / CHECKPOINT, state | own)
         self._publish(self._best)
         self._log_to_tensorboard(steps, scores)
         self._report(self.history[-1])
@@ -122,17 +131,17 @@ class Run:
             "finished": self.steps >= self.job.settings.steps,
             "best": max(self.history, key=lambda row: row["score"]),
         }
-        agent_folder.write_agent(self.folder, best, self.job.scenarios[0].control, details)
+        write_agent(self.folder, best, self.job.scenarios[0].control, details)
         table = pd.DataFrame(self.history).to_csv(index=False, lineterminator="\n")
         write_text(self.folder / PROGRESS, table, overwrite=True)
 
     def _load(self) -> None:
-        self.state = agent_folder.read_arrays(self.folder / CHECKPOINT)
+        self.state = read_arrays(self.folder / CHECKPOINT)
         if not {"run", "best"} <= self.state.keys():
             raise InputError(f"{self.folder / CHECKPOINT} is damaged. Pass --overwrite instead.")
         record = json.loads(str(self.state.pop("run")))
         version = record["format_version"]
-        agent_folder.check_version(version, agent_folder.FORMAT_VERSION, self.folder / CHECKPOINT)
+        check_version(version, FORMAT_VERSION, self.folder / CHECKPOINT)
         changed = [
             key for key, value in self.job.described().items() if record["job"][key] != value
         ]

@@ -35,7 +35,8 @@ class SharedRowPolicy(MaskableActorCriticPolicy):
 
     def __init__(self, *args: Any, use_sde: bool = False, **kwargs: Any) -> None:
         kwargs["net_arch"] = list(kwargs.get("net_arch", DEFAULT_HIDDEN))
-        super().__init__(*args, **kwargs | {"ortho_init": False})
+        kwargs["ortho_init"] = False
+        super().__init__(*args, **kwargs)
 
     @property
     def rows(self) -> Any:
@@ -68,7 +69,8 @@ class SharedRowQPolicy(DQNPolicy):
     """The same network for DQN: a rating is the advantage over the cloud."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **{"net_arch": list(DEFAULT_HIDDEN)} | kwargs)
+        kwargs.setdefault("net_arch", list(DEFAULT_HIDDEN))
+        super().__init__(*args, **kwargs)
 
     @property
     def rows(self) -> Any:

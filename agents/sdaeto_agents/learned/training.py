@@ -47,7 +47,8 @@ def train(
             "This needs torch and Stable-Baselines3. Install the train extra: "
             "pip install '.[train]' in a clone. Plain --algo cem works without."
         )
-    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, teacher and teacher.name)
+    imitated = None if teacher is None else teacher.name
+    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, imitated)
     run = Run(job, Path(out), max_minutes, progress or (lambda row: None))
     run.open(resume=resume, overwrite=overwrite)
     if run.steps >= tuned.steps:

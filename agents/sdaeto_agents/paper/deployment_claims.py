@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sdaeto_agents.evaluation.statistics import half_width
 from sdaeto_agents.paper.experiments import (
     FULL_QUOTA_RUN,
     REQUIRED_RATES,
@@ -17,7 +18,7 @@ from sdaeto_agents.paper.experiments import (
     Sweep,
     redundancy_curve,
 )
-from sdaeto_agents.paper.results import Results, half_width
+from sdaeto_agents.paper.results import Results
 from sdaeto_agents.paper.verdicts import (
     Finding,
     Verdict,

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import pandas as pd
-from scipy import stats
 
+from sdaeto_agents.evaluation.statistics import half_width
 from sdaeto_agents.paper.experiments import Curve, Plot, Run
 from sdaeto_env.scenario.model import Scenario
 
@@ -44,8 +44,3 @@ class Results(NamedTuple):
         fields = sorted({name for run in self.tables for name, _ in run.changes})
         table = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
         return table.set_index(["policy", *fields, "seed"]).reset_index()
-
-
-def half_width(samples: pd.DataFrame | pd.Series) -> pd.Series | float:
-    """Half the width of Student's 95% interval for a mean over seeds."""
-    return stats.t.ppf(0.975, len(samples) - 1) * samples.sem()

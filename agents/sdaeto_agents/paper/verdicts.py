@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sdaeto_agents.evaluation.statistics import half_width
 from sdaeto_agents.paper.experiments import Sweep, policy_curve
-from sdaeto_agents.paper.results import Results, half_width
+from sdaeto_agents.paper.results import Results
 
 NEAR = 0.05  # how far a mean may be from a level, and how far a flat curve may move
 

@@ -14,7 +14,7 @@ class Weights(NamedTuple):
     """How a copy's server is chosen. Tuned on seeds below 1000."""
 
     balance: float = 1.0  # spread the load
-    together: float = 2.0  # a discount for sharing a server with the rest of the chain
+    together: float = 1.6  # a discount for sharing a server with the rest of the chain
     pulls: float = 1.0  # spread the pulls
     settled: float = 1.5  # a bonus for replicas that are already there
 

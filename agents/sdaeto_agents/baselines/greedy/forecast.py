@@ -17,7 +17,7 @@ def forecast_score(outlook: Outlook, stored: Array, windows: Array, server_work:
     """
     parts, servers = stored.shape
     holders, copies = np.empty((parts, servers), np.int32), np.zeros(parts, np.int64)
-    free_s, awake = np.zeros(servers), np.zeros(servers, np.bool_)
+    free_s, awake = outlook.backlog_s.copy(), np.zeros(servers, np.bool_)
     imagined_s = max(len(windows) * outlook.slot_s, outlook.epoch_s)
     power_w = 0.0
     for part in range(parts):

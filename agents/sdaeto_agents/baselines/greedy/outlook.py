@@ -19,6 +19,7 @@ class Outlook(NamedTuple):
     demand: Array  # each microservice's subtasks per task
     servers: Array
     backhaul_s: Array
+    backlog_s: Array
     held: Array  # [microservice, server] in the last epoch
     pull_s: Array  # [microservice]; 0 in the first epoch
     tasks_per_slot: float

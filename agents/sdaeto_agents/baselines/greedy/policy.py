@@ -34,7 +34,7 @@ class Greedy(Baseline):
     imagined_tasks = 500
     imagined_epochs = 2.0
     pull_markup = 4.0  # extra cost of an MB that must be pulled, per second of the pull
-    energy_price = 0.3
+    energy_price = 0.15
     max_rounds = 12
 
     def reset(self, view: View) -> None:
@@ -90,6 +90,7 @@ class Greedy(Baseline):
             demand=np.bincount(catalog.chain, by_link, catalog.num_microservices),
             servers=view.servers,
             backhaul_s=view.backhaul_s,
+            backlog_s=view.backlog_s,
             held=np.array(view.last_placement.T, order="C"),
             pull_s=catalog.size_mb / scenario.pull_mb_per_s * (view.epoch > 0),
             tasks_per_slot=self._tasks_per_slot,

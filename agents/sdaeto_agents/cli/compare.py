@@ -1,0 +1,94 @@
+"""`sdaeto compare`."""
+
+import glob
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdaeto_agents.baselines.registry import SCOREBOARD
+from sdaeto_agents.cli.options import (
+    JsonOption,
+    OverwriteOption,
+    ScenarioOption,
+    SetOption,
+    chosen_scenario,
+)
+from sdaeto_agents.cli.terminal import progress_bar, say
+from sdaeto_agents.cli.train import DEFAULT_FOLDER
+from sdaeto_agents.evaluation.evaluate import evaluate, labelled
+from sdaeto_agents.evaluation.report import Report, check_folder
+from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
+from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
+from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.scenario.model import Scenario
+
+
+def compare(
+    policies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Names, agent folders or file.py:name. A pattern such as 'runs/ppo-*' groups "
+            f"training seeds. Default: {', '.join(SCOREBOARD)}, and {DEFAULT_FOLDER} if it exists.",
+        ),
+    ] = None,
+    scenario: ScenarioOption = "paper",
+    assignments: SetOption = None,
+    seeds: Annotated[
+        str, typer.Option(metavar="FIRST:END", help="Keep 10000:10100 for published results.")
+    ] = f"{VALIDATION_SEEDS.start}:{VALIDATION_SEEDS.stop}",
+    baseline: Annotated[
+        str | None, typer.Option(metavar="POLICY", help="For differences. Default: the first.")
+    ] = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Add each policy's gap to an upper bound on the score.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also write CSV, tables and plots here.")
+    ] = None,
+    as_json: JsonOption = False,
+    trust_pickle: Annotated[
+        bool, typer.Option("--trust-pickle", help="Load SB3 zips, which can run any code.")
+    ] = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Score policies on the same seeds.
+
+    Example: sdaeto compare --policies sd-aeto,greedy --set num_ues=60 --out results/sixty
+    """
+    chosen, episodes = chosen_scenario(scenario, assignments), checked_seeds(seeds)
+    names = _defaults(chosen) if policies is None else policies.split(",")
+    groups = {name: _matches(name) for name in map(str.strip, names) if name}
+    found = labelled([one for group in groups.values() for one in group], trust_pickle=trust_pickle)
+    baseline = baseline or next(iter(found))
+    if baseline not in found:
+        raise InputError(f"--baseline must be among the policies. {suggestion(baseline, found)}")
+    if out is not None:
+        check_folder(out, overwrite=overwrite)
+    with progress_bar((len(found) + bound) * len(episodes)) as advance:
+        results = evaluate(found, chosen, episodes, bound=bound, progress=advance)
+    report = Report(results, baseline, groups)
+    if out is not None:
+        runs = {
+            name: group
+            for name, group in groups.items()
+            if all(Path(one, PROGRESS).is_file() for one in group)
+        }
+        report.save(out, runs, overwrite=overwrite)
+        say(f"Wrote the results, tables and plots to {out}")
+    print(json.dumps(report.document()) if as_json else report.text().rstrip())
+
+
+def _defaults(scenario: Scenario) -> list[str]:
+    trained = (DEFAULT_FOLDER / DESCRIPTION).is_file()
+    if trained and read_description(DEFAULT_FOLDER).get("control") in ("joint", scenario.control):
+        return [*SCOREBOARD, str(DEFAULT_FOLDER)]
+    return list(SCOREBOARD)
+
+
+def _matches(name: str) -> list[str]:
+    if Path(name).exists():
+        return [name]
+    return sorted(glob.glob(name)) or [name]  # noqa: PTH207 (Path.glob takes no absolute pattern)

@@ -1,0 +1,127 @@
+"""Means, paired differences and statistics over training seeds, each with a 95% interval."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.records import Array
+
+HEADLINE = ("score", "offloading_rate", "eur", "latency_s")
+FEWEST_TRAINING_SEEDS = 5
+RESAMPLES = 2_000
+
+
+def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> pd.DataFrame:
+    """A row per policy, best first: each metric's mean, `_low` and `_high` (Student's t).
+
+    With a single seed there is no interval, and its ends are NaN.
+    """
+    if metrics is None:
+        metrics = [*HEADLINE, "peer_share", *results.columns.intersection(["gap_to_bound"])]
+    columns: dict[str, pd.Series] = {}
+    for metric in metrics:
+        samples = by_seed(results, metric)
+        mean, margin = samples.mean(), half_width(samples)
+        columns |= {metric: mean, f"{metric}_low": mean - margin, f"{metric}_high": mean + margin}
+    board = pd.DataFrame(columns)
+    board.attrs["symmetric"] = True  # so it can be written with ±
+    board["reads"] = results.groupby("policy")["reads"].first()
+    return board.loc[by_seed(results, "score").mean().sort_values(ascending=False).index]
+
+
+def paired_differences(
+    results: pd.DataFrame, baseline: str = "sd-aeto", metrics: Sequence[str] = HEADLINE
+) -> pd.DataFrame:
+    """Each other policy minus `baseline`, seed by seed, with percentile bootstrap intervals."""
+    columns: dict[str, pd.Series] = {}
+    for metric in metrics:
+        samples = by_seed(results, metric)
+        differences = samples.sub(_column(samples, baseline), axis=0).drop(columns=baseline)
+        ends = [_bootstrap([differences[name].to_numpy()], np.mean) for name in differences]
+        low, high = np.reshape(ends, (-1, 2)).T
+        columns[metric] = differences.mean()
+        columns[f"{metric}_low"] = pd.Series(low, differences.columns)
+        columns[f"{metric}_high"] = pd.Series(high, differences.columns)
+    return pd.DataFrame(columns)
+
+
+def training_statistics(
+    results: pd.DataFrame, groups: Mapping[str, Sequence[str]], baseline: str = "sd-aeto"
+) -> pd.DataFrame:
+    """For each group of agents that differ in training seed alone, two figures with intervals.
+
+    `iqm_score` is the interquartile mean over all runs and episodes. `p_improvement` is the chance
+    that a run beats `baseline` in the same world, a tie counting half. The bootstrap resamples
+    both the runs and the worlds.
+    """
+    scores = by_seed(results, "score")
+    rival = _column(scores, baseline).to_numpy()
+    rows = {}
+    for name, members in groups.items():
+        if len(members) < FEWEST_TRAINING_SEEDS:
+            raise InputError(
+                f"{name} has {len(members)} training seeds, too few for these statistics. "
+                f"Train at least {FEWEST_TRAINING_SEEDS}."
+            )
+        runs = np.array([_column(scores, member) for member in members])
+        wins = (np.sign(runs - rival) + 1) / 2
+        rows[name] = {
+            "runs": len(members),
+            **_two_way("iqm_score", runs, lambda values: stats.trim_mean(values, 0.25, axis=None)),
+            **_two_way("p_improvement", wins, np.mean),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+
+def by_seed(results: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """A metric with a row per seed and a column per policy, if the results can be compared."""
+    if metric not in results:
+        raise InputError(f"The results have no {metric!r}. {suggestion(metric, results.columns)}")
+    if results["num_servers"].nunique() > 1:
+        raise InputError(
+            "These results mix numbers of servers. EUR falls as sleeping servers are added, so "
+            "they cannot be compared. Report each num_servers apart."
+        )
+    if results.duplicated(["policy", "seed"]).any():
+        raise InputError("A policy has several rows for one seed. Report one scenario at a time.")
+    table = results.pivot(index="seed", columns="policy", values=metric)
+    if table.isna().any(axis=None):
+        raise InputError("The policies ran on different seeds. Evaluate them on the same ones.")
+    return table[results["policy"].unique()]
+
+
+def half_width(samples: pd.DataFrame | pd.Series) -> Any:
+    """Half the width of Student's 95% interval for a mean over seeds."""
+    return stats.t.ppf(0.975, len(samples) - 1) * samples.sem()
+
+
+def _column(samples: pd.DataFrame, policy: str) -> pd.Series:
+    if policy not in samples:
+        raise InputError(f"{policy!r} is not in the results. {suggestion(policy, samples.columns)}")
+    return samples[policy]
+
+
+def _two_way(name: str, table: Array, statistic: Callable[[Array], Any]) -> dict[str, float]:
+    def resampled(runs: Array, worlds: Array) -> Any:
+        return statistic(table[np.ix_(runs.astype(int), worlds.astype(int))])
+
+    low, high = _bootstrap([np.arange(size) for size in table.shape], resampled)
+    return {name: float(statistic(table)), f"{name}_low": low, f"{name}_high": high}
+
+
+def _bootstrap(samples: list[Array], statistic: Callable[..., Any]) -> tuple[float, float]:
+    if min(map(len, samples)) < 2:
+        return np.nan, np.nan
+    low, high = stats.bootstrap(
+        samples,
+        statistic,
+        n_resamples=RESAMPLES,
+        batch=100,
+        method="percentile",
+        rng=np.random.default_rng(0),  # the same results give the same report
+    ).confidence_interval
+    return float(low), float(high)

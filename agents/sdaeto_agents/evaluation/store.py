@@ -1,0 +1,54 @@
+"""Results on disk: one JSON file with a format version, the scenario and every row."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdaeto_env.errors import InputError
+from sdaeto_env.files import write_text
+from sdaeto_env.scenario.loading import check_version
+from sdaeto_env.version import __version__
+
+FORMAT_VERSION = 1
+RESULTS_FILE = "results.json"
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as JSON can hold them, with null for NaN."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+def results_document(results: pd.DataFrame) -> dict[str, Any]:
+    """What a results file holds."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "sdaeto_version": results.attrs.get("sdaeto_version", __version__),
+        "scenario": results.attrs.get("scenario"),
+        "results": records(results),
+    }
+
+
+def save_results(
+    results: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write the table from `evaluate` to a JSON file."""
+    write_text(path, json.dumps(results_document(results)) + "\n", overwrite=overwrite)
+
+
+def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a results file, or the one in a folder that `sdaeto compare` or `sweep` wrote."""
+    file = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
+    try:
+        document = json.loads(file.read_bytes())
+        version = document.get("format_version")
+    except (OSError, ValueError, AttributeError) as error:
+        raise InputError(f"Cannot read results from {file} ({error}). Check the path.") from None
+    check_version(version, FORMAT_VERSION, file)
+    if not isinstance(document.get("results"), list):
+        raise InputError(f"{file} holds no results. Name a {RESULTS_FILE}.")
+    results = pd.DataFrame(document["results"])
+    results.attrs = {name: document.get(name) for name in ("scenario", "sdaeto_version")}
+    return results
