@@ -1,9 +1,13 @@
 """One colour-blind-safe look (Okabe-Ito and Paul Tol's muted colours) for every picture."""
 
 import zlib
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 INK, GREY, PALE = "#222222", "#888888", "#E4E4E4"
 ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#DDCC77"
@@ -24,8 +28,15 @@ _POLICY_COLOURS = {
     "lfu": "#44AA99",
     "random": GREY,
     "cloud": INK,
+    "pretrained-cem": "#882255",
+    "pretrained-scratch": "#117733",
+    "maskable-ppo": "#AA4499",
+    "ppo": "#CC6677",
+    "a2c": "#6699CC",
+    "dqn": "#664400",
+    "cem": "#775599",
 }
-_OTHER_COLOURS = ("#AA4499", "#117733", "#882255", "#CC6677", "#6699CC", "#664400", "#775599")
+_OTHER_COLOURS = ("#EE3377", "#004488", "#997700", "#225555", "#994455", "#66AA00", "#9966FF")
 _MARKERS = "osD^vP<>X"
 
 
@@ -61,6 +72,25 @@ def styled_axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 4.0)) 
 def file_axes(size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     """Styled axes on a figure that pyplot does not know, for saving without a display."""
     return styled_axes(Figure(figsize=size, dpi=130, layout="constrained").subplots())
+
+
+def draw_bars(
+    ax: Axes,
+    lanes: ArrayLike,
+    starts: ArrayLike,
+    ends: ArrayLike,
+    *,
+    upright: bool = False,
+    **look: Any,
+) -> PolyCollection:
+    """Bars as one artist, which draws thousands far faster than `barh`. Limits stay as they are."""
+    lane, start, end = np.broadcast_arrays(lanes, starts, ends)
+    along = np.column_stack([start, end, end, start])
+    across = lane[:, np.newaxis] + [-0.4, -0.4, 0.4, 0.4]
+    corners = np.dstack([across, along] if upright else [along, across])
+    bars = PolyCollection(list(corners), **({"linewidth": 0} | look))
+    ax.add_collection(bars, autolim=False)
+    return bars
 
 
 def _checksum(name: str) -> int:

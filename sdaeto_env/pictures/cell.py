@@ -1,0 +1,82 @@
+"""The cell from above: servers, UEs, the cloud and the traffic between them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Circle
+
+from sdaeto_env.pictures.snapshot import Snapshot, edge_env, take_snapshot
+from sdaeto_env.pictures.style import BLUE, GREY, INK, PALE, TIER_COLOURS, styled_axes
+from sdaeto_env.records import Array
+
+MOST_NUMBERED_SERVERS = 30
+_CLOUD_PUFFS = ((-0.11, -0.02, 0.085), (0.0, 0.02, 0.125), (0.11, -0.02, 0.085))  # x, y, radius
+
+
+def plot_cell(env: Any, ax: Axes | None = None) -> Axes:
+    """Where the servers and UEs are, and which servers are awake now."""
+    snapshot = take_snapshot(edge_env(env))
+    ax = styled_axes(ax, (6.0, 4.4))
+    draw_cell(ax, snapshot)
+    ax.grid(False)
+    ax.set(xlabel="x, m", ylabel="y, m")
+    legend = ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=1)
+    for handle in legend.legend_handles:
+        handle.set_sizes([40])  # type: ignore[union-attr]
+    return ax
+
+
+def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
+    """Draw a snapshot's map."""
+    servers, ues = _places(snapshot.servers), _places(snapshot.ues)
+    centre, reach_m = _extent(snapshot)
+    if snapshot.scenario.sites is None and snapshot.scenario.users is None:
+        ax.add_patch(Circle((0, 0), reach_m, facecolor="#F5F7FA", edgecolor=PALE, zorder=0))
+    cloud = centre + 0.93 * reach_m
+    for x, y, radius in _CLOUD_PUFFS:
+        puff = (cloud[0] + x * reach_m, cloud[1] + y * reach_m)
+        ax.add_patch(Circle(puff, radius * reach_m, color=TIER_COLOURS["cloud"], zorder=3))
+    ax.text(cloud[0], cloud[1], "cloud", color="white", size=9, ha="center", va="center", zorder=4)
+
+    targets = {"server": servers, "peer": ues}
+    for tier, colour in TIER_COLOURS.items():
+        lines = [
+            (ues[ue], cloud if tier == "cloud" else targets[tier][target])
+            for ue, used, target in snapshot.traffic
+            if used == tier
+        ]
+        width, alpha = (0.8, 0.3) if tier == "server" else (1.4, 0.9)
+        ax.add_collection(LineCollection(lines, colors=colour, lw=width, alpha=alpha, zorder=1))
+
+    ax.scatter(*ues.T, s=16 if len(ues) <= 200 else 4, color=INK, lw=0, label="UE", zorder=2)
+    _draw_servers(ax, servers, snapshot.placement.any(axis=1))
+    ax.set_xlim(centre[0] - 1.06 * reach_m, centre[0] + 1.16 * reach_m)
+    ax.set_ylim(centre[1] - 1.08 * reach_m, centre[1] + 1.14 * reach_m)
+    ax.set_aspect("equal")
+
+
+def _draw_servers(ax: Axes, places: Array, awake: Array) -> None:
+    numbered = len(places) <= MOST_NUMBERED_SERVERS
+    looks = (("server, asleep", ~awake, "white", GREY), ("server, awake", awake, BLUE, "white"))
+    for label, chosen, face, edge in looks:
+        size = 230 if numbered else 40
+        ax.scatter(*places[chosen].T, size, marker="s", fc=face, ec=edge, label=label, zorder=3)
+    for server, (x, y) in enumerate(places if numbered else []):
+        colour = "white" if awake[server] else GREY
+        ax.text(x, y, str(server), color=colour, size=9, ha="center", va="center_baseline")
+
+
+def _places(hosts: Array) -> Array:
+    return np.column_stack([hosts["x_m"], hosts["y_m"]])
+
+
+def _extent(snapshot: Snapshot) -> tuple[Array, float]:
+    """The centre and half the side of a square that holds every host."""
+    scenario, places = snapshot.scenario, _places(snapshot.hosts)
+    if (scenario.sites is None and scenario.users is None) or not len(places):
+        return np.zeros(2), scenario.cell_radius_m
+    low, high = places.min(axis=0), places.max(axis=0)
+    # The margin keeps the cloud's corner free.
+    return (low + high) / 2, max(0.65 * float((high - low).max()), 1.0)
