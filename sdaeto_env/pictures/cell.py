@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
 from sdaeto_env.pictures.snapshot import Snapshot, edge_env, take_snapshot
-from sdaeto_env.pictures.style import BLUE, GREY, INK, PALE, TIER_COLOURS, styled_axes
+from sdaeto_env.pictures.style import BACKDROP, BLUE, GREY, INK, PALE, TIER_COLOURS, styled_axes
 from sdaeto_env.records import Array
 
 MOST_NUMBERED_SERVERS = 30
@@ -33,7 +33,7 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
     servers, ues = _places(snapshot.servers), _places(snapshot.ues)
     centre, reach_m = _extent(snapshot)
     if snapshot.scenario.sites is None and snapshot.scenario.users is None:
-        ax.add_patch(Circle((0, 0), reach_m, facecolor="#F5F7FA", edgecolor=PALE, zorder=0))
+        ax.add_patch(Circle((0, 0), reach_m, facecolor=BACKDROP, edgecolor=PALE, zorder=0))
     cloud = centre + 0.93 * reach_m
     for x, y, radius in _CLOUD_PUFFS:
         puff = (cloud[0] + x * reach_m, cloud[1] + y * reach_m)
@@ -44,7 +44,7 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
     for tier, colour in TIER_COLOURS.items():
         lines = [
             (ues[ue], cloud if tier == "cloud" else targets[tier][target])
-            for ue, used, target in snapshot.traffic
+            for ue, used, target in snapshot.traffic or ()
             if used == tier
         ]
         width, alpha = (0.8, 0.3) if tier == "server" else (1.4, 0.9)

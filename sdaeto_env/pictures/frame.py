@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from sdaeto_env.pictures.cell import draw_cell
 from sdaeto_env.pictures.snapshot import Snapshot
@@ -18,14 +18,15 @@ from sdaeto_env.pictures.style import (
     PALE,
     TIER_COLOURS,
     draw_bars,
+    list_lanes,
     plain,
+    show_percentages,
     styled_axes,
 )
 from sdaeto_env.records import Array
 
 WIDTH, HEIGHT, DPI = 896, 512, 100  # video encoders want multiples of 16
 MOST_SERVICES = 50
-_MOST_LABELLED_SERVERS = 12
 
 
 class Frame:
@@ -42,11 +43,10 @@ class Frame:
         self.queues = self._panel((0.83, 0.42, 0.145, 0.37), "Queue, s")
         self.popularity = self._panel((0.525, 0.06, 0.45, 0.22), "Services by popularity")
         self.queues.tick_params(labelleft=False)
-        self.popularity.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        self.popularity.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        show_percentages(self.popularity, 3)
         self.popularity.set_xticks([])
-        _key(self.storage, {"kept": BLUE, "new": ORANGE})
-        _key(self.popularity, {"at the edge": BLUE, "not": TIER_COLOURS["cloud"]})
+        _key(self.storage, {"kept": BLUE, "pulled": ORANGE})
+        _key(self.popularity, {"at the edge": BLUE, "missing": TIER_COLOURS["cloud"]})
         self._heading = plain(heading)
 
     def draw(self, snapshot: Snapshot) -> None:
@@ -94,7 +94,7 @@ class Frame:
             Line2D([], [], ls="", marker="s", mfc="white", mec=GREY, label="asleep"),
             Line2D([], [], ls="", marker="o", ms=4, color=INK, label="UE"),
         ]
-        if snapshot.traffic:
+        if snapshot.traffic is not None:
             handles += [
                 Line2D([], [], color=colour, label=f"to {tier}")
                 for tier, colour in TIER_COLOURS.items()
@@ -120,13 +120,13 @@ class Frame:
             linewidth=0.7 if len(capacity_mb) <= 40 else 0,
         )
         self.storage.set_xlim(0, capacity_mb.max(initial=0) or 1)
-        _list_servers(self.storage, len(capacity_mb))
+        list_lanes(self.storage, len(capacity_mb))
 
     def _draw_queues(self, snapshot: Snapshot) -> None:
         backlog_s = snapshot.backlog_s
         draw_bars(self.queues, np.arange(len(backlog_s)), 0, backlog_s, facecolor=BLUE)
         self.queues.set_xlim(0, _steady_limit(backlog_s, snapshot.scenario.slot_s))
-        _list_servers(self.queues, len(backlog_s))
+        list_lanes(self.queues, len(backlog_s))
 
     def _draw_popularity(self, snapshot: Snapshot) -> None:
         shares = snapshot.popularity[:MOST_SERVICES]
@@ -151,11 +151,6 @@ def _key(ax: Axes, colours: dict[str, str]) -> None:
         handlelength=0.8,
         handletextpad=0.3,
     )
-
-
-def _list_servers(ax: Axes, count: int) -> None:
-    ax.set_ylim(max(count, 1) - 0.4, -0.6)
-    ax.set_yticks(range(0, count, 1 if count <= _MOST_LABELLED_SERVERS else -(-count // 10)))
 
 
 def _steady_limit(values: Array, limit: float) -> float:

@@ -29,7 +29,7 @@ class Snapshot:
     """By [server, microservice], as `placement`: the copies that were fetched in this epoch."""
     backlog_s: Array
     metrics: dict[str, float]
-    traffic: tuple[tuple[int, str, int], ...] = ()
+    traffic: tuple[tuple[int, str, int], ...] | None = None
     """The UE, tier and target of the slot's subtasks, where they are known."""
 
     @property
@@ -49,11 +49,12 @@ class Snapshot:
     @property
     def title(self) -> str:
         per_epoch, epochs = self.scenario.slots_per_epoch, self.scenario.num_epochs
+        now_s, end_s = self.slot * self.scenario.slot_s, per_epoch * epochs * self.scenario.slot_s
         if self.phase == "finished":
-            return f"finished after {self.slot * self.scenario.slot_s:g} s"
+            return f"finished after {end_s:g} s"
         epoch, slot = divmod(self.slot, per_epoch)
-        part = f"slot {slot + 1}/{per_epoch}" if self.phase == "offloading" else self.phase
-        return f"epoch {epoch + 1}/{epochs}, {part}"
+        part = f"slot {slot}" if self.phase == "offloading" else self.phase
+        return f"epoch {epoch}, {part}: {now_s:.1f} of {end_s:g} s"
 
     @property
     def scores(self) -> dict[str, str]:
@@ -75,6 +76,12 @@ def edge_env(env: Any) -> EdgeEnv:
             'Make it with gym.make("SDAETO-v0").'
         )
     return core
+
+
+def logged_tasks(env: EdgeEnv) -> Array:
+    """The task record of each row of the log's `subtasks`."""
+    rows = env._simulator.states[0].subtask_log[: len(env.episode_log().subtasks)]
+    return env._simulator.worlds[0].tasks[rows["task"]]
 
 
 def present_slot(env: EdgeEnv) -> int:
@@ -100,7 +107,7 @@ def take_snapshot(env: EdgeEnv) -> Snapshot:
         slot=slot,
         phase="finished" if slot == scenario.num_epochs * scenario.slots_per_epoch else view.phase,
         hosts=world.hosts.copy(),
-        catalog=Catalog(*map(np.array, epoch_catalog(world, epoch))),
+        catalog=epoch_catalog(world, epoch),
         popularity=world.services[epoch]["observed"].copy(),
         placement=placement,
         pulled=placement & ~view.last_placement & has_pulls,

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-INK, GREY, PALE = "#222222", "#888888", "#E4E4E4"
+INK, GREY, PALE, BACKDROP = "#222222", "#888888", "#E4E4E4", "#F5F7FA"
 ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#DDCC77"
 BLUE, VERMILION, PINK = "#0072B2", "#D55E00", "#CC79A7"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PINK, SKY, INK, YELLOW)
@@ -91,6 +92,26 @@ def draw_bars(
     bars = PolyCollection(list(corners), **({"linewidth": 0} | look))
     ax.add_collection(bars, autolim=False)
     return bars
+
+
+def show_percentages(ax: Axes, ticks: int) -> None:
+    """Write the shares on the y axis as round percentages."""
+    ax.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+
+
+def list_lanes(ax: Axes, count: int) -> None:
+    """Number the lanes of `draw_bars` from the top down, about ten of them."""
+    ax.set_ylim(max(count, 1) - 0.4, -0.6)
+    ax.set_yticks(range(0, count, 1 if count <= 12 else -(-count // 10)))
+
+
+def side_legend(ax: Axes, *, reverse: bool = False) -> Axes:
+    """Put the legend to the right, where it hides nothing."""
+    ax.legend(
+        frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5), reverse=reverse
+    )
+    return ax
 
 
 def _checksum(name: str) -> int:

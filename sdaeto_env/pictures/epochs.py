@@ -1,0 +1,125 @@
+"""An episode epoch by epoch: placement, popularity and energy."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from sdaeto_env.env import EdgeEnv
+from sdaeto_env.errors import whole_number
+from sdaeto_env.pictures.snapshot import edge_env
+from sdaeto_env.pictures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    SERIES,
+    SKY,
+    draw_bars,
+    list_lanes,
+    show_percentages,
+    side_legend,
+    styled_axes,
+)
+from sdaeto_env.records import Array
+
+_BAR_WIDTH = 0.9  # of an epoch
+_ENERGY_COLOURS = {"awake": GREY, "storage": SKY, "subtasks": BLUE, "pulls": ORANGE}
+
+
+def plot_placement(env: Any, ax: Axes | None = None) -> Axes:
+    """How full each server is in each epoch, and with how much that it had to pull."""
+    core = edge_env(env)
+    log = core.episode_log()
+    copies, capacity_mb = log.placements, log.servers["capacity_mb"].to_numpy()
+    epoch, server = np.indices((_epochs_begun(core), len(capacity_mb))).reshape(2, -1)
+    cell = (copies["epoch"] * len(capacity_mb) + copies["server"]).to_numpy()
+    width = _BAR_WIDTH * _capacity_share(copies, capacity_mb)
+    pulled = np.bincount(cell, width * (copies["pull_s"] > 0), len(epoch))
+    used = np.bincount(cell, width, len(epoch))
+    left = epoch - _BAR_WIDTH / 2
+
+    ax = styled_axes(ax, (6.8, 3.2))
+    draw_bars(ax, server, left, left + used - pulled, facecolor=BLUE, label="kept")
+    draw_bars(ax, server, left + used - pulled, left + used, facecolor=ORANGE, label="pulled")
+    draw_bars(ax, server, left + used, left + _BAR_WIDTH, facecolor=PALE, label="free")
+    ax.grid(False)
+    ax.set_ylabel("server")
+    list_lanes(ax, len(capacity_mb))
+    _list_epochs(ax, core)
+    return side_legend(ax)
+
+
+def plot_popularity(env: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
+    """The true popularity of the `top` services that peak highest. A dot marks an arrival."""
+    core, top = edge_env(env), whole_number("top", top)
+    core._require_episode()
+    services = core._simulator.worlds[0].services[: _epochs_begun(core)]
+    by_peak = services["id"].ravel()[np.argsort(-services["popularity"].ravel(), kind="stable")]
+
+    ax = styled_axes(ax, (6.8, 3.2))
+    for index, service in enumerate(list(dict.fromkeys(by_peak.tolist()))[:top]):
+        epoch, rank = (services["id"] == service).nonzero()
+        shares, arrivals = np.full(len(services), np.nan), epoch[services["is_new"][epoch, rank]]
+        shares[epoch] = services["popularity"][epoch, rank]
+        ax.plot(
+            shares,
+            color=SERIES[index % len(SERIES)],
+            marker="o" if len(services) > 1 else "_",
+            markevery=arrivals.tolist() if len(services) > 1 else None,
+            label=f"service {service}",
+        )
+    ax.set(ylabel="popularity", ylim=(0, None))
+    show_percentages(ax, 5)
+    _list_epochs(ax, core)
+    return side_legend(ax)
+
+
+def plot_energy(env: Any, ax: Axes | None = None) -> Axes:
+    """The servers' joules in each epoch, by cause. They add up to what `eur` counts."""
+    core = edge_env(env)
+    joules = _energy_by_cause(core)
+    ax = styled_axes(ax, (6.8, 3.2))
+    below = np.zeros(_epochs_begun(core))
+    for cause, colour in _ENERGY_COLOURS.items():
+        ax.bar(np.arange(len(below)), joules[cause], bottom=below, color=colour, label=cause)
+        below = below + joules[cause]
+    ax.grid(False, axis="x")
+    ax.set(ylabel="energy of all servers, J", ylim=(0, 1.05 * below.max() or 1))
+    _list_epochs(ax, core)
+    return side_legend(ax, reverse=True)
+
+
+def _energy_by_cause(env: EdgeEnv) -> dict[str, Array]:
+    """Joules by epoch. The kernel keeps one total, so the split comes from the log."""
+    log = env.episode_log()
+    epoch_s = env.scenario.slot_s * env.scenario.slots_per_epoch
+    servers = {name: column.to_numpy() for name, column in log.servers.items()}
+    copies, runs = log.placements, log.subtasks[log.subtasks["tier"] == "server"]
+    awake = copies.drop_duplicates(["epoch", "server"])
+    storage_w = servers["storage_w"][copies["server"]]
+    charges = {
+        "awake": (awake, servers["idle_w"][awake["server"]] * epoch_s),
+        "storage": (copies, storage_w * _capacity_share(copies, servers["capacity_mb"]) * epoch_s),
+        "subtasks": (runs, servers["busy_w"][runs["target"]] * (runs.finish_s - runs.start_s)),
+        "pulls": (copies, servers["busy_w"][copies["server"]] * copies["pull_s"]),
+    }
+    return {
+        cause: np.bincount(rows["epoch"], joules, _epochs_begun(env))
+        for cause, (rows, joules) in charges.items()
+    }
+
+
+def _capacity_share(copies: Any, capacity_mb: Array) -> Array:
+    room_mb = capacity_mb[copies["server"]]
+    return copies["size_mb"].to_numpy() / np.where(room_mb > 0, room_mb, np.inf)
+
+
+def _epochs_begun(env: EdgeEnv) -> int:
+    return min(env.view.epoch + 1, env.scenario.num_epochs)
+
+
+def _list_epochs(ax: Axes, env: EdgeEnv) -> None:
+    ax.set(xlabel="epoch", xlim=(-0.55, _epochs_begun(env) - 0.45))
+    ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
