@@ -18,7 +18,7 @@ _CLOUD_PUFFS = ((-0.11, -0.02, 0.085), (0.0, 0.02, 0.125), (0.11, -0.02, 0.085))
 def plot_cell(env: Any, ax: Axes | None = None) -> Axes:
     """Where the servers and UEs are, and which servers are awake now."""
     snapshot = take_snapshot(edge_env(env))
-    ax = styled_axes(ax, (6.0, 4.4))
+    ax = styled_axes(ax, (6.8, 4.0))
     draw_cell(ax, snapshot)
     ax.grid(False)
     ax.set(xlabel="x, m", ylabel="y, m")
@@ -50,8 +50,9 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
         width, alpha = (0.8, 0.3) if tier == "server" else (1.4, 0.9)
         ax.add_collection(LineCollection(lines, colors=colour, lw=width, alpha=alpha, zorder=1))
 
-    ax.scatter(*ues.T, s=16 if len(ues) <= 200 else 4, color=INK, lw=0, label="UE", zorder=2)
-    _draw_servers(ax, servers, snapshot.placement.any(axis=1))
+    x, y = ues.T
+    ax.scatter(x, y, s=16 if len(ues) <= 200 else 4, color=INK, lw=0, label="UE", zorder=2)
+    _draw_servers(ax, servers, snapshot.awake)
     ax.set_xlim(centre[0] - 1.06 * reach_m, centre[0] + 1.16 * reach_m)
     ax.set_ylim(centre[1] - 1.08 * reach_m, centre[1] + 1.14 * reach_m)
     ax.set_aspect("equal")
@@ -61,8 +62,8 @@ def _draw_servers(ax: Axes, places: Array, awake: Array) -> None:
     numbered = len(places) <= MOST_NUMBERED_SERVERS
     looks = (("server, asleep", ~awake, "white", GREY), ("server, awake", awake, BLUE, "white"))
     for label, chosen, face, edge in looks:
-        size = 230 if numbered else 40
-        ax.scatter(*places[chosen].T, size, marker="s", fc=face, ec=edge, label=label, zorder=3)
+        (x, y), size = places[chosen].T, 230 if numbered else 40
+        ax.scatter(x, y, size, marker="s", fc=face, ec=edge, label=label, zorder=3)
     for server, (x, y) in enumerate(places if numbered else []):
         colour = "white" if awake[server] else GREY
         ax.text(x, y, str(server), color=colour, size=9, ha="center", va="center_baseline")

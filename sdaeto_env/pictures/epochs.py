@@ -18,6 +18,7 @@ from sdaeto_env.pictures.style import (
     SKY,
     draw_bars,
     list_lanes,
+    plain,
     show_percentages,
     side_legend,
     styled_axes,
@@ -25,6 +26,7 @@ from sdaeto_env.pictures.style import (
 from sdaeto_env.records import Array
 
 _BAR_WIDTH = 0.9  # of an epoch
+_DASHES = ("solid", "dashed", "dotted")
 _ENERGY_COLOURS = {"awake": GREY, "storage": SKY, "subtasks": BLUE, "pulls": ORANGE}
 
 
@@ -56,19 +58,24 @@ def plot_popularity(env: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
     core, top = edge_env(env), whole_number("top", top)
     core._require_episode()
     services = core._simulator.worlds[0].services[: _epochs_begun(core)]
+    inputs = core._simulator.recipe.inputs
+    names = inputs.service_names if inputs else None
     by_peak = services["id"].ravel()[np.argsort(-services["popularity"].ravel(), kind="stable")]
 
     ax = styled_axes(ax, (6.8, 3.2))
     for index, service in enumerate(list(dict.fromkeys(by_peak.tolist()))[:top]):
         epoch, rank = (services["id"] == service).nonzero()
-        shares, arrivals = np.full(len(services), np.nan), epoch[services["is_new"][epoch, rank]]
+        shares = np.full(len(services), np.nan)
+        # A service with a single epoch has no line, so it needs a dot too.
+        dots = epoch[services["is_new"][epoch, rank] | (len(epoch) == 1)].tolist()
         shares[epoch] = services["popularity"][epoch, rank]
         ax.plot(
             shares,
             color=SERIES[index % len(SERIES)],
-            marker="o" if len(services) > 1 else "_",
-            markevery=arrivals.tolist() if len(services) > 1 else None,
-            label=f"service {service}",
+            linestyle=_DASHES[index // len(SERIES) % len(_DASHES)],
+            marker="o" if dots else "",
+            markevery=dots,
+            label=plain(names[service]) if names else f"service {service}",
         )
     ax.set(ylabel="popularity", ylim=(0, None))
     show_percentages(ax, 5)

@@ -34,8 +34,9 @@ class Frame:
 
     def __init__(self, figure: Figure | None = None, heading: str = "") -> None:
         if figure is None:
-            figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI, facecolor="white", layout="none")
+            figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI, facecolor="white")
             FigureCanvasAgg(figure)
+        figure.set_layout_engine("none")  # whatever the user's rcParams say
         self.figure = figure
         self.cell = figure.add_axes((0.01, 0.07, 0.45, 0.78))
         self.cell.set_axis_off()

@@ -13,7 +13,7 @@ from sdaeto_env.records import Array
 from sdaeto_env.scheme.offloading import OffloadingMatrix
 from sdaeto_env.scheme.schedule import Schedule
 
-_MOST_NAMED_LANES = 30
+_MOST_NAMED_LANES, _MOST_PARTED_BARS = 30, 120
 
 
 def plot_window(env: Any, ax: Axes | None = None, *, window: int = 0) -> Axes:
@@ -83,8 +83,10 @@ def _draw_runs(ax: Axes, tiers: Array, targets: Array, names: list[str], times_s
             lanes[rows] = count + (_side_by_side(times_s[rows]) if tier == "cloud" else 0)
             count = lanes[rows].max() + 1
         if in_tier.any():
-            look = {"facecolor": colour, "edgecolor": "white", "linewidth": 0.6, "label": tier}
-            draw_bars(ax, lanes[in_tier], *times_s[in_tier].T, **look)
+            start_s, finish_s = times_s[in_tier].T
+            bars = draw_bars(ax, lanes[in_tier], start_s, finish_s, facecolor=colour, label=tier)
+            # White edges part the bars, but would hide the thin ones of a crowded window.
+            bars.set(edgecolor="white", linewidth=0.6 if len(tiers) <= _MOST_PARTED_BARS else 0.15)
     # Counted from the end, so that the cloud keeps its name.
     named = list(first_lanes)[:: -(1 + len(first_lanes) // _MOST_NAMED_LANES)][::-1]
     ax.set_yticks(named, [first_lanes[lane] for lane in named], size=9 if count < 20 else 6)

@@ -56,9 +56,9 @@ def plot_graph(graph: nx.Graph, ax: Axes | None = None, *, tree: nx.Graph | None
         ax.text(x, y, plain(server), color="white", ha="center", va="center_baseline", zorder=4)
         outer = auxiliaries.get(server, server)
         note = _note(graph.nodes[outer], len(leaves[server]))
-        _annotate(ax, note, places[outer], _STAR_RADIUS if leaves[server] else 0.0)
+        _annotate(ax, note, places[outer], outer != server, bool(leaves[server]))
 
-    reach = 0.5 + np.abs([(1, 1), *places.values()]).max()
+    reach = 0.5 + np.abs(list(places.values())).max(initial=1.0)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_axis_off()
     return ax
@@ -129,13 +129,13 @@ def _note(node: dict, num_leaves: int) -> str:
     return "\n".join(lines)
 
 
-def _annotate(ax: Axes, note: str, place: Array, clearance: float) -> None:
+def _annotate(ax: Axes, note: str, place: Array, is_auxiliary: bool, has_star: bool) -> None:
     """Write on the side of a node that faces away from the graph."""
     outward = place / np.linalg.norm(place)
-    if clearance:
+    if is_auxiliary:
         outward = np.array([0.0, 1.0 if outward[1] > -0.01 else -1.0])
     half_size = np.array([22, 6 * len(note.splitlines())])  # in points
-    gap = 4 if clearance else 12
+    clearance, gap = (_STAR_RADIUS, 4) if has_star else (0.0, 12)
     ax.annotate(
         note,
         tuple(place + clearance * outward),

@@ -37,7 +37,7 @@ class WindowScreen:
     """A pyplot window. Without a display, or once the user has closed it, nothing is drawn."""
 
     def __init__(self, frames_per_s: float) -> None:
-        figure = plt.figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI, layout="none")
+        figure = plt.figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI)
         self._frame, self._pause_s = Frame(figure), 1 / frames_per_s
         self._is_open = True
         figure.canvas.mpl_connect("close_event", self._note_closed)

@@ -41,9 +41,13 @@ class Snapshot:
         return self.hosts[self.scenario.num_servers :]
 
     @property
+    def awake(self) -> Array:
+        return self.placement.sum(axis=1) > 0
+
+    @property
     def complete(self) -> Array:
         """Which services have all their microservices on servers."""
-        missing = ~self.placement.any(axis=0)[self.catalog.chain]
+        missing = self.placement.sum(axis=0)[self.catalog.chain] == 0
         return ~np.logical_or.reduceat(missing, self.catalog.chain_start[:-1])
 
     @property

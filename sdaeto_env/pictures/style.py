@@ -89,7 +89,8 @@ def draw_bars(
     along = np.column_stack([start, end, end, start])
     across = lane[:, np.newaxis] + [-0.4, -0.4, 0.4, 0.4]
     corners = np.dstack([across, along] if upright else [along, across])
-    bars = PolyCollection(list(corners), **({"linewidth": 0} | look))
+    look.setdefault("linewidth", 0)
+    bars = PolyCollection(list(corners), **look)
     ax.add_collection(bars, autolim=False)
     return bars
 

@@ -7,7 +7,7 @@ _BAR_WIDTH, _MOST_SERVICES, _MOST_COPIES = 12, 8, 12
 
 def describe(snapshot: Snapshot) -> str:
     """The scores, a line per server that is awake, and the most popular services."""
-    awake = snapshot.placement.any(axis=1)
+    awake = snapshot.awake
     lines = [
         snapshot.title,
         "   ".join(f"{name} {value}" for name, value in snapshot.scores.items()),
