@@ -1,0 +1,39 @@
+"""Run notebooks, and store them with outputs that read on the web.
+
+python notebooks/refresh.py                 # all of them
+python notebooks/refresh.py notebooks/3-*
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+from sdaeto_env.files import write_text
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def refresh(path: Path) -> None:
+    """Replace a notebook's outputs, less notices and widgets, which need a running kernel."""
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, record_timing=False).execute()
+    notebook.metadata.pop("widgets", None)
+    notebook.metadata.language_info = {"name": "python"}
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [
+                output
+                for output in cell.outputs
+                if output.get("name") != "stderr" and WIDGET not in output.get("data", {})
+            ]
+    write_text(path, nbformat.writes(notebook) + "\n", overwrite=True)
+
+
+if __name__ == "__main__":
+    for path in [*map(Path, sys.argv[1:])] or sorted(Path(__file__).parent.glob("*.ipynb")):
+        started = time.perf_counter()
+        refresh(path)
+        print(f"{path.name}: {time.perf_counter() - started:.0f} s")

@@ -1,0 +1,84 @@
+import ast
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+nbclient = pytest.importorskip("nbclient")
+nbformat = pytest.importorskip("nbformat")
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def run(notebook, folder):
+    """Run a notebook in a folder, and return its outputs and those inside its widgets."""
+    resources = {"metadata": {"path": str(folder)}}
+    nbclient.NotebookClient(notebook, timeout=600, resources=resources).execute()
+    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
+    for saved in notebook.metadata.get("widgets", {}).values():
+        for widget in saved["state"].values():
+            outputs += widget["state"].get("outputs", [])
+    return outputs
+
+
+@pytest.fixture(autouse=True)
+def inline_figures(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+
+
+def test_there_are_five():
+    assert [path.name[0] for path in NOTEBOOKS] == list("12345")
+
+
+@each_notebook
+def test_runs_cleanly_and_leaves_no_file(path, tmp_path):
+    outputs = run(nbformat.read(path, as_version=4), tmp_path)
+    # A slider's function shows its error inside the widget, and the cell succeeds.
+    assert not [output for output in outputs if output["output_type"] == "error"]
+    assert not [output for output in outputs if "Warning" in output.get("text", "")]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [*tmp_path.iterdir()]
+
+
+@each_notebook
+def test_stored_outputs_read_on_the_web(path):
+    notebook, text = nbformat.read(path, as_version=4), path.read_text(encoding="utf-8")
+    counts = [cell.execution_count for cell in code_cells(notebook)]
+    assert counts == list(range(1, len(counts) + 1)), "Run python notebooks/refresh.py"
+    assert len(text) < 500_000
+    without_images = re.sub(r'"image/png": "[^"]*"', "", text)
+    assert not re.findall(r'vnd\.jupyter\.widget|"stderr"|/(?:tmp|home|Users)/', without_images)
+    prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    for link in re.findall(r"\]\((?!https:)([^)]+)\)", prose):
+        assert (path.parent / link).exists()
+
+
+@each_notebook
+def test_uses_public_names_only(path):
+    code = "\n".join(cell.source for cell in code_cells(nbformat.read(path, as_version=4)))
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("sdaeto"):
+            public = {*importlib.import_module(node.module).__all__, "pictures", "scheme"}
+            assert {alias.name for alias in node.names} <= public
+        elif isinstance(node, ast.Attribute):
+            assert not node.attr.startswith("_")
+
+
+def test_human_mode_updates_one_image(tmp_path):
+    code = """
+import gymnasium as gym, sdaeto_env
+env = gym.make("SDAETO-v0", scenario="tiny", render_mode="human")
+env.reset(seed=0)
+while not env.step(3)[3]:
+    pass
+"""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    (shown,) = [output["data"] for output in run(notebook, tmp_path) if "data" in output]
+    assert shown["text/plain"] == "finished after 1 s"
+    assert shown["image/png"].startswith("iVBOR")  # a PNG, in base 64
