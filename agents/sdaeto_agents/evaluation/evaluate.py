@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdaeto_agents.ceiling.bound import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.lookup import find_policy, make_policy
 from sdaeto_agents.policies import Policy
@@ -36,12 +37,15 @@ def evaluate(
     `policies` is a list of whatever `make_policy` takes, or a dict that labels them. Further
     keywords override the scenario's fields. `progress` is told the policy after each episode.
     After the metrics come `reads` (observation or view), `queue_order` and `num_servers`.
+    `bound=True` adds `score_bound` and `gap_to_bound`, and tells `progress` "bound" for each seed.
     """
     scenario, seeds = load_scenario(scenario, **overrides), checked_seeds(seeds)
     entrants = labelled(policies)
     probe = EdgeEnv(scenario).view
     for policy in entrants.values():
         policy._bound_to([probe])  # a misfit is refused before any wait
+    if bound:
+        check_size(scenario)
     rows = []
     for label, policy in entrants.items():
         own = scenario.replace(queue_order=policy.queue_order or scenario.queue_order)
@@ -53,6 +57,13 @@ def evaluate(
             if progress is not None:
                 progress(label)
     results = pd.DataFrame(rows)
+    if bound:
+        bounds = {}
+        for seed in seeds:
+            bounds[seed] = score_bound(scenario, seed)
+            if progress is not None:
+                progress("bound")
+        results = with_gaps(results, bounds)
     results.attrs["scenario"] = stored_fields(scenario)
     return results
 

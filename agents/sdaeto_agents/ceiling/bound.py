@@ -1,0 +1,70 @@
+"""An upper bound on an episode's score."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from sdaeto_agents.ceiling.demand import Demand, hindsight
+from sdaeto_agents.ceiling.relaxation import Relaxation
+from sdaeto_env.errors import InputError, whole_number
+from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.world.recipe import Recipe
+
+MAX_EPOCH_SIZE = 100_000
+MAX_EPISODE_SIZE = 5_000_000
+_BLOCK_EPOCHS, _BLOCK_STEPS = 10, 10_000  # the solver's time grows faster than a programme does
+_ROUNDING = 1e-9  # keeps a policy that attains the bound from passing it in the last digit
+
+
+def score_bound(scenario: ScenarioLike = "paper", seed: int = 0, **overrides: Any) -> float:
+    """A score that no policy exceeds in the episode of `seed`, even one that knows the future.
+
+    It holds under either queue order and any control mode. Further keywords override the
+    scenario's fields.
+    """
+    scenario = load_scenario(scenario, **overrides)
+    check_size(scenario)
+    world, demands = hindsight(scenario, whole_number("seed", seed, 0))
+    cost = sum(Relaxation(world, block).least_cost() for block in _blocks(demands))
+    tasks = int(world.summary["task_count"][0])
+    bound = (tasks - cost) / max(tasks, 1)
+    return bound + _ROUNDING * max(abs(bound), 1.0)
+
+
+def with_gaps(results: pd.DataFrame, bounds: dict[int, float]) -> pd.DataFrame:
+    """Results of one scenario with each seed's bound, and how far each score is below it."""
+    ceiling = results["seed"].map(bounds)
+    return results.assign(score_bound=ceiling, gap_to_bound=ceiling - results["score"])
+
+
+def check_size(scenario: Scenario) -> None:
+    """Refuse, whatever the seed, a scenario whose programme would take too long."""
+    recipe = Recipe(scenario, recording=False)
+    tasks = scenario.num_ues * scenario.slots_per_epoch
+    subtasks, links = tasks * recipe.longest_chain, scenario.num_services * recipe.longest_chain
+    size = subtasks + min(subtasks, links, recipe.num_microservices) * scenario.num_servers
+    if size > MAX_EPOCH_SIZE:
+        raise InputError(
+            f"This scenario is too large for the bound: an epoch's subtasks and placements number "
+            f"up to {size:,}, above the limit of {MAX_EPOCH_SIZE:,}. Use fewer UEs, slots per "
+            "epoch or servers, or go without the bound."
+        )
+    if (size + links) * scenario.num_epochs > MAX_EPISODE_SIZE:
+        raise InputError(
+            f"This scenario is too long for the bound: its subtasks, placements and offers number "
+            f"up to {(size + links) * scenario.num_epochs:,}, above the limit of "
+            f"{MAX_EPISODE_SIZE:,}. Lower num_epochs, or go without the bound."
+        )
+
+
+def _blocks(demands: list[Demand]) -> Iterator[list[Demand]]:
+    """Runs of epochs to solve apart, which only drops the cost of the pulls between them."""
+    block: list[Demand] = []
+    for demand in demands:
+        if len(block) == _BLOCK_EPOCHS or sum(len(one.kind) for one in block) > _BLOCK_STEPS:
+            yield block
+            block = []
+        block.append(demand)
+    yield block

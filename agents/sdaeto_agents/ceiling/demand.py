@@ -1,0 +1,90 @@
+"""An episode's tasks with hindsight, gathered into kinds that the relaxation treats alike."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from sdaeto_env.jit import compiled_lean
+from sdaeto_env.kernel.types import OFFLOADING
+from sdaeto_env.records import Array
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.simulator import Simulator
+from sdaeto_env.world.radio import rate_bps
+from sdaeto_env.world.types import World
+
+
+class Demand(NamedTuple):
+    """One epoch's tasks. Those of a kind share a service and the steps that a peer could run."""
+
+    release_slots: int  # in which some task is released
+    held_s: float  # the tasks' total wait for their windows
+    tasks: Array  # [kind]
+    service: Array  # [kind], numbered from 0 among those requested
+    upload_s: Array  # [kind], in total, over the uplink
+    kind: Array  # [step]: the steps of every kind's chain, end to end
+    microservice: Array  # [step]
+    peer_s: Array  # [step]: the least time that a peer adds to `upload_s`; inf without a peer
+
+
+def hindsight(scenario: Scenario, seed: int) -> tuple[World, list[Demand]]:
+    """The world of a seed, and what each scored epoch asks for."""
+    # Neither field changes the tasks or their release, and the relaxation ignores their order.
+    simulator = Simulator(scenario.replace(control="joint", queue_order="arrival"), 1)
+    simulator.load(0, seed)
+    peer_s = _peer_times(simulator)
+    world = simulator.worlds[0]
+    return world, [_demand(world, epoch, peer_s) for epoch in range(scenario.num_epochs)]
+
+
+def _peer_times(simulator: Simulator) -> dict[int, list[float]]:
+    """For each task, the time of each of its subtasks on the fastest peer that could take it.
+
+    An episode played in the cloud leaves all peers idle, so the kernel offers exactly that peer.
+    """
+    state, observations = simulator.states[0], simulator.new_observations()
+    peer = simulator.scenario.num_servers
+    cursor, option = state.cursor[0], state.options[peer]
+    times: dict[int, list[float]] = defaultdict(list)
+    simulator.look(0, observations)
+    simulator.batch.actions[0] = peer + 1
+    while not cursor["over"]:
+        if cursor["phase"] == OFFLOADING:
+            work_s = option["finish_s"] - option["start_s"] if state.legal[peer] else np.inf
+            times[int(cursor["task"])].append(work_s)
+        simulator.step_envs(simulator.batch, 0, 1, observations)
+    return times
+
+
+@compiled_lean
+def _best_rate_bps(rules: Array) -> float:
+    return rate_bps(rules[0], 0.0)
+
+
+def _demand(world: World, epoch: int, peer_s: dict[int, list[float]]) -> Demand:
+    rules, first = world.rules[0], world.first_task[epoch]
+    tasks = world.tasks[first : world.first_task[epoch + 1]]
+    upload_s = tasks["input_bits"] / world.hosts["uplink_bps"][rules["num_servers"] + tasks["ue"]]
+    # A slower peer may be nearer than the fastest, so every peer gets the best link there is.
+    saving_s = upload_s - tasks["input_bits"] / _best_rate_bps(world.rules)
+    kinds = defaultdict(list)
+    for task, service in enumerate(tasks["service"].tolist()):
+        kinds[service, tuple(time_s < np.inf for time_s in peer_s[first + task])].append(task)
+    ordered = list(kinds.items())
+    steps: list[tuple[int, int, float]] = []
+    for kind, ((service, reachable), members) in enumerate(ordered):
+        times_s = np.array([peer_s[first + task] for task in members])
+        times_s[:, 0] -= saving_s[members]
+        chain = world.chain[world.services["first_link"][epoch, service] :][: len(reachable)]
+        steps += zip([kind] * len(chain), chain, times_s.min(axis=0), strict=True)
+    table = np.array(steps, [("kind", int), ("microservice", int), ("peer_s", float)])
+    return Demand(
+        release_slots=len(np.unique(tasks["release_slot"])),
+        held_s=float((tasks["release_slot"] - tasks["arrival_slot"]).sum() * rules["slot_s"]),
+        tasks=np.array([len(members) for _, members in ordered], float),
+        service=np.unique([service for (service, _), _ in ordered], return_inverse=True)[1],
+        upload_s=np.array([upload_s[members].sum() for _, members in ordered]),
+        kind=table["kind"],
+        microservice=table["microservice"],
+        peer_s=table["peer_s"],
+    )
