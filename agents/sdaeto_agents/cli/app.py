@@ -8,6 +8,7 @@ import typer
 
 from sdaeto_agents.cli.compare import compare
 from sdaeto_agents.cli.reproduce import reproduce
+from sdaeto_agents.cli.sweep import sweep
 from sdaeto_agents.cli.terminal import say
 from sdaeto_agents.cli.train import train
 from sdaeto_env.errors import InputError
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (compare, train, reproduce):
+for _command in (compare, train, reproduce, sweep):
     app.command()(_command)
 
 

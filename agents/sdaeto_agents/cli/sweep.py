@@ -1,0 +1,78 @@
+"""`sdaeto sweep`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdaeto_agents.cli.options import SetOption, parse_assignments
+from sdaeto_agents.cli.terminal import progress_bar, say
+from sdaeto_agents.sweep.cluster import ClusterWorkers
+from sdaeto_agents.sweep.grid import Grid
+from sdaeto_agents.sweep.local import LocalWorkers, available_processors
+from sdaeto_agents.sweep.runner import Sweep, Workers
+from sdaeto_agents.sweep.summary import check_output
+from sdaeto_env.errors import InputError, whole_number
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A TOML file of the grid.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Default: results/ and the file's name.")
+    ] = None,
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Use this in place of the file's scenarios. Repeatable."),
+    ] = None,
+    assignments: SetOption = None,
+    processes: Annotated[
+        int | None, typer.Option(metavar="N", help="Local workers. Default: one per processor.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace results that no sweep wrote.")
+    ] = False,
+) -> None:
+    """Score policies and train agents over a grid. A rerun does only what is missing.
+
+    Example: sdaeto sweep load.toml --out results/load, where load.toml is
+
+    \b
+    format_version = 1
+    policies = ["sd-aeto", "greedy"]
+    vary.num_ues = [20, 40, 80]
+    """
+    if processes is not None and scheduler is not None:
+        raise InputError(
+            "Give --processes or --scheduler, not both: a cluster has its own workers."
+        )
+    count = available_processors() if processes is None else whole_number("--processes", processes)
+    grid = Grid(file, scenario or (), parse_assignments(assignments, "observed_popularity"))
+    out = out or Path("results", file.stem)
+    check_output(out, overwrite=overwrite)
+    work = Sweep(grid, out)
+    try:
+        missing = work.count_missing()
+        say(f"{len(grid.entries)} entries on {len(grid.seeds)} seed(s): {missing} cell(s) to do")
+        if missing:
+            workers: Workers = (
+                LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler, say)
+            )
+            with closing(workers), progress_bar(missing) as advance:
+                work.run(workers, advance)
+        results = work.summarise()
+    except KeyboardInterrupt:
+        say("Interrupted. The finished cells are saved; run the same command to go on.")
+        raise typer.Exit(130) from None
+    reports = results["report"].nunique() if len(results) else 0
+    print(f"{out}: {len(results)} rows and {reports} report(s)")
+    for title, cause in work.failures.items():
+        say(f"Failed to {title}: {cause}")
+    if work.failures:
+        say(
+            f"{len(work.failures)} cell(s) failed. The rest is saved, and a rerun tries only these."
+        )
+        raise typer.Exit(1)

@@ -1,0 +1,129 @@
+"""A sweep laid out as its entries, with everything checked before any work starts."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sdaeto_agents.ceiling.bound import check_size
+from sdaeto_agents.evaluation.seeds import checked_seeds
+from sdaeto_agents.learned.settings import load_settings
+from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.policies import Policy
+from sdaeto_agents.sweep.parcels import located
+from sdaeto_agents.sweep.points import Point, Points, described, shown
+from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec
+from sdaeto_env.env import EdgeEnv
+from sdaeto_env.errors import InputError, suggestion
+
+MAX_ENTRIES = 20_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A policy or an agent to train, on one scenario."""
+
+    point: Point
+    group: str  # agents that differ in training seed alone share it
+    policy: str | None  # to score or, with `training`, to imitate
+    training: dict[str, Any] | None = None  # algo, seed and settings
+    tuned: Sequence[str] = ()  # the settings that the sweep varies
+
+    @property
+    def label(self) -> str:
+        """Its name in tables."""
+        return f"{self.group} seed={self.training['seed']}" if self.training else self.group
+
+    @property
+    def title(self) -> str:
+        """Its name in messages."""
+        return f"{self.label} on {self.point.label}"
+
+
+class Grid:
+    """The entries of a sweep file. `scenarios` and `changes` come from the command line."""
+
+    def __init__(
+        self, file: Path, scenarios: Sequence[str] = (), changes: Mapping[str, Any] | None = None
+    ) -> None:
+        spec = read_spec(file)
+        self._folder, self.bound, self.baseline = file.parent, spec.bound, spec.baseline
+        self._found: dict[str, Policy] = {}
+        try:
+            self.seeds = checked_seeds(spec.seeds)
+            _check_count(spec, len(scenarios or spec.scenarios))
+            self.points = Points(spec, file.parent, scenarios, changes or {})
+            self.entries = [entry for one in spec.policies for entry in self._to_score(one)]
+            self.entries += [entry for one in spec.agents for entry in self._to_train(one)]
+            self._check_labels()
+            self._check_fit()
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+
+    def by_point(self) -> dict[Point, list[Entry]]:
+        """The entries that can be compared with each other."""
+        groups: dict[Point, list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault(entry.point, []).append(entry)
+        return groups
+
+    def _to_score(self, spec: PolicySpec) -> Iterator[Entry]:
+        policy = self._find(spec.policy)
+        for point in self.points.under(spec.vary):
+            yield Entry(point, spec.name or spec.policy, policy)
+
+    def _to_train(self, spec: AgentSpec) -> Iterator[Entry]:
+        teacher = spec.imitate and self._find(spec.imitate)
+        name = spec.name or (f"{spec.algo} after {spec.imitate}" if teacher else spec.algo)
+        for values in itertools.product(*spec.tune.values()):
+            tuned = dict(zip(spec.tune, values, strict=True))
+            settings = load_settings(spec.algo, spec.settings | tuned).given()
+            group = described(name, {setting: shown(value) for setting, value in tuned.items()})
+            for point, seed in itertools.product(self.points.under(spec.vary), spec.training_seeds):
+                training = {"algo": spec.algo, "seed": seed, "settings": settings}
+                yield Entry(point, group, teacher, training, tuple(tuned))
+
+    def _find(self, name: str) -> str:
+        policy = located(name, self._folder)
+        self._found[policy] = find_policy(policy)
+        return policy
+
+    def _check_labels(self) -> None:
+        if not self.entries:
+            raise InputError('There is nothing to run. Add policies = ["sd-aeto"] or [[agents]].')
+        seen = set()
+        for entry in self.entries:
+            if (entry.point, entry.label) in seen:
+                raise InputError(
+                    f"{entry.title} comes twice. Remove the repeat, or give one of them a name."
+                )
+            seen.add((entry.point, entry.label))
+        labels = dict.fromkeys(entry.label for entry in self.entries)
+        if self.baseline is not None and self.baseline not in labels:
+            hint = suggestion(self.baseline, labels)
+            raise InputError(f"The baseline must be among the policies. {hint}")
+
+    def _check_fit(self) -> None:
+        for point, entries in self.by_point().items():
+            try:
+                probe = EdgeEnv(point.scenario).view
+                for policy in dict.fromkeys(entry.policy for entry in entries if entry.policy):
+                    self._found[policy]._bound_to([probe])
+                if self.bound:
+                    check_size(point.scenario)
+            except InputError as error:
+                raise InputError(f"{point.label}: {error}") from None
+
+
+def _check_count(spec: SweepSpec, scenarios: int) -> None:
+    def size(axes: Axes) -> int:
+        return math.prod(map(len, axes.values()))
+
+    each = sum(size(policy.vary) for policy in spec.policies)
+    each += sum(size(one.vary) * size(one.tune) * len(one.training_seeds) for one in spec.agents)
+    if (count := scenarios * size(spec.vary) * each) > MAX_ENTRIES:
+        raise InputError(
+            f"The grid has {count:,} entries, above the limit of {MAX_ENTRIES:,}. Split the sweep."
+        )

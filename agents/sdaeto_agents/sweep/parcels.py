@@ -1,0 +1,84 @@
+"""Files that travel with a cell, so that a worker needs no shared disk."""
+
+import hashlib
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sdaeto_agents.baselines.registry import BASELINES
+from sdaeto_agents.learned.folder import DESCRIPTION, SHIPPED, WEIGHTS
+from sdaeto_env.errors import InputError
+from sdaeto_env.scenario.model import COUNT_OF_FILE, Scenario
+
+Contents = Mapping[str, bytes]  # by digest
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """What `make_policy` or a scenario field takes, with the files that it refers to."""
+
+    name: str  # relative to the unpacked files, if there are any
+    files: dict[str, str] = field(default_factory=dict)  # relative path -> digest
+    source: str | None = None  # the digest of a module that workers import for themselves
+
+    def unpack(self, folder: Path, contents: Contents) -> str:
+        """Write the files, and return the name that now refers to them."""
+        for name, digest in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(contents[digest])
+        return str(folder / self.name) if self.files else self.name
+
+
+class Packer:
+    """Reads each file once, so that a whole sweep sees one version of it."""
+
+    def __init__(self) -> None:
+        self.contents: dict[str, bytes] = {}
+        self._digests: dict[Path, str] = {}
+
+    def inputs(self, scenario: Scenario) -> dict[str, Parcel]:
+        """A scenario's files, by field."""
+        sources = {name: getattr(scenario, name) for name in COUNT_OF_FILE}
+        paths = {name: source.path for name, source in sources.items() if source}
+        return {
+            name: Parcel(path.name, {path.name: self._read(path)}) for name, path in paths.items()
+        }
+
+    def policy(self, name: str) -> Parcel:
+        """A policy that `find_policy` has accepted."""
+        if name in BASELINES:
+            return Parcel(name)
+        if (folder := SHIPPED.get(name, Path(name))).is_dir():
+            files = {f"agent/{file}": self._read(folder / file) for file in (DESCRIPTION, WEIGHTS)}
+            return Parcel("agent", files)
+        place, _, attribute = name.rpartition(":")
+        if place.endswith(".py"):
+            file = Path(place)
+            return Parcel(f"{file.name}:{attribute}", {file.name: self._read(file)})
+        module = getattr(sys.modules.get(place), "__file__", None)
+        return Parcel(name, source=module and self._read(Path(module)))
+
+    def _read(self, path: Path) -> str:
+        if path not in self._digests:
+            try:
+                content = path.read_bytes()
+            except OSError as error:
+                raise InputError(f"Cannot read {path} ({error.strerror}). Check it.") from None
+            self._digests[path] = hashlib.sha256(content).hexdigest()
+            self.contents.setdefault(self._digests[path], content)
+        return self._digests[path]
+
+
+def located(policy: str, folder: Path) -> str:
+    """A policy as a sweep file in `folder` names it, with any path made absolute."""
+    if policy in BASELINES or policy in SHIPPED:
+        return policy
+    if policy.endswith(".zip"):
+        raise InputError(
+            f"A sweep does not load {policy}, as an SB3 zip can run any code. Give an agent's "
+            "folder, or a file.py:name that loads the model."
+        )
+    path = folder.absolute() / Path(policy).expanduser()
+    is_path = path.is_dir() or ".py:" in policy or Path(policy).is_dir()
+    return str(path) if is_path else policy

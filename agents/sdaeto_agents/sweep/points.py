@@ -1,0 +1,97 @@
+"""The scenarios of a sweep, and the values that tell them apart."""
+
+import itertools
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sdaeto_agents.sweep.spec import Axes, SweepSpec
+from sdaeto_env.data.sources import Source
+from sdaeto_env.errors import InputError
+from sdaeto_env.scenario.loading import from_file, load_scenario
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.presets import PRESETS
+
+
+@dataclass(frozen=True)
+class Point:
+    """A named scenario with a value for each field that the sweep varies for anyone."""
+
+    name: str
+    scenario: Scenario
+    values: dict[str, Any] = field(compare=False)
+
+    @property
+    def label(self) -> str:
+        return described(self.name, self.values)
+
+
+class Points:
+    """Builds the scenarios. Named ones and `changes` replace the file's `scenarios` and `set`."""
+
+    def __init__(
+        self, spec: SweepSpec, folder: Path, names: Sequence[str], changes: Mapping[str, Any]
+    ) -> None:
+        self._folder, self._vary = folder, spec.vary
+        own = [entrant.vary for entrants in (spec.policies, spec.agents) for entrant in entrants]
+        self.fields = list(dict.fromkeys(name for axes in (spec.vary, *own) for name in axes))
+        for name in self.fields:
+            if name in changes:
+                raise InputError(f"The sweep varies {name}, so --set cannot fix it. Drop one.")
+            if name in spec.vary and any(name in axes for axes in own):
+                raise InputError(f"{name} is varied for all and again for some. Keep one list.")
+        self._fixed = self._resolved(spec.set) | dict(changes)
+        self._bases = {
+            name: load_scenario(name if names or not _is_file(name, folder) else folder / name)
+            for name in names or spec.scenarios
+        }
+
+    def under(self, own: Axes) -> list[Point]:
+        """Every scenario with every choice from the sweep's lists and from an entrant's own."""
+        axes, points = self._vary | own, []
+        for name, base in self._bases.items():
+            for values in itertools.product(*axes.values()):
+                chosen = self._resolved(dict(zip(axes, values, strict=True)))
+                scenario = base.replace(**self._fixed | chosen)
+                columns = {varied: self._value(scenario, varied) for varied in self.fields}
+                points.append(Point(name, scenario, columns))
+        return points
+
+    def _resolved(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """`from_file`, also for a dotted path such as `trace.path`."""
+        resolved = {}
+        for name, value in fields.items():
+            plain = name.removesuffix(".path")
+            resolved[name] = from_file({plain: value}, self._folder)[plain]
+        return resolved
+
+    def _value(self, scenario: Scenario, name: str) -> Any:
+        value: Any = scenario
+        for part in name.split("."):
+            value = getattr(value, part, None)
+        if isinstance(value, Source):
+            options = value.model_dump(mode="json", exclude={"path"}, exclude_defaults=True)
+            return described(self._relative(value.path or Path()), options)
+        return self._relative(value) if isinstance(value, Path) else shown(value)
+
+    def _relative(self, path: Path) -> str:
+        return Path(os.path.relpath(path, self._folder.resolve())).as_posix()
+
+
+def shown(value: Any) -> Any:
+    """A value as one cell of a table."""
+    if value is None:
+        return "none"
+    return json.dumps(value) if isinstance(value, list | tuple) else value
+
+
+def described(name: str, values: Mapping[str, Any]) -> str:
+    """A name followed by `key=value` pairs."""
+    return " ".join([name, *(f"{key}={value}" for key, value in values.items())])
+
+
+def _is_file(name: str, folder: Path) -> bool:
+    return name not in PRESETS and bool(Path(name).suffix or (folder / name).is_file())

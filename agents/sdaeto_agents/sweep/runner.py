@@ -1,0 +1,124 @@
+"""A sweep from start to end: find what is missing, have it done, and sum it up."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdaeto_agents.ceiling.bound import with_gaps
+from sdaeto_agents.sweep.cells import Cell
+from sdaeto_agents.sweep.cluster import ClusterWorkers
+from sdaeto_agents.sweep.grid import Entry, Grid
+from sdaeto_agents.sweep.local import LocalWorkers
+from sdaeto_agents.sweep.parcels import Packer
+from sdaeto_agents.sweep.points import Point, shown
+from sdaeto_agents.sweep.store import Store, file_name
+from sdaeto_agents.sweep.summary import write_summary
+from sdaeto_env.scenario.model import stored_fields
+
+Workers = LocalWorkers | ClusterWorkers
+
+
+class Sweep:
+    """A grid's cells and the folder that keeps them."""
+
+    def __init__(self, grid: Grid, out: Path) -> None:
+        self._grid, self._out, self._store, self._packer = grid, out, Store(out), Packer()
+        self.failures: dict[str, str] = {}  # why, by title
+        self._first = [self._first_cell(entry) for entry in grid.entries]
+        self._bounds = {point: self._bound_cell(point) for point in grid.by_point() if grid.bound}
+
+    def count_missing(self) -> int:
+        """How many cells `run` has to do."""
+        first = self._missing([*self._first, *self._bounds.values()])
+        return len(first) + sum(cell.kind == "train" for cell in first) + len(self._unscored())
+
+    def run(self, workers: Workers, progress: Callable[[str], object]) -> None:
+        """Do the missing cells, saving each as it ends. New agents are scored in a second round."""
+        first = self._missing([*self._first, *self._bounds.values()])
+        self._do(sorted(first, key=lambda cell: cell.kind != "train"), workers, progress)
+        self._do(self._unscored(), workers, progress)
+
+    def summarise(self) -> pd.DataFrame:
+        """Write the tables and plots of the cells that are done, and return their rows."""
+        tables, agents, scenarios = [], {}, {}
+        for entry, cell in zip(self._grid.entries, self._first, strict=True):
+            scoring, report = self._scoring_cell(entry, cell), file_name(entry.point.label)
+            if scoring is None or (rows := self._store.rows(scoring)) is None:
+                continue
+            table = pd.DataFrame([self._columns(entry) | row for row in rows])
+            if self._bounds and (bounds := self._store.rows(self._bounds[entry.point])):
+                table = with_gaps(table, {row["seed"]: row["score_bound"] for row in bounds})
+            if entry.training and (folder := self._store.agent(cell)):
+                agents[report, entry.label] = folder
+            tables.append(table)
+            scenarios[report] = stored_fields(entry.point.scenario)
+        results = _joined(tables, self._grid)
+        results.attrs["scenario"] = scenarios
+        self._out.mkdir(parents=True, exist_ok=True)
+        write_summary(self._grid, results, agents, self._out)
+        return results
+
+    def _do(self, cells: list[Cell], workers: Workers, progress: Callable[[str], object]) -> None:
+        with closing(workers.run(cells, self._packer.contents)) as ended:
+            for cell, outcome in ended:
+                if outcome.error is None:
+                    self._store.save(cell, outcome)
+                else:
+                    self.failures[f"{cell.kind} {cell.title}"] = outcome.error
+                progress(f"{cell.kind} {cell.title}{' (failed)' if outcome.error else ''}")
+
+    def _missing(self, cells: Iterable[Cell]) -> list[Cell]:
+        return [
+            cell for cell in {one.id: one for one in cells}.values() if not self._store.has(cell)
+        ]
+
+    def _unscored(self) -> list[Cell]:
+        pairs = zip(self._grid.entries, self._first, strict=True)
+        cells = (self._scoring_cell(entry, cell) for entry, cell in pairs if entry.training)
+        return self._missing(cell for cell in cells if cell is not None)
+
+    def _first_cell(self, entry: Entry) -> Cell:
+        scenario, inputs = entry.point.scenario, self._packer.inputs(entry.point.scenario)
+        policy = None if entry.policy is None else self._packer.policy(entry.policy)
+        if entry.training:
+            return Cell("train", entry.title, scenario, inputs, entry.training, policy)
+        return Cell("score", entry.title, scenario, inputs, {"seeds": self._grid.seeds}, policy)
+
+    def _bound_cell(self, point: Point) -> Cell:
+        inputs = self._packer.inputs(point.scenario)
+        return Cell("bound", point.label, point.scenario, inputs, {"seeds": self._grid.seeds})
+
+    def _scoring_cell(self, entry: Entry, first: Cell) -> Cell | None:
+        """The cell that gives an entry's rows; None while its agent is not trained."""
+        if not entry.training:
+            return first
+        if (folder := self._store.agent(first)) is None:
+            return None
+        agent, options = self._packer.policy(str(folder.absolute())), {"seeds": self._grid.seeds}
+        return Cell("score", entry.title, first.scenario, first.inputs, options, agent)
+
+    def _columns(self, entry: Entry) -> dict[str, Any]:
+        point = entry.point
+        columns = {"report": file_name(point.label), "scenario": point.name} | point.values
+        columns |= {"policy": entry.label, "group": entry.group}
+        if training := entry.training:
+            columns |= {"algo": training["algo"], "training_seed": training["seed"]}
+            columns |= {name: shown(training["settings"][name]) for name in entry.tuned}
+        return columns
+
+
+def _joined(tables: list[pd.DataFrame], grid: Grid) -> pd.DataFrame:
+    """One table, with the agents' columns before the metrics, and whole numbers kept whole."""
+    if not tables:
+        return pd.DataFrame()
+    tuned = dict.fromkeys(name for entry in grid.entries for name in entry.tuned)
+    own = ["algo", "training_seed", *tuned]
+    results = pd.concat(
+        [table.astype({name: object for name in own if name in table}) for table in tables],
+        ignore_index=True,
+    )
+    first = ["report", "scenario", *grid.points.fields, "policy", "group", *own]
+    return results[list(dict.fromkeys([*filter(results.__contains__, first), *results]))]

@@ -1,0 +1,87 @@
+"""A sweep file, read and checked."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.scenario.loading import read_toml
+from sdaeto_env.scenario.model import explain
+
+FORMAT_VERSION = 1
+
+Name = Annotated[str, Field(min_length=1)]
+Axes = dict[str, Annotated[list[Any], Field(min_length=1)]]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if isinstance(table, str) and "policy" in cls.model_fields:
+            return {"policy": table}
+        if not isinstance(table, dict):
+            raise ValueError("expected a table of keys and values")
+        for key in table:
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {suggestion(key, cls.model_fields)}")
+        return table | {key: _dotted(table[key]) for key in table.keys() & {"set", "vary"}}
+
+
+class PolicySpec(_Table):
+    """A policy to score. `vary` multiplies the sweep's scenarios for it alone."""
+
+    policy: Name
+    name: Name | None = None
+    vary: Axes = {}
+
+
+class AgentSpec(_Table):
+    """Agents to train and score: one for each scenario, choice from `tune` and training seed."""
+
+    algo: Name
+    name: Name | None = None
+    training_seeds: list[Annotated[int, Field(ge=0)]] = Field([0], min_length=1)
+    imitate: Name | None = None
+    settings: dict[str, Any] = {}
+    tune: Axes = {}
+    vary: Axes = {}
+
+
+class SweepSpec(_Table):
+    """The whole file."""
+
+    scenarios: list[Name] = Field(["paper"], min_length=1)
+    set: dict[str, Any] = {}
+    vary: Axes = {}
+    seeds: Any = VALIDATION_SEEDS
+    policies: list[PolicySpec] = []
+    agents: list[AgentSpec] = []
+    baseline: Name | None = None
+    bound: bool = False
+
+
+def read_spec(path: Path) -> SweepSpec:
+    """Read a sweep file. What its names refer to is checked as the grid is laid out."""
+    table = read_toml(path, FORMAT_VERSION)
+    try:
+        return SweepSpec.model_validate(table)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None
+
+
+def _dotted(fields: Any) -> Any:
+    """TOML reads `trace.start = 3` as a table; a scenario takes it by its dotted name."""
+    if not isinstance(fields, dict):
+        return fields
+    flat: dict[str, Any] = {}
+    for name, value in fields.items():
+        if isinstance(value, dict) and not isinstance(value.get("path"), str):
+            flat |= {f"{name}.{option}": inner for option, inner in value.items()}
+        else:
+            flat[name] = value
+    return flat
