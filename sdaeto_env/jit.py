@@ -100,9 +100,10 @@ def _imported_files(source: Path) -> list[Path]:
     candidates = []
     for module, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
         package, *parts = module.split(".")
-        base = Path(sys.modules[package].__path__[0], *parts)
-        candidates += [base.with_suffix(".py"), base / "__init__.py"]
-        candidates += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+        for folder in sys.modules[package].__path__:
+            base = Path(folder, *parts)
+            candidates += [base.with_suffix(".py"), base / "__init__.py"]
+            candidates += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
     return [path for path in candidates if path.is_file()]
 
 

@@ -102,6 +102,8 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
             "reward_latency": rewards[3],
             "_reward_latency": stepped[2],
         }
+        if len(restarted) == self.num_envs:
+            infos = {}  # as in Gymnasium, where a key appears only if some env gives it
         self._over = truncated.nonzero()[0].tolist() if ended else []
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._restart_at_once(infos, observations)
@@ -184,6 +186,8 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
             final_obs[env] = observations[env].copy()
             self._load(env, None)
             self._simulator.look(env, observations)
+        if ended.all():
+            infos.clear()
         self._over = []
         infos |= {"final_obs": final_obs, "_final_obs": ended.copy()}
         infos |= {"final_info": final_info, "_final_info": ended.copy()}

@@ -154,6 +154,7 @@ def _supply_services(world: World, state: State, totals: Record) -> None:
         if lack.count == 0:
             lack.size_mb = 0.0
             cursor.observed_hit_rate += service.observed
+            totals.hit_tasks += service.task_count
             totals.hit_rate += service.popularity
             if world.rules[0].early_credit:
                 totals.owed_tasks += service.task_count

@@ -66,6 +66,7 @@ TOTALS = record(
     windows=np.int64,
     illegal_actions=np.int64,
     awake=np.int64,
+    hit_tasks=np.int64,  # tasks of the services that were complete
     hit_rate=float,
     storage_mb=float,
     pulled_mb=float,

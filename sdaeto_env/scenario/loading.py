@@ -1,6 +1,7 @@
 """From a preset's name, a TOML file or a scenario to a checked scenario."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,9 @@ from sdaeto_env.scenario.model import COUNT_OF_FILE, FORMAT_VERSION, Scenario
 from sdaeto_env.scenario.presets import PRESET_FIELDS, PRESETS
 
 ScenarioLike = Scenario | str | os.PathLike[str]
+
+# Text pasted from a page may have no-break spaces there, which TOML forbids.
+_SPACES_AROUND_KEY = re.compile(r"^[^\"'=\n]*=[ \xa0]*", re.MULTILINE)
 
 
 def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenario:
@@ -41,7 +45,8 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """The table in a TOML file of ours, less its `format_version`, which is checked."""
     try:
-        table = tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        text = re.sub(r"\r\n?", "\n", read_text(path))
+        table = tomllib.loads(_SPACES_AROUND_KEY.sub(lambda key: key[0].replace("\xa0", " "), text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write lines such as num_ues = 60, with a point "

@@ -1,6 +1,7 @@
 """The scenario: its fields checked together, and the ways to copy and store it."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
@@ -36,6 +37,11 @@ class Scenario(Parameters):
             if name not in Parameters.model_fields:
                 hint = suggestion(name, Parameters.model_fields)
                 raise InputError(f"Unknown scenario field {name!r}. {hint}")
+            if (
+                isinstance(fields[name], bool)
+                and Parameters.model_fields[name].annotation is not bool
+            ):
+                raise InputError(f"{name} = {fields[name]}: not a switch. Give a number or text.")
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -108,7 +114,7 @@ class Scenario(Parameters):
         self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
     ) -> str:
         """Every field as TOML, also written to `path` if one is given."""
-        fields = stored_fields(self)
+        fields = stored_fields(self, None if path is None else Path(path).resolve().parent)
         for name, value in fields.items():
             if value == IN_MEMORY:
                 raise InputError(
@@ -136,12 +142,17 @@ class Scenario(Parameters):
 IN_MEMORY = "<in memory>"
 
 
-def stored_fields(scenario: Scenario) -> dict[str, Any]:
-    """The fields that are not None as plain data, with `IN_MEMORY` for Python objects."""
+def stored_fields(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
+    """The fields that are not None as plain data, with `IN_MEMORY` for Python objects.
+
+    Files within `folder` get relative paths, so that the folder can move.
+    """
     fields: dict[str, Any] = {}
     for name, value in scenario:
         if isinstance(value, Source) and value.path is not None:
             fields[name] = value.model_dump(mode="json", exclude={"data"}, exclude_none=True)
+            if folder is not None and value.path.is_relative_to(folder):
+                fields[name]["path"] = value.path.relative_to(folder).as_posix()
         elif isinstance(value, Source) or callable(value):
             fields[name] = IN_MEMORY
         elif value is not None:

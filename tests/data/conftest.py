@@ -1,8 +1,4 @@
-from pathlib import Path
-
 import pytest
-
-PUBLIC_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 @pytest.fixture
@@ -15,10 +11,3 @@ def save(tmp_path):
         return path
 
     return write
-
-
-@pytest.fixture
-def public():
-    if not PUBLIC_DATA.is_dir():
-        pytest.skip("the public data sets are not beside the repository")
-    return PUBLIC_DATA

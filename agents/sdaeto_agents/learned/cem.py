@@ -11,7 +11,8 @@ import numpy as np
 
 from sdaeto_agents.learned.rollout import Arena
 from sdaeto_agents.learned.run import Run, training_seed
-from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer
+from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, layer_widths
+from sdaeto_agents.learned.whitening import noise_shapes
 from sdaeto_env.records import Array
 
 FINAL_NOISE = 0.5  # as a share of the first
@@ -28,7 +29,7 @@ def search(run: Run, start: Scorer | None) -> None:
     else:
         mean = (start or Scorer.random(settings.hidden, job.generator(0))).weights
         velocity = np.zeros_like(mean)
-    steps, scenarios = run.steps, len(job.scenarios)
+    steps, scenarios, shaped_at = run.steps, len(job.scenarios), -1
     phases = np.array(_PHASE_TURNS[job.scenarios[0].control])
     crews = [[Arena(scenario) for scenario in job.scenarios] for _ in range(settings.threads)]
     with ThreadPoolExecutor(settings.threads) as pool:
@@ -39,9 +40,14 @@ def search(run: Run, start: Scorer | None) -> None:
                 run.checkpoint(steps, Scorer(settings.hidden, mean), state)
             if done:
                 return
+            if shaped_at != run.steps:
+                shaped_at = run.steps
+                seed = training_seed(job.generator(4, steps))
+                shapes = noise_shapes(Scorer(settings.hidden, mean), job.scenarios, seed)
             left = 1 - steps / settings.steps
             generator = job.generator(1, steps)
             noise = generator.standard_normal((settings.pairs, *mean.shape), np.float32)
+            _shape_first_layer(noise, shapes, layer_widths(settings.hidden)[1])
             noise *= settings.noise * (FINAL_NOISE + (1 - FINAL_NOISE) * left)
             turn = (generator.integers(scenarios) + np.arange(settings.pairs)) % scenarios
             phase = phases[np.arange(settings.pairs) // scenarios % len(phases)]
@@ -61,6 +67,12 @@ def search(run: Run, start: Scorer | None) -> None:
             mean = (mean + settings.learning_rate * left * velocity).astype(np.float32)
 
 
+def _shape_first_layer(noise: Array, shapes: Array, width: int) -> None:
+    size = shapes.shape[-1] * width
+    first = noise[:, :, :size].reshape(len(noise), NUM_PHASES, -1, width)
+    noise[:, :, :size] = (shapes @ first).reshape(len(noise), NUM_PHASES, size)
+
+
 def _duel(
     centre: Scorer, noise: Array, turn: Array, seed: int, arenas: list[Arena], pairs: Array
 ) -> Array:
@@ -71,7 +83,8 @@ def _duel(
         rivals = [Scorer(centre.hidden, centre.weights + sign * noise[pair]) for sign in (1, -1)]
         before = arena.steps
         plus, minus = arena.play(rivals, seed + pair)
-        results[index] = plus["score"] - minus["score"], arena.steps - before
+        lead = (plus["score"] - plus["luck"]) - (minus["score"] - minus["luck"])
+        results[index] = lead, arena.steps - before
     return results
 
 

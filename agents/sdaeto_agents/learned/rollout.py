@@ -24,7 +24,10 @@ class Arena:
         self.steps = 0
 
     def play(self, scorers: Sequence[Scorer], seed: int) -> list[dict[str, float]]:
-        """Each scorer's metrics in the world of `seed`."""
+        """Each scorer's metrics in the world of `seed`.
+
+        `luck` is what it gained because the deployed services got more than their share of tasks.
+        """
         simulator, results = self._simulator, []
         simulator.load(0, seed)
         for scorer in scorers:
@@ -32,7 +35,11 @@ class Arena:
             workspace = scorer.workspace()
             self.steps += _play(simulator.batch, scorer.weights, *workspace, self._observations)
             world, state = simulator.worlds[0], simulator.states[0]
-            results.append(episode_metrics(simulator.scenario, world, state))
+            metrics = episode_metrics(simulator.scenario, world, state)
+            hit_share = state.totals["hit_tasks"].item(0) / max(metrics["task_count"], 1)
+            follows_popularity = metrics["task_count"] and simulator.scenario.workload is None
+            luck = hit_share - metrics["hit_rate"] if follows_popularity else 0.0
+            results.append(metrics | {"luck": luck})
         return results
 
 

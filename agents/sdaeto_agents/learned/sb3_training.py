@@ -9,8 +9,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
+from sdaeto_agents.learned.centring import CentredRewards
 from sdaeto_agents.learned.run import Job, Run, training_seed
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.learned.scorer import Scorer
@@ -48,7 +48,7 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
         options |= {"train_freq": 1, "learning_starts": steps_done + settings.learning_starts}
     model = algorithm(
         SharedRowQPolicy if algorithm is DQN else SharedRowPolicy,
-        _ScaledRewards(envs, settings.reward_scale),
+        CentredRewards(envs, settings.reward_scale),
         policy_kwargs={"net_arch": list(settings.hidden)},
         seed=int(generator.integers(2**32)),
         device="cpu",
@@ -57,21 +57,6 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
     model.set_logger(Logger(None, []))
     envs.seed(training_seed(generator))
     return model
-
-
-class _ScaledRewards(VecEnvWrapper):
-    """Brings returns near 1, by a constant so that there is nothing to store."""
-
-    def __init__(self, envs: VecEnv, scale: float) -> None:
-        super().__init__(envs)
-        self._scale = scale
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards * self._scale, dones, infos
 
 
 class _Supervisor(BaseCallback):

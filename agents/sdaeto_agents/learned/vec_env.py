@@ -132,12 +132,13 @@ class EdgeVecEnv(VecEnv):
         return joined
 
     def _listed(self, info: dict[str, Any], truncated: Array) -> list[dict[str, Any]]:
+        final = info.get("final_info", {})
+        terms = [(info if term in info else final)[term].tolist() for term in _TERMS]
         infos: list[dict[str, Any]] = [
             {_TERMS[0]: tasks, _TERMS[1]: energy, _TERMS[2]: latency, "TimeLimit.truncated": False}
-            for tasks, energy, latency in zip(*(info[t].tolist() for t in _TERMS), strict=True)
+            for tasks, energy, latency in zip(*terms, strict=True)
         ]
         for env in truncated.nonzero()[0].tolist():
-            final = info["final_info"]
             infos[env] = {term: final[term].item(env) for term in _TERMS} | {
                 "metrics": metrics_of(final, env),
                 "TimeLimit.truncated": True,

@@ -1,0 +1,54 @@
+"""Rewards as a learner can best use them. The best policy stays the same.
+
+Storing a copy takes a step, so a discounted learner pays for it by the delay of all that follows,
+which is about what a cold service is worth. The cure is not to discount, and that needs rewards
+whose mean is zero. So two amounts come off whose totals no action can change.
+"""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from sdaeto_agents.policies import legal_actions
+from sdaeto_env.kernel.layout import ITEM
+
+MEMORY_STEPS = 2_000
+
+
+class CentredRewards(VecEnvWrapper):
+    """Centres an `EdgeVecEnv`'s rewards, and scales them so that an epoch's tasks earn `scale`."""
+
+    def __init__(self, envs: VecEnv, scale: float = 6.0) -> None:
+        super().__init__(envs)
+        scenarios = envs.get_attr("scenario")
+        self._tasks = np.array(
+            [max(s.num_ues * s.task_arrival_rate * s.slots_per_epoch, 1) for s in scenarios]
+        )
+        self._group = np.array([scenarios.index(scenario) for scenario in scenarios])
+        self._scale = scale
+        self._total, self._count = np.zeros((2, self._group.max() + 1))
+
+    def reset(self) -> Any:
+        self._last: Any = self.venv.reset()
+        return self._last
+
+    def step_async(self, actions: np.ndarray) -> None:
+        legal = legal_actions(self._last)
+        on_server = legal[np.arange(len(legal)), actions] & (actions < legal.shape[1] - 2)
+        self._moves_on = ~on_server | (self._last[:, ITEM.offloading] > 0)
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> Any:
+        step: Any = self.venv.step_wait()
+        observations, rewards, dones, infos = step
+        # First, the popularity of each service as it comes up.
+        offered = self._last[:, ITEM.unoffered] - observations[:, ITEM.unoffered]
+        shares = rewards / self._tasks - offered % 1.0 * (observations[:, ITEM.unoffered] > 0)
+        # Second, the scenario's mean of the rest, on the steps that every policy takes.
+        keep = 1 - 1 / MEMORY_STEPS
+        self._total = keep * self._total + np.bincount(self._group, shares)
+        self._count = keep * self._count + np.bincount(self._group, self._moves_on)
+        shares -= (self._total / np.maximum(self._count, 1))[self._group] * self._moves_on
+        self._last = observations
+        return observations, (self._scale * shares).astype(np.float32), dones, infos

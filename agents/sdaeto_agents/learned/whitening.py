@@ -1,0 +1,45 @@
+"""Shaping the search's noise to the inputs.
+
+Many inputs hardly vary, or vary together, so even noise on the first layer would mostly shake its
+biases. Noise times the inverse root of the inputs' second moments tries all directions alike.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, NUM_PHASES, Scorer, ScorerPolicy
+from sdaeto_agents.policies import legal_actions
+from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW_SIZE, ROWS_START
+from sdaeto_env.records import Array
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.vector import EdgeVectorEnv
+
+NUM_ENVS, STEPS, STRIDE = 4, 3_000, 3
+FLOOR = 0.02  # keeps the noise finite in directions that never vary
+
+
+def noise_shapes(scorer: Scorer, scenarios: Sequence[Scenario], seed: int) -> Array:
+    """A matrix per phase, over the inputs and the bias, from what `scorer` meets as it plays."""
+    inputs = np.vstack([_inputs_met(scorer, scenario, seed) for scenario in scenarios])
+    offloading = inputs[:, ITEM.offloading]
+    inputs = np.c_[(inputs - INPUT_CENTRE) * INPUT_GAIN, np.ones(len(inputs))]
+    shapes = []
+    for phase in range(NUM_PHASES):
+        own = inputs[offloading == phase]
+        moments, directions = np.linalg.eigh(own.T @ own / max(len(own), 1))
+        shapes.append(directions / np.sqrt(moments + FLOOR) @ directions.T)
+    return np.array(shapes, np.float32)
+
+
+def _inputs_met(scorer: Scorer, scenario: Scenario, seed: int) -> Array:
+    envs, policy = EdgeVectorEnv(NUM_ENVS, scenario), ScorerPolicy("mean", scorer)
+    observations, met = envs.reset(seed=seed)[0], []
+    for step in range(STEPS):
+        if step % STRIDE == 0:
+            met.append(observations)
+        observations = envs.step(policy.predict(observations)[0])[0]
+    seen = np.vstack(met)
+    index, action = legal_actions(seen).nonzero()
+    rows = seen[:, ROWS_START:].reshape(len(seen), -1, ROW_SIZE)
+    return np.c_[seen[index, :ITEM_SIZE], rows[index, action]]

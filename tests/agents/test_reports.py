@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sdaeto_agents import (
+    evaluate,
+    format_table,
+    load_results,
+    paired_differences,
+    save_results,
+    scoreboard,
+    training_statistics,
+)
+from sdaeto_agents.pictures import plot_front, plot_learning_curves, plot_tradeoff
+from sdaeto_env import InputError
+from sdaeto_env.pictures.style import file_axes
+
+
+def results_of(scores):
+    rows = [
+        {"policy": policy, "seed": seed, "score": score, "offloading_rate": score, "eur": score / 2}
+        for policy, values in scores.items()
+        for seed, score in enumerate(map(float, values))
+    ]
+    return pd.DataFrame(rows).assign(latency_s=0.1, peer_share=0.0, reads="view", num_servers=10)
+
+
+def test_the_interval_is_students():
+    board = scoreboard(results_of({"low": [0, 0, 0], "high": [1, 2, 3]}))
+    assert board.index.tolist() == ["high", "low"]
+    margin = 4.3027 / 3**0.5  # t at 2 degrees of freedom, and a standard deviation of 1
+    ends = board.loc["high", ["score_low", "score", "score_high"]].tolist()
+    assert ends == pytest.approx([2 - margin, 2, 2 + margin], abs=1e-4)
+    assert "2.000 ± 2.484" in format_table(board)
+    assert "| one | 1.000 |" in format_table(scoreboard(results_of({"one": [1]})))
+
+
+def test_differences_are_paired():
+    luck, gain = np.random.default_rng(0).normal(0, 10, 400), np.tile([0.0, 2.0], 200)
+    row = paired_differences(results_of({"a": luck, "b": luck + gain}), "a").loc["b"]
+    expected = [1 - 1.96 / 20, 1, 1 + 1.96 / 20]  # the gain's deviation is 1, over 400 seeds
+    assert row[["score_low", "score", "score_high"]].tolist() == pytest.approx(expected, abs=0.01)
+
+
+def test_statistics_over_training_seeds():
+    runs = {f"run{k}": [score] * 4 for k, score in enumerate([-90, 1, 2, 3, 4, 5, 6, 70])}
+    results = results_of(runs | {"base": [2] * 4})
+    row = training_statistics(results, {"agent": list(runs)}, "base").loc["agent"]
+    assert (row["iqm_score"], row["p_improvement"]) == (3.5, 5.5 / 8)
+    assert row["p_improvement_low"] < 0.5 < 0.9 < row["p_improvement_high"]
+    with pytest.raises(InputError, match="at least 5"):
+        training_statistics(results, {"agent": ["run0", "run1"]}, "base")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda table: table.assign(num_servers=[1, 1, 2, 2]), "mix numbers of servers"),
+        (lambda table: table.assign(policy="a"), "several rows"),
+        (lambda table: table[1:], "different seeds"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(spoil, message):
+    with pytest.raises(InputError, match=message):
+        scoreboard(spoil(results_of({"a": [1, 2], "b": [3, 4]})))
+
+
+@pytest.mark.parametrize(
+    ("style", "expected"),
+    [
+        ("csv", "'=a|<b>_$\\x$&%"),
+        ("markdown", r"| =a\|\<b\>\_\$\\x\$\&% |"),
+        ("latex", r"=a\textbar{}\textless{}b\textgreater{}\_\$\textbackslash{}x\$\&\% &"),
+    ],
+)
+def test_labels_stay_text(style, expected):
+    results = results_of({r"=a|<b>_$\x$&%": [1, 2]})
+    assert expected in format_table(scoreboard(results), style)
+    plot_tradeoff(results, file_axes()).figure.draw_without_rendering()  # bad mathtext would raise
+
+
+def test_results_open_as_they_were_saved(tmp_path):
+    results = evaluate({"1": "cloud", "NA": "random"}, "tiny", range(3))
+    save_results(results, tmp_path / "results.json")
+    loaded = load_results(tmp_path)
+    pd.testing.assert_frame_equal(loaded, results, check_exact=True)
+    assert loaded.attrs["scenario"]["num_servers"] == 2
+    with pytest.raises(InputError, match="already exists"):
+        save_results(results, tmp_path / "results.json")
+    (tmp_path / "results.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="Upgrade"):
+        load_results(tmp_path)
+
+
+def test_plots_draw_the_means(tmp_path):
+    ax = plot_tradeoff(results_of({"a": [0.2, 0.6]}), file_axes())
+    assert ax.lines[0].get_xydata().tolist() == [pytest.approx([0.2, 0.4])]
+    steps = [results_of({"a": [rate, rate]}).assign(quota=rate) for rate in (0.8, 0.4)]
+    ax = plot_front(pd.concat(steps), "quota", file_axes())
+    assert ax.lines[0].get_xydata().tolist() == [[0.2, 0.4], [0.4, 0.8]]
+    for name, last in [("a", 1), ("b", 2), ("c", 9)]:
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "progress.csv").write_text(f"steps,score\n0,0\n10,{last}\n")
+    ax = plot_learning_curves({"agent": sorted(tmp_path.iterdir())}, file_axes())
+    assert ax.lines[0].get_xydata().tolist() == [[0, 0], [10, 2]]

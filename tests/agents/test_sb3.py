@@ -1,0 +1,108 @@
+from functools import partial
+
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from sdaeto_agents import evaluate, make_policy
+from sdaeto_agents.learned.network import RowNetwork
+from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.policies import legal_actions
+from sdaeto_agents.sb3 import EdgeVecEnv, SharedRowPolicy, SharedRowQPolicy, save_agent
+from sdaeto_env import EdgeEnv, InputError, load_scenario
+from tests.playing import SMALL, any_legal, play
+
+torch.set_num_threads(1)
+BRIEFLY = {
+    PPO: {"n_steps": 32, "n_epochs": 1},
+    MaskablePPO: {"n_steps": 32, "n_epochs": 1},
+    A2C: {},
+    DQN: {"buffer_size": 500},
+}
+
+
+@pytest.fixture(scope="module")
+def subprocesses():
+    envs = make_vec_env("sdaeto_env:SDAETO-v0", 2, env_kwargs=SMALL, vec_env_cls=SubprocVecEnv)
+    yield envs
+    envs.close()
+
+
+@pytest.mark.parametrize("algorithm", BRIEFLY)
+def test_stock_algorithms_learn_and_are_scored(algorithm, subprocesses, tmp_path):
+    model = algorithm("MlpPolicy", subprocesses, seed=0, **BRIEFLY[algorithm])
+    before = model.policy.parameters_to_vector()
+    model.learn(600).save(tmp_path / "model.zip")
+    assert (model.policy.parameters_to_vector() != before).any()
+
+    env = EdgeEnv(**SMALL)
+
+    def choose(observation):
+        masks = {"action_masks": env.action_masks()} if algorithm is MaskablePPO else {}
+        return model.predict(observation, deterministic=True, **masks)[0]
+
+    with pytest.raises(InputError, match="trust-pickle"):
+        make_policy(tmp_path / "model.zip", env)
+    loaded = make_policy(tmp_path / "model.zip", env, trust_pickle=True)
+    alone = [play(env, choose, seed)[3]["score"] for seed in range(3)]
+    assert evaluate([model, loaded], seeds=range(3), **SMALL)["score"].tolist() == alone * 2
+    with pytest.raises(InputError, match="num_servers that it was trained with"):
+        evaluate(model)
+
+
+@pytest.mark.parametrize("algorithm", BRIEFLY)
+def test_our_policy_in_a_users_script(algorithm, tmp_path):
+    policy = SharedRowQPolicy if algorithm is DQN else SharedRowPolicy
+    model = algorithm(policy, EdgeVecEnv(2, **SMALL), seed=0, **BRIEFLY[algorithm]).learn(300)
+    model.save(tmp_path / "model.zip")
+    save_agent(model, tmp_path / "agent")
+    env = EdgeEnv(**SMALL)
+    own = play(env, lambda observation: model.predict(observation, deterministic=True)[0])[3]
+    stored = [tmp_path / "agent", make_policy(tmp_path / "model.zip", env, trust_pickle=True)]
+    assert evaluate(stored, seeds=[0], **SMALL)["score"].tolist() == [own["score"]] * 2
+    assert evaluate(model, "tiny", [0], num_servers=7)["illegal_actions"].item() == 0
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_adapter_equals_separate_envs(threads):
+    ours = EdgeVecEnv(3, num_threads=threads, **SMALL)
+    theirs = DummyVecEnv([partial(EdgeEnv, **SMALL)] * 3)
+    ours.seed(4), theirs.seed(4)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    episodes = 0
+    for actions in np.random.default_rng(0).integers(5, size=(900, 3)):
+        step = ours.step(actions)
+        np.testing.assert_equal(step, theirs.step(actions))
+        np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+        episodes += step[2].sum()
+    assert episodes >= 6
+
+
+def test_a_mix_of_server_counts_plays_as_each_alone():
+    scenarios = [load_scenario(**SMALL | {"num_servers": count}) for count in (2, 5)]
+    policy = ScorerPolicy("any", Scorer.random((8,), np.random.default_rng(3)))
+    envs, scores = EdgeVecEnv(2, scenarios), {}
+    envs.seed(0)
+    observations = envs.reset()
+    while len(scores) < 2:
+        observations, _, over, infos = envs.step(policy.predict(observations)[0])
+        scores = {env: infos[env]["metrics"] for env in np.flatnonzero(over)} | scores
+    for env, scenario in enumerate(scenarios):
+        assert scores[env]["server_share"] > 0
+        assert scores[env]["score"] == evaluate(policy, scenario, [env])["score"].item()
+
+
+@pytest.mark.parametrize("hidden", [(), (16,), (5, 9, 3)])
+def test_the_compiled_network_chooses_as_torch_does(hidden):
+    env, scorer = EdgeEnv(num_epochs=2), Scorer.random(hidden, np.random.default_rng(0))
+    observations, network = play(env, any_legal(env))[0], RowNetwork(hidden)
+    network.load_scorer(scorer)
+    np.testing.assert_array_equal(network.to_scorer().weights, scorer.weights)
+    ratings = network(torch.tensor(observations)).detach().numpy()
+    actions, steps = ScorerPolicy("any", scorer).predict(observations)[0], range(len(observations))
+    np.testing.assert_allclose(ratings[steps, actions], ratings.max(axis=1), atol=1e-5)
+    assert legal_actions(observations)[steps, actions].all()

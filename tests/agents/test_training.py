@@ -1,0 +1,171 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from tensorboard.backend.event_processing.event_file_loader import EventFileLoader
+
+from sdaeto_agents import evaluate, make_policy, train
+from sdaeto_agents.learned.settings import ALGORITHMS
+from sdaeto_env import EdgeEnv, InputError
+from tests.playing import SMALL
+
+
+def brief(algo, **changes):
+    settings = {"steps": 2048, "checkpoints": 4, "validation_seeds": 2, "imitation_steps": 2000}
+    if algo == "cem":
+        return settings | {"steps": 40_000, "pairs": 8} | changes
+    more = {"learning_starts": 100, "buffer_size": 1000} if algo == "dqn" else {"n_steps": 64}
+    batch = {} if algo == "a2c" else {"batch_size": 128}
+    return settings | {"num_envs": 4} | more | batch | changes
+
+
+def last_weights(folder):
+    with np.load(folder / "checkpoint.npz") as arrays:
+        return np.concatenate([arrays[name].ravel() for name in arrays if name != "run"])
+
+
+def curve(folder):
+    return pd.read_csv(folder / "progress.csv")
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_runs_repeat_and_keep_their_best_checkpoint(algo, tmp_path):
+    runs = [
+        train(tmp_path / name, algo, seed=seed, settings=brief(algo), **SMALL)
+        for name, seed in [("a", 0), ("b", 0), ("c", 1)]
+    ]
+    np.testing.assert_array_equal(last_weights(runs[0]), last_weights(runs[1]))
+    assert not np.array_equal(last_weights(runs[0]), last_weights(runs[2]))
+    score = evaluate(runs[0], seeds=[9000, 9001], **SMALL)["score"].mean()
+    assert score == pytest.approx(curve(runs[0])["score"].max())
+    files = (runs[0] / "tensorboard").iterdir()
+    logged = {event.step for file in files for event in EventFileLoader(str(file)).Load()}
+    assert logged == set(curve(runs[0])["steps"])
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("control", ["offloading", "deployment"])
+def test_one_phase_agents_play_their_own_phase_only(algo, control, tmp_path):
+    folder = train(tmp_path, algo, settings=brief(algo), control=control, **SMALL)
+    assert evaluate(folder, seeds=[0], control=control, **SMALL)["illegal_actions"].item() == 0
+    with pytest.raises(InputError, match=f"control={control}"):
+        make_policy(folder, EdgeEnv())
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings"),
+    [
+        ("maskable-ppo", {"steps": 40_000, "num_envs": 32, "n_steps": 128, "batch_size": 512}),
+        ("cem", {"steps": 1_500_000}),
+    ],
+)
+def test_learning_happens(algo, settings, tmp_path):
+    folder = train(tmp_path, algo, settings=settings | {"checkpoints": 2}, **SMALL)
+    scores = (
+        evaluate([folder, "random"], seeds=range(20), **SMALL).groupby("policy")["score"].mean()
+    )
+    assert scores[str(folder)] > scores["random"] + 0.2
+    assert curve(folder)["score"].iloc[-1] > curve(folder)["score"].iloc[0] + 0.1
+
+
+def test_imitation_starts_near_the_teacher(tmp_path):
+    settings = brief("ppo", imitation_steps=30_000, validation_seeds=10)
+    folder = train(tmp_path, "ppo", settings=settings, imitate="greedy", **SMALL)
+    teacher = evaluate("greedy", seeds=range(9000, 9010), **SMALL)["score"].mean()
+    assert curve(folder)["score"][0] > teacher - 0.1
+    assert json.loads((folder / "agent.json").read_text())["imitated"] == "greedy"
+
+
+def interrupted(folder, algo, **options):
+    def stop(row):
+        if row["steps"]:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(folder, algo, progress=stop, **options)
+    return curve(folder)
+
+
+@pytest.mark.parametrize("algo", ["maskable-ppo", "dqn", "cem"])
+def test_a_run_resumes_where_it_stopped(algo, tmp_path):
+    options = {"settings": brief(algo), **SMALL}
+    early = interrupted(tmp_path, algo, **options)
+    with pytest.raises(InputError, match="--resume"):
+        train(tmp_path, algo, **options)
+    with pytest.raises(InputError, match="other seed"):
+        train(tmp_path, algo, seed=5, resume=True, **options)
+    train(tmp_path, algo, resume=True, **options)
+    assert curve(tmp_path)[:2].equals(early)
+    assert curve(tmp_path)["steps"].is_monotonic_increasing
+    assert json.loads((tmp_path / "agent.json").read_text())["finished"]
+
+
+def test_search_depends_on_neither_threads_nor_interruptions(tmp_path):
+    whole = train(tmp_path / "whole", "cem", settings=brief("cem", threads=3), **SMALL)
+    options = {"settings": brief("cem", threads=1), **SMALL}
+    interrupted(tmp_path / "parts", "cem", **options)
+    parts = train(tmp_path / "parts", "cem", resume=True, **options)
+    np.testing.assert_array_equal(last_weights(whole), last_weights(parts))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+@pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_the_command_survives_a_signal(name, code, tmp_path):
+    command = [sys.executable, "-m", "sdaeto_agents", "train", "--algo", "cem", "--out", tmp_path]
+    command += ["--scenario", "tiny", "--steps", "1000000000"]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    while not (tmp_path / "progress.csv").exists() and process.poll() is None:
+        time.sleep(0.05)
+    process.send_signal(getattr(signal, name))
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == code
+    subprocess.run([*command, "--resume", "--max-minutes", "0.02"], check=True)
+    assert evaluate(tmp_path, "tiny", [0])["illegal_actions"].item() == 0
+
+
+def edit(folder, **changes):
+    path = folder / "agent.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda f: (f / "agent.json").unlink(), "has no agent.json"),
+        (lambda f: (f / "agent.json").write_text("{"), "agent.json is damaged"),
+        (lambda f: (f / "agent.json").write_text("[]"), "not a JSON object"),
+        (lambda f: (f / "weights.npz").unlink(), "weights.npz is damaged or missing"),
+        (lambda f: (f / "weights.npz").write_bytes(b"PK\x03\x04"), "weights.npz is damaged"),
+        (lambda f: np.savez(f / "weights.npz", weights=np.array([{}])), "allow_pickle"),
+        (lambda f: edit(f, format_version=2), "Upgrade sdaeto"),
+        (lambda f: edit(f, env_version=1), "env version 1"),
+        (lambda f: edit(f, hidden=[17]), "do not fit"),
+        (lambda f: edit(f, hidden="wide"), "'hidden' or 'control'"),
+    ],
+)
+def test_a_bad_folder_is_explained(damage, message, tmp_path):
+    damage(train(tmp_path, "cem", "tiny", settings={"steps": 1, "validation_seeds": 1}))
+    with pytest.raises(InputError, match=message):
+        make_policy(tmp_path, EdgeEnv())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"algo": "pp0"}, "Did you mean 'ppo'"),
+        ({"settings": {"gama": 1}}, "Did you mean 'gamma'"),
+        ({"algo": "cem", "settings": {"gamma": 1}}, "cem has no setting"),
+        ({"settings": {"steps": 0}}, "steps = 0"),
+        ({"seed": -1}, "seed must be"),
+        ({"imitate": "nobody"}, "No policy"),
+    ],
+)
+def test_bad_options_leave_nothing_behind(options, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        train(tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()
