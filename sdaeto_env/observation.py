@@ -54,8 +54,18 @@ class ObservationParts:
         if self.top_popularity.ndim != 1:
             return None
         item, top, targets = self.tables()
-        frames = (item.to_frame().T, top.to_frame().T, targets)
-        return "".join(frame.round(2).to_html() for frame in frames)
+        frames = (item.to_frame(), top.to_frame(), targets.T)
+        tables = "".join(f"<div>{frame.round(2).to_html()}</div>" for frame in frames)
+        return (
+            f'<div style="display:flex; flex-wrap:wrap; gap:1em; white-space:nowrap">{tables}</div>'
+        )
+
+    def __repr__(self) -> str:
+        if self.top_popularity.ndim != 1:
+            return f"<parts of a batch of observations, {self.top_popularity.shape[:-1]}>"
+        item, top, targets = self.tables()
+        frames = (item.to_frame(), top.to_frame().T, targets.T)
+        return "\n\n".join(frame.round(2).to_string() for frame in frames)
 
 
 def count_targets(size: int) -> int:

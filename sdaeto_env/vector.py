@@ -47,6 +47,7 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
         threads = min(whole_number("num_threads", num_threads), self.num_envs)
         self._crew = Crew(threads) if threads > 1 else None
         self._generators: list[np.random.Generator | None] = [None] * self.num_envs
+        self._all_stepped = np.ones((3, self.num_envs), bool)  # a copy is quicker than np.ones
         self._over: list[int] = []
         self._started = False
 
@@ -91,7 +92,7 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
         else:
             ended = self._crew.step(batch, observations)
         rewards, truncated = batch.rewards.copy(), batch.truncated.copy()
-        stepped = np.ones((3, self.num_envs), bool)
+        stepped = self._all_stepped.copy()
         if restarted:
             stepped[:, restarted] = False
         infos = {

@@ -5,8 +5,8 @@ import numpy as np
 from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START, TOP_COUNT
 from sdaeto_env.kernel.offloading import due_time_s
-from sdaeto_env.kernel.types import IDLE, OFFLOADING, State, ratio
-from sdaeto_env.records import Array
+from sdaeto_env.kernel.types import IDLE, NONE, OFFLOADING, State, ratio
+from sdaeto_env.records import Array, Record
 from sdaeto_env.world.types import World
 
 # The value of each quantity that shows as 0.5.
@@ -60,14 +60,14 @@ def _write_standing(world: World, state: State, out: Array) -> None:
     for rank in range(min(TOP_COUNT, len(services))):
         out[ITEM_SIZE + rank] = services[rank].observed
     for server in range(servers):
-        store, row = state.stores[server], out[ROWS_START + server * ROW_SIZE :]
-        row[ROW.storage_used] = store.used_share
-        row[ROW.reserved] = min(store.reserved_share, 1.0)
-        row[ROW.awake] = store.awake
-        row[ROW.expected_load] = squash(max(store.load, 0.0), HALF_LOAD)
+        store, row = state.stores[server], ROWS_START + server * ROW_SIZE
+        out[row + ROW.storage_used] = store.used_share
+        out[row + ROW.reserved] = min(store.reserved_share, 1.0)
+        out[row + ROW.awake] = store.awake
+        out[row + ROW.expected_load] = squash(max(store.load, 0.0), HALF_LOAD)
         host = world.hosts[server]
-        row[ROW.speed] = squash(host.speed_ghz, HALF_SPEED_GHZ)
-        row[ROW.thrift] = ratio(cursor.needed_mb, cursor.needed_mb + host.thriftier_mb)
+        out[row + ROW.speed] = squash(host.speed_ghz, HALF_SPEED_GHZ)
+        out[row + ROW.thrift] = ratio(cursor.needed_mb, cursor.needed_mb + host.thriftier_mb)
     out[ROWS_START + servers * ROW_SIZE + ROW.is_peer] = 1.0
     out[ROWS_START + (servers + 1) * ROW_SIZE + ROW.is_cloud] = 1.0
 
@@ -121,46 +121,51 @@ def _write_subtask(world: World, state: State, out: Array) -> None:
 
 @inlined
 def _write_rows(world: World, state: State, now_s: float, out: Array) -> None:
-    cursor, servers = state.cursor[0], len(state.stores)
+    # What the loops share is read first, as the compiler must assume that a store changes it.
+    rules, cursor, servers = world.rules[0], state.cursor[0], len(state.stores)
+    offloading, held_before = cursor.phase == OFFLOADING, state.held_before[cursor.microservice]
     for server in range(servers):
-        row = out[ROWS_START + server * ROW_SIZE :]
-        row[ROW.backlog] = squash(max(state.queues[server].free_s - now_s, 0.0), HALF_TIME_S)
-        row[ROW.held_before] = state.held_before[cursor.microservice, server]
-    first_s = np.inf
-    for action in range(servers + 2 if cursor.phase == OFFLOADING else 0):
-        first_s = min(first_s, state.options[action].finish_s if state.legal[action] else np.inf)
-    for action in range(servers + 2):
-        if not state.legal[action]:
-            continue
-        option, row = state.options[action], out[ROWS_START + action * ROW_SIZE :]
-        row[ROW.legal] = 1.0
-        row[ROW.run_time] = squash(option.run_s, HALF_TIME_S)
-        row[ROW.wait] = squash(option.wait_s, HALF_TIME_S)
-        row[ROW.lateness] = squash(max(option.finish_s - first_s, 0.0), HALF_LATENESS_S)
-        row[ROW.blocking] = squash(option.blocking_s, HALF_TIME_S)
+        row = ROWS_START + server * ROW_SIZE
+        out[row + ROW.backlog] = _backlog(state.queues[server], now_s)
+        out[row + ROW.held_before] = held_before[server]
+    count, first_s = 0, np.inf
+    for action in range(servers + 2):  # without a branch, as it could not be predicted
+        state.choices[count] = action
+        count += state.legal[action]
+    for index in range(count if offloading else 0):
+        first_s = min(first_s, state.options[state.choices[index]].finish_s)
+    # Energy shows as the EUR that it adds if it is spent for every task, or in every epoch.
+    per_s = rules.expected_tasks_per_s if offloading else 1.0 / rules.epoch_s
+    full_power_w = world.summary[0].full_power_w
+    before, after = _neighbours(world, cursor)
+    for index in range(count):
+        action = state.choices[index]
+        option, row = state.options[action], ROWS_START + action * ROW_SIZE
+        out[row + ROW.legal] = 1.0
+        out[row + ROW.run_time] = squash(option.run_s, HALF_TIME_S)
+        out[row + ROW.wait] = squash(option.wait_s, HALF_TIME_S)
+        out[row + ROW.lateness] = squash(max(option.finish_s - first_s, 0.0), HALF_LATENESS_S)
+        out[row + ROW.blocking] = squash(option.blocking_s, HALF_TIME_S)
         if action < servers:
-            row[ROW.energy] = squash(_eur_cost(world, cursor.phase, option.energy_j), HALF_ENERGY)
-            row[ROW.neighbour] = _holds_neighbours(world, state, action)
+            eur = ratio(option.energy_j * per_s, full_power_w)
+            out[row + ROW.energy] = squash(eur, HALF_ENERGY)
+            holds_before = (before != NONE) & state.stored[before, action]
+            holds_after = (after != NONE) & state.stored[after, action]
+            out[row + ROW.neighbour] = 0.5 * holds_before + 0.5 * holds_after
         elif action == servers:
-            backlog_s = max(state.queues[option.host].free_s - now_s, 0.0)
-            row[ROW.backlog] = squash(backlog_s, HALF_TIME_S)
-            row[ROW.speed] = squash(world.hosts[option.host].speed_ghz, HALF_SPEED_GHZ)
+            out[row + ROW.backlog] = _backlog(state.queues[option.host], now_s)
+            out[row + ROW.speed] = squash(world.hosts[option.host].speed_ghz, HALF_SPEED_GHZ)
 
 
 @inlined
-def _eur_cost(world: World, phase: int, energy_j: float) -> float:
-    """The EUR that this energy adds if spent in every epoch, or for every task."""
-    rules = world.rules[0]
-    per_s = rules.expected_tasks_per_s if phase == OFFLOADING else 1.0 / rules.epoch_s
-    return ratio(energy_j * per_s, world.summary[0].full_power_w)
+def _backlog(queue: Record, now_s: float) -> float:
+    return squash(max(queue.free_s - now_s, 0.0), HALF_TIME_S)
 
 
 @inlined
-def _holds_neighbours(world: World, state: State, server: int) -> float:
-    """Half for holding the chain's previous microservice, and half for the next."""
-    cursor = state.cursor[0]
+def _neighbours(world: World, cursor: Record) -> tuple[int, int]:
+    """The chain's previous and next microservice, or `NONE`."""
     service = world.services[cursor.epoch, cursor.service]
     link = service.first_link + cursor.position
-    before = cursor.position > 0 and state.stored[world.chain[link - 1], server]
-    after = cursor.position + 1 < service.length and state.stored[world.chain[link + 1], server]
-    return 0.5 * before + 0.5 * after
+    before = world.chain[link - 1] if cursor.position > 0 else NONE
+    return before, world.chain[link + 1] if cursor.position + 1 < service.length else NONE

@@ -49,14 +49,17 @@ def list_targets(world: World, state: State) -> None:
         due_s=due_time_s(rules, task, state.queues),
     )
     upload_s = subtask.input_bits / world.hosts[servers + task.ue].uplink_bps
-    for server in range(servers):
-        state.legal[server] = False
-        if state.stored[cursor.microservice, server]:
-            option = state.options[server]
-            option.host, option.upload_s = server, upload_s
-            move_s = world.backhaul_s[cursor.data_site, server] if rules.backhaul else 0.0
-            _schedule(option, world.hosts, state.queues, state.gaps, subtask, move_s)
-            state.legal[server] = option.wait_s <= rules.queue_limit_s
+    count, stored = 0, state.stored[cursor.microservice]
+    for server in range(servers):  # list the holders without a branch
+        state.legal[server], state.choices[count] = False, server
+        count += stored[server]
+    for index in range(count):
+        server = state.choices[index]
+        option = state.options[server]
+        option.host, option.upload_s = server, upload_s
+        move_s = world.backhaul_s[cursor.data_site, server] if rules.backhaul else 0.0
+        _schedule(option, world.hosts, state.queues, state.gaps, subtask, move_s)
+        state.legal[server] = option.wait_s <= rules.queue_limit_s
     state.legal[servers] = _find_peer(world, state, subtask)
     cloud = state.options[servers + 1]
     cloud.upload_s, cloud.run_s = upload_s, upload_s + rules.cloud_delay_s

@@ -29,8 +29,11 @@ def step_envs(batch: Batch, first: int, end: int, observations: Array) -> int:
     A fresh env ignores its action and moves to its first decision. One that is over, or whose
     action is `NONE`, stands still.
     """
-    ended = 0
-    for env in range(first, end):
+    # Turning round at each call finds the envs that were stepped last still in the cache.
+    leader, ended = batch.states.cursor[first, 0], 0
+    backwards = leader.backwards = not leader.backwards
+    for turn in range(first, end):
+        env = first + end - 1 - turn if backwards else turn
         world, state = world_of(batch.worlds, env), state_of(batch.states, env)
         cursor = state.cursor[0]
         acts = cursor.phase != FRESH and not cursor.over and batch.actions[env] != NONE

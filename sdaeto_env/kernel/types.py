@@ -53,6 +53,7 @@ CURSOR = record(
     used_peer=bool,
     plan_changed=bool,
     over=bool,
+    backwards=bool,  # the direction in which the envs from this one on were last stepped
 )
 
 TOTALS = record(
@@ -130,6 +131,7 @@ class State(NamedTuple):
     legal: Array  # [action]
     options: Array  # [action], meaningful where legal
     standing: Array  # the observation's entries that change only with the plan
+    choices: Array  # room to list some of the actions
     scratch: Array  # [action]
     latencies_s: Array  # [task]
     subtask_log: Array
@@ -166,6 +168,7 @@ def state_layout(recipe: Recipe) -> Layout:
         "legal": ((servers + 2,), bool),
         "options": ((servers + 2,), OPTION),
         "standing": ((observation_size(servers),), np.float32),
+        "choices": ((servers + 2,), np.uint16),
         "scratch": ((servers + 2,), float),
         "latencies_s": ((recipe.max_tasks,), float),
         "subtask_log": ((subtasks * recording,), LOGGED),
@@ -209,6 +212,7 @@ def state_of(states: State, env: int) -> State:
         states.legal[env],
         states.options[env],
         states.standing[env],
+        states.choices[env],
         states.scratch[env],
         states.latencies_s[env],
         states.subtask_log[env],

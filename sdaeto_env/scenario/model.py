@@ -136,7 +136,8 @@ class Scenario(Parameters):
     def _repr_html_(self) -> str:
         from sdaeto_env.scenario.reference import field_table  # pandas is slow to import
 
-        return str(field_table(self).to_html())
+        table = field_table(self).map(lambda text: text.replace("`", "")).to_html(justify="left")
+        return str(table).replace("<td>", '<td style="text-align:left">')
 
 
 IN_MEMORY = "<in memory>"

@@ -11,7 +11,7 @@ from sdaeto_env.scheme.planner import Deployment
 from sdaeto_env.scheme.storage import service_sizes_mb
 from sdaeto_env.scheme.tree_search import OUTSIDE, TOLERANCE, QuotaProblem, search_tree
 
-MAX_NODES = 500  # the solver's time and memory grow with the square of this
+MAX_NODES = 150  # the solver's time and memory grow with the square of this
 
 
 def deploy_by_service_tree(
