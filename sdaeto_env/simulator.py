@@ -45,6 +45,7 @@ class Simulator:
             rewards=np.zeros((len(Term), num_envs)),
             truncated=np.zeros(num_envs, bool),
         )
+        self.batch.worlds.rules[:] = self.recipe.rules
         self._link()
 
     def _link(self) -> None:

@@ -113,6 +113,7 @@ class ModelPolicy(Policy):
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
         self._space = getattr(model, "observation_space", None)
         self._batches = self._space is not None
+        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
 
     def predict(
         self,
@@ -123,6 +124,8 @@ class ModelPolicy(Policy):
         action_masks: Array | None = None,
     ) -> tuple[Any, Any]:
         masks = {"action_masks": legal_actions(observation)} if self._masked else {}
+        if self._normaliser is not None:
+            observation = self._normaliser.normalize_obs(observation)
         if self._space is None:
             return self._model.predict(observation, **masks)
         return self._model.predict(observation, state, episode_start, deterministic, **masks)

@@ -1,7 +1,7 @@
 """The deployment phase: offering microservices and storing copies."""
 
 from sdaeto_env.jit import inlined
-from sdaeto_env.kernel.types import DEPLOYMENT, ROUNDING_MB, State, current_totals, ratio
+from sdaeto_env.kernel.types import DEPLOYMENT, State, current_totals, ratio
 from sdaeto_env.records import Record
 from sdaeto_env.scheme.rules import start_time
 from sdaeto_env.world.types import World
@@ -79,20 +79,23 @@ def list_placements(world: World, state: State) -> None:
     part = cursor.microservice
     size_mb = world.microservices[part].size_mb
     now_s = cursor.epoch * rules.slots_per_epoch * rules.slot_s
-    for server in range(rules.num_servers):
-        host, store, option = world.hosts[server], state.stores[server], state.options[server]
-        fits = store.used_mb + size_mb <= host.capacity_mb + ROUNDING_MB
-        state.legal[server] = fits and not state.stored[part, server]
-        if state.legal[server]:
-            pulled = cursor.epoch > 0 and not state.held_before[part, server]
-            option.host = server
-            option.run_s = option.blocking_s = size_mb / rules.pull_mb_per_s if pulled else 0.0
-            option.start_s = start_time(now_s, state.queues[server].free_s) if pulled else now_s
-            option.wait_s = option.start_s - now_s
-            option.finish_s = option.start_s + option.run_s
-            power_w = host.storage_w * ratio(size_mb, host.capacity_mb)
-            power_w += 0.0 if store.awake else host.idle_w
-            option.energy_j = power_w * rules.epoch_s + host.busy_w * option.run_s
+    count, stored = 0, state.stored[part]
+    for server in range(rules.num_servers):  # list those with room without a branch
+        store = state.stores[server]
+        legal = (store.used_mb + size_mb <= store.limit_mb) & (not stored[server])
+        state.legal[server], state.choices[count] = legal, server
+        count += legal
+    for index in range(count):
+        server = state.choices[index]
+        host, option = world.hosts[server], state.options[server]
+        pulled = (cursor.epoch > 0) & (not state.held_before[part, server])
+        pull_s = pulled * (size_mb / rules.pull_mb_per_s)
+        start_s = start_time(now_s, pulled * state.queues[server].free_s)
+        power_w = host.storage_w * ratio(size_mb, host.capacity_mb)
+        power_w += host.idle_w * (not state.stores[server].awake)
+        option.host, option.run_s, option.blocking_s = server, pull_s, pull_s
+        option.start_s, option.wait_s, option.finish_s = start_s, start_s - now_s, start_s + pull_s
+        option.energy_j = power_w * rules.epoch_s + host.busy_w * pull_s
 
 
 @inlined

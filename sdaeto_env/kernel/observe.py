@@ -165,7 +165,6 @@ def _backlog(queue: Record, now_s: float) -> float:
 @inlined
 def _neighbours(world: World, cursor: Record) -> tuple[int, int]:
     """The chain's previous and next microservice, or `NONE`."""
-    service = world.services[cursor.epoch, cursor.service]
-    link = service.first_link + cursor.position
+    service, link = world.services[cursor.epoch, cursor.service], cursor.link
     before = world.chain[link - 1] if cursor.position > 0 else NONE
     return before, world.chain[link + 1] if cursor.position + 1 < service.length else NONE

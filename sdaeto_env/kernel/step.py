@@ -3,6 +3,7 @@
 from sdaeto_env.jit import compiled_lean, inlined
 from sdaeto_env.kernel.builtin import follow_plan, shortest_run
 from sdaeto_env.kernel.deployment import list_placements, next_offer, open_deployment, store_copy
+from sdaeto_env.kernel.lookahead import fetch_first_links, fetch_last_links
 from sdaeto_env.kernel.observe import observe
 from sdaeto_env.kernel.offloading import list_targets, next_subtask, open_task, run_subtask
 from sdaeto_env.kernel.types import (
@@ -11,6 +12,7 @@ from sdaeto_env.kernel.types import (
     IDLE,
     NONE,
     OFFLOADING,
+    ROUNDING_MB,
     Batch,
     State,
     Term,
@@ -34,6 +36,9 @@ def step_envs(batch: Batch, first: int, end: int, observations: Array) -> int:
     backwards = leader.backwards = not leader.backwards
     for turn in range(first, end):
         env = first + end - 1 - turn if backwards else turn
+        if turn + 2 < end:
+            fetch_first_links(batch, env - 2 if backwards else env + 2)
+            fetch_last_links(batch, env - 1 if backwards else env + 1)
         world, state = world_of(batch.worlds, env), state_of(batch.states, env)
         cursor = state.cursor[0]
         acts = cursor.phase != FRESH and not cursor.over and batch.actions[env] != NONE
@@ -101,6 +106,8 @@ def _open_episode(world: World, state: State) -> None:
     has_decisions = rules.agent_deploys or world.summary[0].task_count > 0
     cursor.epoch = -1
     cursor.last_epoch = rules.num_epochs if has_decisions else rules.num_epochs - 1
+    for server in range(len(state.stores)):
+        state.stores[server].limit_mb = world.hosts[server].capacity_mb + ROUNDING_MB
     for queue in state.queues:
         queue.free_s = queue.own_done_s = 0.0
         queue.first_gap = queue.last_gap = NONE
@@ -110,7 +117,8 @@ def _open_episode(world: World, state: State) -> None:
 def _list_options(world: World, state: State) -> None:
     cursor, peer = state.cursor[0], len(state.stores)
     service = world.services[cursor.epoch, cursor.service]
-    cursor.microservice = world.chain[service.first_link + cursor.position]
+    cursor.link = service.first_link + cursor.position
+    cursor.microservice = world.chain[cursor.link]
     cloud = state.options[peer + 1]
     cloud.host = NONE
     cloud.run_s = cloud.start_s = cloud.finish_s = cloud.upload_s = 0.0

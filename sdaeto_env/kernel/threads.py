@@ -14,7 +14,7 @@ import numpy as np
 from numba import carray
 
 from sdaeto_env.jit import compiled, compiled_lean, entry_point, inlined
-from sdaeto_env.kernel.atomics import exchange, float32_pointer, load
+from sdaeto_env.kernel.intrinsics import exchange, float32_pointer, load
 from sdaeto_env.kernel.step import step_envs
 from sdaeto_env.kernel.types import Batch
 from sdaeto_env.records import Array

@@ -34,6 +34,7 @@ CURSOR = record(
     last_epoch=np.int64,
     service=np.int64,  # a rank
     position=np.int64,  # in the service's chain
+    link=np.int64,  # in the world's `chain`
     microservice=np.int64,
     task=np.int64,
     data_site=np.int64,  # where the task's data is
@@ -89,6 +90,7 @@ QUEUE = record(
 )
 GAP = record(start_s=float, end_s=float, next=np.int32)
 STORE = record(
+    limit_mb=float,  # the capacity, here so that a full server's other facts need not be read
     used_mb=float,
     used_share=float,
     reserved_share=float,  # held in the last epoch and not yet stored again
@@ -180,7 +182,7 @@ def state_layout(recipe: Recipe) -> Layout:
 def world_of(worlds: World, env: int) -> World:
     """One env's part of a batch."""
     return World(
-        worlds.rules[env],
+        worlds.rules[0],  # the same for all, and so always in the cache
         worlds.summary[env],
         worlds.hosts[env],
         worlds.backhaul_s[env],

@@ -75,7 +75,6 @@ def _draw_network(recipe: Recipe, keys: Keys, world: World) -> None:
     elif scenario.backhaul:
         network.link_sites(servers, scenario.backhaul_hop_s, world.backhaul_s)
 
-    world.rules[0] = recipe.rules
     power_w = (scenario.idle_w, scenario.storage_w, scenario.busy_w)
     network.equip_hosts(world.hosts, recipe.rules, world.summary[0], *power_w)
     network.draw_holders(

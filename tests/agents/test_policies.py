@@ -4,7 +4,7 @@ import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
-from sdaeto_agents import VALIDATION_SEEDS, Baseline, evaluate, make_policy
+from sdaeto_agents import VALIDATION_SEEDS, Baseline, evaluate, make_policy, paired_differences
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.learned.folder import SHIPPED
 from sdaeto_agents.lookup import find_policy
@@ -88,6 +88,14 @@ def test_policies_play_legally_at_the_extremes(fields):
 @pytest.mark.parametrize(("preset", "floor"), [("paper", 0.75), ("massive", 0.65)])
 def test_greedy_is_strong(preset, floor):
     assert evaluate("greedy", preset, VALIDATION_SEEDS)["score"].mean() >= floor
+
+
+@pytest.mark.parametrize("preset", ["paper", "massive", "churn", "estimated"])
+def test_the_shipped_agent_beats_sd_aeto_on_both_counts(preset):
+    results = evaluate(["sd-aeto", "pretrained"], preset, VALIDATION_SEEDS[:20])
+    gain = paired_differences(results, "sd-aeto").loc["pretrained"]
+    assert gain["offloading_rate_low"] > 0.04
+    assert max(gain["eur_high"], gain["latency_s_high"]) < 0
 
 
 def test_without_peers_and_full_queues_the_rate_is_the_hit_rate():

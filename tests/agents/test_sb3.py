@@ -6,13 +6,19 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from sdaeto_agents import evaluate, make_policy
 from sdaeto_agents.learned.network import RowNetwork
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.policies import legal_actions
-from sdaeto_agents.sb3 import EdgeVecEnv, SharedRowPolicy, SharedRowQPolicy, save_agent
+from sdaeto_agents.sb3 import (
+    CentredRewards,
+    EdgeVecEnv,
+    SharedRowPolicy,
+    SharedRowQPolicy,
+    save_agent,
+)
 from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.playing import SMALL, any_legal, play
 
@@ -65,6 +71,33 @@ def test_our_policy_in_a_users_script(algorithm, tmp_path):
     stored = [tmp_path / "agent", make_policy(tmp_path / "model.zip", env, trust_pickle=True)]
     assert evaluate(stored, seeds=[0], **SMALL)["score"].tolist() == [own["score"]] * 2
     assert evaluate(model, "tiny", [0], num_servers=7)["illegal_actions"].item() == 0
+
+
+def test_a_model_gets_the_normalisation_that_it_learned_with():
+    envs = VecNormalize(EdgeVecEnv(2, **SMALL))
+    model, env = A2C("MlpPolicy", envs, seed=0).learn(200), EdgeEnv(**SMALL)
+    right, wrong = (
+        play(env, lambda seen, f=prepare: model.predict(f(seen), deterministic=True)[0])[3]["score"]
+        for prepare in (envs.normalize_obs, np.copy)
+    )
+    assert evaluate(model, seeds=[0], **SMALL)["score"].item() == right != wrong
+
+
+def test_centring_shifts_every_policys_return_alike():
+    def shift(choose):
+        envs = CentredRewards(EdgeVecEnv(1, **SMALL), scale=12 * 0.6 * 3)
+        envs.seed(0)
+        observations, paid, means, steps, over = envs.reset(), 0.0, 0.0, 0, False
+        while not over:
+            observations, (reward,), (over,), (info,) = envs.step(choose(observations))
+            paid += reward
+            means += envs._total[0] / envs._count[0] if envs._moves_on[0] else 0
+            steps += envs._moves_on[0]
+        true = info["metrics"]["score"] * info["metrics"]["task_count"]
+        return paid + means * envs._scale - true, steps
+
+    stores = shift(lambda observations: legal_actions(observations).argmax(axis=1))
+    assert stores == pytest.approx(shift(lambda _: np.array([4])), abs=1e-3)
 
 
 @pytest.mark.parametrize("threads", [1, 2])

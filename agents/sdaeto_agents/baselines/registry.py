@@ -21,4 +21,4 @@ BASELINES: dict[str, type[Baseline]] = {
     "cloud": Cloud,
 }
 
-SCOREBOARD = ("sd-aeto", "sd-aeto-services", "greedy", "random", "cloud")
+SCOREBOARD = ("sd-aeto", "sd-aeto-services", "greedy", "pretrained", "random", "cloud")

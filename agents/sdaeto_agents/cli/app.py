@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sdaeto_agents.cli.compare import compare
+from sdaeto_agents.cli.inspect import inspect
 from sdaeto_agents.cli.reproduce import reproduce
 from sdaeto_agents.cli.sweep import sweep
 from sdaeto_agents.cli.terminal import say
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (compare, train, reproduce, sweep):
+for _command in (compare, train, reproduce, sweep, inspect):
     app.command()(_command)
 
 

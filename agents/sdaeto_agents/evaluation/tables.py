@@ -25,8 +25,12 @@ def format_table(table: pd.DataFrame, style: str = "markdown") -> str:
     symmetric = table.attrs.get("symmetric", False)
     for label, row in table.iterrows():
         rows.append([str(label), *(_cell(row, name, symmetric) for name in shown)])
-    printable = [[re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell) for cell in row] for row in rows]
-    return "\n".join(_STYLES[style](printable)) + "\n"
+    return "\n".join(_STYLES[style]([[*map(printable, row)] for row in rows])) + "\n"
+
+
+def printable(text: str) -> str:
+    """Text without control characters, which would break a line or command a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def to_csv(table: pd.DataFrame) -> str:

@@ -1,8 +1,8 @@
 """Rewards as a learner can best use them. The best policy stays the same.
 
 Storing a copy takes a step, so a discounted learner pays for it by the delay of all that follows,
-which is about what a cold service is worth. The cure is not to discount, and that needs rewards
-whose mean is zero. So two amounts come off whose totals no action can change.
+which is about what a cold service is worth. A delay is free if what follows is worth nothing, so
+two amounts come off the rewards, whose totals no action can change.
 """
 
 from typing import Any
@@ -43,8 +43,9 @@ class CentredRewards(VecEnvWrapper):
         step: Any = self.venv.step_wait()
         observations, rewards, dones, infos = step
         # First, the popularity of each service as it comes up.
-        offered = self._last[:, ITEM.unoffered] - observations[:, ITEM.unoffered]
-        shares = rewards / self._tasks - offered % 1.0 * (observations[:, ITEM.unoffered] > 0)
+        before, after = self._last[:, ITEM.unoffered], observations[:, ITEM.unoffered]
+        opens_epoch = after > before
+        shares = rewards / self._tasks - np.where(opens_epoch, 1 - after, before - after)
         # Second, the scenario's mean of the rest, on the steps that every policy takes.
         keep = 1 - 1 / MEMORY_STEPS
         self._total = keep * self._total + np.bincount(self._group, shares)

@@ -1,8 +1,10 @@
-"""Atomic access to int64 arrays from compiled code, which numba offers only on GPUs."""
+"""Instructions that numba does not offer: atomic access to int64 arrays, and prefetching."""
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 
@@ -27,6 +29,17 @@ def _exchange(_typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.int64(array, index, types.int64), generate
 
 
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, byte_pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        shape = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, arguments), byte_pointer)
+        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep, data
+
+    return types.void(array, index), generate
+
+
 def _float32_pointer(_typing: Any, address: Any) -> Any:
     pointer = types.CPointer(types.float32)
 
@@ -36,6 +49,7 @@ def _float32_pointer(_typing: Any, address: Any) -> Any:
     return pointer(types.int64), generate
 
 
+prefetch: Any = intrinsic(_prefetch)  # prefetch(array, index); any index is safe
 load: Any = intrinsic(_load)  # load(array, index)
 exchange: Any = intrinsic(_exchange)  # exchange(array, index, value) returns the old value
 float32_pointer: Any = intrinsic(_float32_pointer)  # float32_pointer(address)

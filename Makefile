@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint notebooks benchmark
+
+# Train for at most 3 minutes, then print the scoreboard. A second run keeps the agent.
+demo: $(VENV)/.train
+	$(BIN)/sdaeto train --resume --max-minutes 2.8
+	$(BIN)/sdaeto compare --out results/demo-$$(date +%Y%m%d-%H%M%S)
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.notebooks
+	$(BIN)/jupyter lab notebooks
+
+benchmark: $(VENV)/.benchmark
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One marker per extra.
+$(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing sdaeto[$*] into $(VENV), which takes a few minutes the first time..."
+	$(INSTALL) --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,54 @@
+"""`sdaeto inspect`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sdaeto_agents.cli.options import (
+    JsonOption,
+    OverwriteOption,
+    ScenarioOption,
+    SetOption,
+    chosen_scenario,
+)
+from sdaeto_agents.cli.terminal import say
+from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_agents.evaluation.tables import printable
+from sdaeto_env.inspection import inspect_scenario
+
+
+def inspect(
+    scenario: ScenarioOption = "paper",
+    assignments: SetOption = None,
+    seed: Annotated[int, typer.Option(min=0, help="The world to look at.")] = VALIDATION_SEEDS[0],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also save the scenario as TOML.")
+    ] = None,
+    as_json: JsonOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Show what a scenario and its files became.
+
+    Example: sdaeto inspect --scenario urban --set trace=invocations.csv --out mine.toml
+    """
+    chosen = chosen_scenario(scenario, assignments)
+    findings = inspect_scenario(chosen, seed)
+    if out is not None:
+        chosen.to_toml(out, overwrite=overwrite)
+        say(f"Wrote the scenario to {out}")
+    print(json.dumps(findings) if as_json else "\n".join(map(printable, _lines(findings))))
+
+
+def _lines(findings: dict[str, Any]) -> Iterator[str]:
+    for file in findings["files"]:
+        yield f"{file['field']}: {file['source']} ({file['format']}), {file['rows']:,} records"
+        yield from (f"  skipped {count:,}: {why}" for why, count in file["skipped"].items())
+        yield from (f"  {note}" for note in file["notes"])
+    for section, facts in findings.items():
+        if isinstance(facts, dict):
+            yield f"{section}:"
+            yield from (f"  {name:<26}{round(value, 3):>12,}" for name, value in facts.items())
+    yield from (f"Warning: {warning}" for warning in findings["warnings"])

@@ -1,0 +1,73 @@
+"""The measurements of speed.py that need a process of their own. Imports are part of them."""
+
+import json
+import statistics
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+from typing import Any
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held (Linux)."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def start() -> dict[str, float]:
+    started = time.perf_counter()
+    import gymnasium as gym
+
+    env = gym.make("sdaeto_env:SDAETO-v0")
+    env.reset(seed=0)
+    env.step(0)
+    return {"seconds": time.perf_counter() - started}
+
+
+def batch() -> dict[str, float]:
+    from sdaeto_env import EdgeVectorEnv
+
+    before = peak_mb()
+    envs = EdgeVectorEnv(1024)
+    envs.reset(seed=0)
+    for _ in range(6_000):
+        envs.step(envs.action_space.sample())
+    return {"mb": peak_mb() - before}
+
+
+def scaling(**fields: Any) -> dict[str, float]:
+    """An episode's time and memory with these fields, over those of the defaults."""
+    from sdaeto_env import EdgeEnv
+
+    def play(seed: int, **changes: Any) -> float:
+        started = time.perf_counter()
+        env = EdgeEnv(**changes)
+        env.reset(seed=seed)
+        action = 0
+        while not env.step(action)[3]:
+            action = (action + 5) % 12
+        return time.perf_counter() - started
+
+    def peak_bytes(**changes: Any) -> int:
+        tracemalloc.start()
+        play(0, **changes)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    seconds = statistics.median(play(seed, **fields) / play(seed) for seed in range(15))
+    return {"time": seconds, "memory": peak_bytes(**fields) / peak_bytes()}
+
+
+def large(**fields: Any) -> dict[str, float]:
+    from sdaeto_agents import evaluate
+
+    evaluate("sd-aeto", seeds=[0], **fields)
+    started = time.perf_counter()
+    evaluate("sd-aeto", seeds=[1], **fields)
+    return {"seconds": time.perf_counter() - started, "mb": peak_mb()}
+
+
+if __name__ == "__main__":
+    measure: Any = {"start": start, "batch": batch, "scaling": scaling, "large": large}[sys.argv[1]]
+    print(json.dumps(measure(**json.loads(sys.argv[2]))))

@@ -1,0 +1,35 @@
+"""Write fields.md from the scenario model: python docs/generate_fields.py"""
+
+from pathlib import Path
+
+from sdaeto_env import Scenario
+from sdaeto_env.files import write_text
+from sdaeto_env.scenario.reference import field_table
+
+INTRODUCTION = """\
+# Scenario fields
+
+<!-- Written by docs/generate_fields.py. -->
+
+Defaults are the `paper` preset. A field marked ↔ takes a number or a range `[low, high]`, which is
+drawn uniformly for each item. The last six are explained under [formats](formats.md) and
+[scenarios](scenarios.md).
+
+| Field | Default | Unit | Meaning |
+|---|---|---|---|
+"""
+
+
+def page() -> str:
+    rows = []
+    for name, (value, unit, meaning) in field_table(Scenario()).iterrows():
+        mark = " ↔" if "tuple[" in str(Scenario.model_fields[name].annotation)[:60] else ""
+        choices = getattr(Scenario.model_fields[name].annotation, "__args__", ())
+        if choices and all(isinstance(choice, str) for choice in choices):
+            meaning += " One of " + ", ".join(f"`{choice}`" for choice in choices) + "."
+        rows.append(f"| `{name}`{mark} | {value} | {unit} | {meaning} |\n")
+    return INTRODUCTION + "".join(rows)
+
+
+if __name__ == "__main__":
+    write_text(Path(__file__).with_name("fields.md"), page(), overwrite=True)

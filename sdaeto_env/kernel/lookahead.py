@@ -1,0 +1,47 @@
+"""Asking the processor early for what the next envs will read. Nothing here affects a result.
+
+A batch is larger than the cache, and a step reads through a chain of indices. So while one env
+steps, the links of that chain are fetched for the envs that follow it, one link per turn.
+"""
+
+from sdaeto_env.jit import inlined
+from sdaeto_env.kernel.intrinsics import prefetch
+from sdaeto_env.kernel.types import OFFLOADING, Batch
+
+FLOATS_PER_LINE = 16
+
+
+@inlined
+def fetch_first_links(batch: Batch, env: int) -> None:
+    """What the cursor points at."""
+    worlds, states = batch.worlds, batch.states
+    cursor = states.cursor[env, 0]
+    prefetch(worlds.tasks[env], cursor.task + 1)
+    prefetch(worlds.services[env, cursor.epoch], cursor.service)
+    prefetch(worlds.chain[env], cursor.link + 1)
+    prefetch(states.lacks[env], cursor.service)
+
+
+@inlined
+def fetch_last_links(batch: Batch, env: int) -> None:
+    """The next microservice, the sender and the servers."""
+    worlds, states = batch.worlds, batch.states
+    cursor, servers = states.cursor[env, 0], states.stores.shape[1]
+    service, link = worlds.services[env, cursor.epoch, cursor.service], cursor.link + 1
+    rank = min(cursor.service + 1, states.lacks.shape[1] - 1)
+    if cursor.phase == OFFLOADING:
+        task = worlds.tasks[env, min(cursor.task + 1, worlds.tasks.shape[1] - 1)]
+        rank = task.service
+        for ue in (worlds.tasks[env, cursor.task].ue, task.ue):
+            prefetch(worlds.hosts[env], servers + ue)
+            prefetch(states.queues[env], servers + ue)
+    following = worlds.services[env, cursor.epoch, rank].first_link
+    part = worlds.chain[env, link if cursor.position + 1 < service.length else following]
+    prefetch(worlds.microservices[env], part)
+    prefetch(states.stock[env], part)
+    prefetch(states.stored[env, part], 0)
+    prefetch(states.held_before[env, part], 0)
+    for server in range(0, servers, 3):
+        prefetch(states.queues[env], server)
+    for index in range(0, states.standing.shape[1], FLOATS_PER_LINE):
+        prefetch(states.standing[env], index)

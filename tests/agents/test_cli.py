@@ -1,0 +1,147 @@
+import json
+import sys
+
+import pandas as pd
+import pytest
+
+from sdaeto_agents import load_results
+from sdaeto_agents.cli import main
+from sdaeto_env import __version__, load_scenario
+
+
+@pytest.fixture
+def sdaeto(capsys, monkeypatch, tmp_path):
+    """Run the command in an empty folder; return its output, or its message if it should fail."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, code=0):
+        monkeypatch.setattr(sys, "argv", ["sdaeto", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == code, printed.err
+        return printed.err if code else printed.out
+
+    return run
+
+
+def test_version_and_help(sdaeto):
+    assert sdaeto("--version") == f"sdaeto {__version__}\n"
+    for command in ("compare", "train", "reproduce", "sweep", "inspect"):
+        assert f"Example: sdaeto {command}" in sdaeto(f"{command} --help")
+
+
+def test_compare_writes_a_report_and_keeps_it(sdaeto, tmp_path):
+    line = "compare --scenario tiny --policies greedy,cloud --seeds 0:3 --bound --out report"
+    document = json.loads(sdaeto(f"{line} --json"))
+    rows = pd.read_csv(tmp_path / "report" / "results.csv")
+    means = {row["policy"]: row["score"] for row in document["scoreboard"]}
+    assert means == pytest.approx(rows.groupby("policy")["score"].mean().to_dict())
+    assert load_results("report")["score"].tolist() == pytest.approx(rows["score"].tolist())
+    assert {"tradeoff.png", "scoreboard.tex", "differences.md"} < {
+        path.name for path in (tmp_path / "report").iterdir()
+    }
+    assert "--overwrite" in sdaeto(line, code=2)
+    assert "gap_to_bound" in sdaeto(f"{line} --overwrite")
+
+
+def test_a_trained_agent_joins_the_scoreboard(sdaeto, tmp_path):
+    quick = "--algo cem --scenario tiny --steps 100 --tune validation_seeds=2"
+    sdaeto(f"train {quick} --vary num_ues=1,5")
+    stored = json.loads((tmp_path / "runs/agent/agent.json").read_text())
+    assert [scenario["num_ues"] for scenario in stored["scenarios"]] == [3, 1, 5]
+    board = sdaeto("compare --scenario tiny --seeds 0:2")
+    assert all(name in board for name in ("sd-aeto-services", "pretrained", "runs/agent"))
+    for seed in range(5):
+        sdaeto(f"train {quick} --seed {seed} --out many/{seed}")
+    line = "compare --scenario tiny --seeds 0:3 --policies sd-aeto,many/* --out report --json"
+    assert json.loads(sdaeto(line))["training_seeds"][0]["runs"] == 5
+    assert (tmp_path / "report" / "learning_curves.png").exists()
+
+
+def test_a_policy_from_a_file(sdaeto, tmp_path):
+    (tmp_path / "mine.py").write_text("def first(observation, mask):\n    return mask.argmax()\n")
+    document = json.loads(
+        sdaeto("compare --scenario tiny --seeds 1 --json --policies mine.py:first")
+    )
+    assert document["results"][0]["servers_awake"] == 2
+    assert document["scoreboard"][0]["score_low"] is None
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare --set num_ue=3", "Did you mean 'num_ues'"),
+        ("compare --set num_ues", "name=value"),
+        ("compare --set slot_s=nan", "finite"),
+        ("compare --set trace=absent.csv", "absent.csv"),
+        ("compare --scenario absent.toml", "absent.toml"),
+        ("compare --seeds 5-9", "9000:9100"),
+        ("compare --policies ,", "at least one policy"),
+        ("compare --baseline gredy", "Did you mean 'greedy'"),
+        ("compare --policies model.zip", "--trust-pickle"),
+        ("compare --policies model.zip --trust-pickle", "does not load"),
+        ("compare --out model.zip/report", "not a folder"),
+        ("train --algo sac", "Choose from"),
+        ("train --tune noise=1", "no setting 'noise'"),
+        ("inspect --out model.zip", "already exists"),
+    ],
+)
+def test_bad_input_gets_a_message(line, message, sdaeto, tmp_path):
+    (tmp_path / "model.zip").write_text("not a zip")
+    assert message in sdaeto(line, code=2)
+
+
+def test_set_reads_values_as_people_type_them(sdaeto):
+    values = "input_kb=1,2 chain_length=(1,2) slot_s=.25 backfill=True queue_order=arrival"
+    values += " deadline_s=None observed_popularity=true"
+    sdaeto("inspect --scenario urban --out mine.toml --set " + values.replace(" ", " --set "))
+    changes = {"input_kb": (1, 2), "chain_length": (1, 2), "slot_s": 0.25, "deadline_s": None}
+    assert load_scenario("mine.toml") == load_scenario("urban", queue_order="arrival", **changes)
+
+
+def test_inspect_against_hand_counts(sdaeto, tmp_path):
+    rows = ["service,microservice,size_mb,gcycles,popularity"]
+    rows += ["a,x,10,1,3", "a,y,200,1,3", "b,x,10,1,1", "b,z,5,1,1", "b,UNKNOWN,5,1,1"]
+    (tmp_path / "parts.csv").write_text("\n".join(rows))
+    line = "inspect --set catalog=parts.csv --set task_arrival_rate=1 --set server_speed_ghz=10"
+    found = json.loads(sdaeto(f"{line} --json"))
+    assert found["popularity"]["top_service"] == 0.75
+    assert found["storage"] == {
+        "mean_chain_length": 2,
+        "shared_microservices": 1,
+        "services_apart_mb": 225,
+        "services_shared_mb": 215,
+        "all_servers_mb": 1200,
+        "services_that_fit": 1,
+        "popularity_that_fits": 0.25,
+    }
+    assert (found["load"]["offered_ghz"], found["load"]["all_servers_ghz"]) == (160, 100)
+    text = sdaeto(line)
+    assert all(words in text for words in ("skipped 1", "Overloaded", "Only 25%"))
+    assert "Nothing fits" in sdaeto("inspect --set server_capacity_mb=9")
+    assert "Warning" not in sdaeto("inspect")
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"trace": "azure-2019/invocations-500.csv"},
+        {"trace": "azure-2021/invocations.csv", "topology": "topology-zoo/Geant2012.gml"},
+        {"trace": "alibaba-genai/lora_request_trace.csv"},
+        {"catalog": "train-ticket/spans.csv", "users": "eua/users-melbcbd-generated.csv"},
+        {
+            "catalog": "dockerhub/top150_images_dockerhub.json",
+            "sites": "eua/site-optus-melbCBD.csv",
+        },
+    ],
+    ids="+".join,
+)
+def test_public_files_reach_the_scoreboard(files, sdaeto, public):
+    settings = [
+        word for name, file in files.items() for word in ("--set", f"{name}={public / file}")
+    ]
+    line = "compare --json --seeds 0 --set num_epochs=2 --policies sd-aeto,greedy,pretrained,cloud"
+    *others, cloud = json.loads(sdaeto(line, *settings))["results"]
+    assert all(row["offloading_rate"] > cloud["offloading_rate"] for row in others)
+    assert all(row["illegal_actions"] == 0 for row in others)
