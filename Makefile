@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 # Train for at most 3 minutes, then print the scoreboard. A second run keeps the agent.
 demo: $(VENV)/.train
-	$(BIN)/sdaeto train --resume --max-minutes 2.8
+	$(BIN)/sdaeto train --resume --max-minutes 2.5
 	$(BIN)/sdaeto compare --out results/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/.dev

@@ -37,7 +37,7 @@ def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | Non
         if column not in results:
             raise InputError(f"The results have no {column!r}. {suggestion(column, results)}")
     ax = _rate_axes(ax)
-    for policy, rows in results.groupby("policy", sort=False):
+    for line, (policy, rows) in enumerate(results.groupby("policy", sort=False)):
         varying = [name for name in columns if rows[name].nunique() > 1]
         if not varying:
             _draw_points(ax, scoreboard(rows), policy)
@@ -47,7 +47,11 @@ def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | Non
         for value, row in board.iterrows():
             point = (row["eur"], row["offloading_rate"])
             text = f"{value:g}" if isinstance(value, float) else plain(value)
-            ax.annotate(text, point, (5, -10), textcoords="offset points", fontsize=7)
+            offset = (
+                (-16, 6) if line % 2 else (5, -10)
+            )  # lines that run close keep their labels apart
+            colour = policy_colour(policy)
+            ax.annotate(text, point, offset, textcoords="offset points", fontsize=7, color=colour)
     return _with_legend(ax)
 
 
@@ -72,6 +76,10 @@ def plot_learning_curves(
         colour, marker = policy_colour(label), policy_marker(label)
         ax.plot(steps, np.median(values, 0), color=colour, marker=marker, ms=3, label=plain(label))
         ax.fill_between(steps, values.min(0), values.max(0), color=colour, alpha=0.15, linewidth=0)
+    budgets = [np.max(line.get_xdata()) for line in ax.lines]
+    if budgets and max(budgets) > 5 * min(budgets) > 0:
+        ax.set_xscale("symlog", linthresh=min(budgets))
+        ax.set_xlim(left=0)
     ax.set(xlabel="env steps", ylabel=f"validation {metric}")
     return _with_legend(ax)
 

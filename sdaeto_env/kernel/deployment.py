@@ -1,6 +1,6 @@
 """The deployment phase: offering microservices and storing copies."""
 
-from sdaeto_env.jit import inlined
+from sdaeto_env.jit import compiled_lean, inlined
 from sdaeto_env.kernel.types import DEPLOYMENT, State, current_totals, ratio
 from sdaeto_env.records import Record
 from sdaeto_env.scheme.rules import start_time
@@ -9,7 +9,7 @@ from sdaeto_env.world.types import World
 NEEDED_POPULARITY = 0.95  # what `needed_mb` covers
 
 
-@inlined
+@compiled_lean  # rare, and inlined it would slow every step
 def open_deployment(world: World, state: State) -> None:
     """Start the cursor's epoch with an empty plan."""
     cursor = state.cursor[0]

@@ -4,6 +4,8 @@ A batch is larger than the cache, and a step reads through a chain of indices. S
 steps, the links of that chain are fetched for the envs that follow it, one link per turn.
 """
 
+import numpy as np
+
 from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.intrinsics import prefetch
 from sdaeto_env.kernel.types import OFFLOADING, Batch
@@ -12,9 +14,9 @@ FLOATS_PER_LINE = 16
 
 
 @inlined
-def fetch_first_links(batch: Batch, env: int) -> None:
+def fetch_first_links(batch: Batch, index: int) -> None:
     """What the cursor points at."""
-    worlds, states = batch.worlds, batch.states
+    worlds, states, env = batch.worlds, batch.states, np.uint32(index)
     cursor = states.cursor[env, 0]
     prefetch(worlds.tasks[env], cursor.task + 1)
     prefetch(worlds.services[env, cursor.epoch], cursor.service)
@@ -23,9 +25,9 @@ def fetch_first_links(batch: Batch, env: int) -> None:
 
 
 @inlined
-def fetch_last_links(batch: Batch, env: int) -> None:
+def fetch_last_links(batch: Batch, index: int) -> None:
     """The next microservice, the sender and the servers."""
-    worlds, states = batch.worlds, batch.states
+    worlds, states, env = batch.worlds, batch.states, np.uint32(index)
     cursor, servers = states.cursor[env, 0], states.stores.shape[1]
     service, link = worlds.services[env, cursor.epoch, cursor.service], cursor.link + 1
     rank = min(cursor.service + 1, states.lacks.shape[1] - 1)
@@ -43,5 +45,5 @@ def fetch_last_links(batch: Batch, env: int) -> None:
     prefetch(states.held_before[env, part], 0)
     for server in range(0, servers, 3):
         prefetch(states.queues[env], server)
-    for index in range(0, states.standing.shape[1], FLOATS_PER_LINE):
-        prefetch(states.standing[env], index)
+    for entry in range(0, states.standing.shape[1], FLOATS_PER_LINE):
+        prefetch(states.standing[env], entry)

@@ -1,5 +1,9 @@
 """The transition: from one of the agent's decisions to the next."""
 
+from typing import Any
+
+import numpy as np
+
 from sdaeto_env.jit import compiled_lean, inlined
 from sdaeto_env.kernel.builtin import follow_plan, shortest_run
 from sdaeto_env.kernel.deployment import list_placements, next_offer, open_deployment, store_copy
@@ -35,7 +39,7 @@ def step_envs(batch: Batch, first: int, end: int, observations: Array) -> int:
     leader, ended = batch.states.cursor[first, 0], 0
     backwards = leader.backwards = not leader.backwards
     for turn in range(first, end):
-        env = first + end - 1 - turn if backwards else turn
+        env: Any = np.uint32(first + end - 1 - turn if backwards else turn)
         if turn + 2 < end:
             fetch_first_links(batch, env - 2 if backwards else env + 2)
             fetch_last_links(batch, env - 1 if backwards else env + 1)

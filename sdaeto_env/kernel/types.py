@@ -27,17 +27,17 @@ class Term(IntEnum):
     LATENCY = 3
 
 
-# Which item is up.
+# Which item is up. Indices are unsigned, which spares numba's test for negative ones.
 CURSOR = record(
     phase=np.int64,
     epoch=np.int64,
     last_epoch=np.int64,
-    service=np.int64,  # a rank
-    position=np.int64,  # in the service's chain
-    link=np.int64,  # in the world's `chain`
-    microservice=np.int64,
-    task=np.int64,
-    data_site=np.int64,  # where the task's data is
+    service=np.uint32,  # a rank
+    position=np.uint32,  # in the service's chain
+    link=np.uint32,  # in the world's `chain`
+    microservice=np.uint32,
+    task=np.uint32,
+    data_site=np.uint32,  # where the task's data is
     window_arrival_slot=np.int64,  # the earliest so far
     window_finish_s=float,
     task_finish_s=float,

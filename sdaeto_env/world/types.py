@@ -56,12 +56,12 @@ HOST = record(
     site=np.int64,  # the nearest server
 )
 
-MICROSERVICE = record(size_mb=float, gcycles=float, first_holder=np.int32, end_holder=np.int32)
+MICROSERVICE = record(size_mb=float, gcycles=float, first_holder=np.uint32, end_holder=np.uint32)
 
 # A service as it stands in one epoch.
 SERVICE = record(
     id=np.int32,
-    first_link=np.int32,  # where its microservices start in `chain`
+    first_link=np.uint32,  # where its microservices start in `chain`
     length=np.int32,
     task_count=np.int32,
     popularity=float,
@@ -70,8 +70,8 @@ SERVICE = record(
 )
 
 TASK = record(
-    ue=np.int32,
-    service=np.int32,  # a rank in its epoch's row of `services`
+    ue=np.uint32,
+    service=np.uint32,  # a rank in its epoch's row of `services`
     arrival_slot=np.int32,
     release_slot=np.int32,
     window_end=np.int64,  # the first task of the next window

@@ -98,6 +98,12 @@ def test_the_shipped_agent_beats_sd_aeto_on_both_counts(preset):
     assert max(gain["eur_high"], gain["latency_s_high"]) < 0
 
 
+def test_greedy_does_not_wake_servers_for_a_silent_tail():
+    counts = np.zeros((12, 400))
+    counts[:, :3] = 10
+    assert evaluate("greedy", seeds=[0], trace=counts)["servers_awake"].item() <= 3
+
+
 def test_without_peers_and_full_queues_the_rate_is_the_hit_rate():
     means = evaluate("sd-aeto", seeds=range(20), ue_microservices=0, queue_limit_s=99).mean(
         numeric_only=True

@@ -61,7 +61,7 @@ def test_one_phase_agents_play_their_own_phase_only(algo, control, tmp_path):
     ("algo", "settings"),
     [
         ("maskable-ppo", {"steps": 40_000, "num_envs": 32, "n_steps": 128, "batch_size": 512}),
-        ("cem", {"steps": 4_000_000, "noise": 0.2}),
+        ("cem", {"steps": 4_000_000}),
     ],
 )
 def test_learning_happens(algo, settings, tmp_path):

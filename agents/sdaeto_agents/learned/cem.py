@@ -10,12 +10,13 @@ from functools import partial
 import numpy as np
 
 from sdaeto_agents.learned.rollout import Arena
-from sdaeto_agents.learned.run import Run, training_seed
+from sdaeto_agents.learned.run import Job, Run, training_seed
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, layer_widths
 from sdaeto_agents.learned.whitening import noise_shapes
 from sdaeto_env.records import Array
 
-FINAL_NOISE = 0.5  # as a share of the first
+# Multiples of the `noise` setting: at the end, and at a start without imitation.
+FINAL_NOISE, SCRATCH_NOISE = 0.5, 4.0
 
 # A pair differs in one phase only, as the effect of deployment would drown that of offloading.
 _PHASE_TURNS = {"joint": [0, 0, 0, 1], "deployment": [0], "offloading": [1]}
@@ -27,9 +28,10 @@ def search(run: Run, start: Scorer | None) -> None:
     if run.state:
         mean, velocity = run.state["mean"], run.state["velocity"]
     else:
-        mean = (start or Scorer.random(settings.hidden, job.generator(0))).weights
+        mean = (start or _best_of_random(job)).weights
         velocity = np.zeros_like(mean)
     steps, scenarios, shaped_at = run.steps, len(job.scenarios), -1
+    first_noise = 1.0 if job.imitate else SCRATCH_NOISE
     phases = np.array(_PHASE_TURNS[job.scenarios[0].control])
     crews = [[Arena(scenario) for scenario in job.scenarios] for _ in range(settings.threads)]
     with ThreadPoolExecutor(settings.threads) as pool:
@@ -48,7 +50,7 @@ def search(run: Run, start: Scorer | None) -> None:
             generator = job.generator(1, steps)
             noise = generator.standard_normal((settings.pairs, *mean.shape), np.float32)
             _shape_first_layer(noise, shapes, layer_widths(settings.hidden)[1])
-            noise *= settings.noise * (FINAL_NOISE + (1 - FINAL_NOISE) * left)
+            noise *= settings.noise * (FINAL_NOISE + (first_noise - FINAL_NOISE) * left)
             turn = (generator.integers(scenarios) + np.arange(settings.pairs)) % scenarios
             phase = phases[np.arange(settings.pairs) // scenarios % len(phases)]
             noise *= (phase[:, None] == np.arange(NUM_PHASES))[:, :, None]
@@ -65,6 +67,15 @@ def search(run: Run, start: Scorer | None) -> None:
             shift = np.tensordot(elite, noise, axes=1)
             velocity = settings.momentum * velocity + (1 - settings.momentum) * shift
             mean = (mean + settings.learning_rate * left * velocity).astype(np.float32)
+
+
+def _best_of_random(job: Job) -> Scorer:
+    """A start that already offloads. From most, the search settles on storing nothing."""
+    generator = job.generator(0)
+    scorers = [Scorer.random(job.settings.hidden, generator) for _ in range(4 * job.settings.pairs)]
+    played = [Arena(one).play(scorers, training_seed(generator)) for one in job.scenarios]
+    scores = np.array([[metrics["score"] for metrics in row] for row in played])
+    return scorers[int(scores.sum(axis=0).argmax())]
 
 
 def _shape_first_layer(noise: Array, shapes: Array, width: int) -> None:

@@ -16,6 +16,8 @@ from sdaeto_env.records import Array
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.view import View
 
+LONG_TAIL = 100  # services; tuned like the policy's other constants
+
 
 class Choice(NamedTuple):
     """What the climb varies."""
@@ -114,9 +116,14 @@ class Greedy(Baseline):
 
 
 def _believed_popularity(view: View) -> Array:
-    """An estimate knows nothing of a newcomer, but the scenario says what newcomers are like."""
+    """Observed popularity, with an estimate's two known faults mended."""
     popularity, new = view.popularity, view.newcomers
-    if view.scenario.observed_popularity == "estimated" and new.any():
+    if view.scenario.observed_popularity == "true" and view.scenario.trace is None:
+        return popularity
+    if len(popularity) > LONG_TAIL:  # the prior of services that nobody asks for adds up
+        popularity -= popularity.min() * (1 - (LONG_TAIL / len(popularity)) ** 2)
+        popularity /= popularity.sum()
+    if new.any():  # it knows nothing of newcomers, but the scenario says what they are like
         typical = sum(bounds(view.scenario.new_popularity)) / 2
         popularity *= (1 - typical) ** new.sum()
         popularity[new] += (1 - popularity.sum()) / new.sum()

@@ -1,0 +1,72 @@
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+import typer
+
+from sdaeto_agents.cli.app import app
+from sdaeto_env import EdgeEnv
+from sdaeto_env.kernel.layout import Item, Row
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", read(page), re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
+    plt.close("all")
+
+
+@pages_with("toml")
+def test_toml_blocks_parse(page):
+    assert all(tomllib.loads(text) for text in blocks(page, "toml"))
+
+
+@pages_with("bash")
+def test_commands_exist_with_their_options(page):
+    commands = typer.main.get_command(app).commands
+    for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():
+        program, *words = shlex.split(line, comments=True) or [None]
+        if program == "sdaeto":
+            commands[words[0]].make_context(words[0], words[1:])
+        elif program == "make":
+            assert f"\n{words[0]}:" in read("Makefile")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#\s]*)#?([^)\s]*)\)", read(page)):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(path).lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+    assert page.name == "README.md" or f"docs/{page.name}" in read("README.md")
+
+
+def test_the_references_match_the_code():
+    assert runpy.run_path(ROOT / "docs/generate_fields.py")["page"]() == read("docs/fields.md")
+    listed = re.findall(r"^\| (\d+) \| `(\w+)`", read("docs/observation.md"), re.MULTILINE)
+    assert listed == [(str(k), name) for part in (Item, Row) for k, name in enumerate(part._fields)]
+    assert [name for name in EdgeEnv().metrics() if f"`{name}`" not in read("docs/model.md")] == []
