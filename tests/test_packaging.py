@@ -6,9 +6,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 
 WITHOUT_TORCH = """
-import sys
-extras = ["torch", "stable_baselines3", "sb3_contrib", "tensorboard", "dask"]
-sys.modules.update(dict.fromkeys(extras))
+from importlib.machinery import PathFinder
+extras, find = {"torch", "stable_baselines3", "sb3_contrib", "tensorboard"}, PathFinder.find_spec
+PathFinder.find_spec = lambda name, *rest: None if name in extras else find(name, *rest)
 import sdaeto_agents.cli, sdaeto_env
 print(sdaeto_env.__file__, sdaeto_agents.__file__)
 sdaeto_agents.cli.main()

@@ -82,7 +82,7 @@ def test_a_policy_from_a_file(sdaeto, tmp_path):
         ("compare --policies model.zip", "--trust-pickle"),
         ("compare --policies model.zip --trust-pickle", "does not load"),
         ("compare --out model.zip/report", "not a folder"),
-        ("train --algo sac", "Choose from"),
+        ("train --algo td3", "Choose from"),
         ("train --tune noise=1", "no setting 'noise'"),
         ("inspect --out model.zip", "already exists"),
     ],
