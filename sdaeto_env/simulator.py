@@ -46,6 +46,7 @@ class Simulator:
             truncated=np.zeros(num_envs, bool),
         )
         self.batch.worlds.rules[:] = self.recipe.rules
+        self.batch.states.legal[:, -1] = True  # the cloud, even before a reset
         self._link()
 
     def _link(self) -> None:

@@ -52,6 +52,8 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Write lines such as num_ues = 60, with a point "
             "for decimals, straight quotes around text and forward slashes in paths."
         ) from None
+    if not table:
+        raise InputError(f"{path} sets nothing. Check that it was saved whole.")
     check_version(table.pop("format_version", 1), newest_version, path)
     return table
 

@@ -1,6 +1,7 @@
 """The scenario: its fields checked together, and the ways to copy and store it."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -32,7 +33,7 @@ COUNT_OF_FILE = {
 class Scenario(Parameters):
     """Everything that defines an environment. The defaults are the `paper` preset."""
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, /, **fields: Any) -> None:
         for name in fields:
             if name not in Parameters.model_fields:
                 hint = suggestion(name, Parameters.model_fields)
@@ -96,7 +97,7 @@ class Scenario(Parameters):
             payload_bits=8_000 * sum(bounds(self.input_kb)) / 2,
         )
 
-    def replace(self, **changes: Any) -> "Scenario":
+    def replace(self, /, **changes: Any) -> "Scenario":
         """A checked copy with some fields changed. `"trace.start"` names an option of a file."""
         fields = {name: getattr(self, name) for name in self.model_fields_set}
         for name, count in COUNT_OF_FILE.items():
@@ -109,6 +110,10 @@ class Scenario(Parameters):
                 raise InputError(f"{name!r} has no options. {suggestion(name, COUNT_OF_FILE)}")
             fields[name] = _options(fields.get(name)) | {option: changes[dotted]}
         return Scenario(**fields)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
+        """pydantic's copy, but checked, as the kernel trusts every field."""
+        return self.replace(**update) if update else super().model_copy(deep=deep)
 
     def to_toml(
         self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False

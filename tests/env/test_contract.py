@@ -83,6 +83,7 @@ def test_an_action_outside_the_space_raises(action):
 
 def test_stepping_needs_a_running_episode():
     env = EdgeEnv("tiny")
+    assert env.action_masks().tolist() == [False, False, False, True]
     with pytest.raises(gym.error.ResetNeeded):
         env.step(0)
     play(env, any_legal(env))

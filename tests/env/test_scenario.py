@@ -23,6 +23,7 @@ from sdaeto_env import PRESETS, InputError, Scenario, load_scenario
         ({"num_ues": 100_000, "num_epochs": 1000}, "above the limit"),
         ({"trace": {"path": "x.csv", "intervals": 3}}, "Did you mean 'interval_s'"),
         ({"trace": "absent.csv"}, "absent.csv"),
+        ({"self": 1}, "Unknown scenario field"),
         ({"slot_s.x": 1}, "has no options"),
     ],
 )
@@ -41,6 +42,8 @@ def test_it_is_frozen_and_takes_numpy_numbers():
     assert (scenario.num_ues, scenario.input_kb, scenario.slot_s) == (7, (1.0, 2.0), 0.25)
     with pytest.raises(pydantic.ValidationError):
         scenario.num_ues = 3
+    with pytest.raises(InputError, match="exceeds"):
+        scenario.model_copy(update={"chain_length": 500})
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -66,7 +69,12 @@ def test_a_file_starts_from_a_preset_and_finds_its_neighbours(encoding, tmp_path
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("format_version = 2", "Upgrade"), ("slot_s = 0,5", "line 1"), ("slots = 1", r"s\.toml: Unk")],
+    [
+        ("format_version = 2", "Upgrade"),
+        ("# only a comment", "sets nothing"),
+        ("slot_s = 0,5", "line 1"),
+        ("slots = 1", r"s\.toml: Unk"),
+    ],
 )
 def test_a_bad_file_is_explained(text, message, tmp_path):
     (tmp_path / "s.toml").write_text(text)

@@ -48,7 +48,7 @@ class Settings(BaseModel):
     exploration_fraction: Positive = 1.0
     exploration_final_eps: Share = 0.0
 
-    pairs: Count = 1
+    pairs: int = Field(1, ge=1, le=10_000)
     elite_share: float = Field(1.0, gt=0, le=1)
     noise: Positive = 1.0
     momentum: float = Field(0.0, ge=0, lt=1)
