@@ -1,6 +1,7 @@
 """Files as people save them give the clean file's result, or an error that names the line."""
 
 import gzip
+from functools import partial
 
 import pytest
 
@@ -8,6 +9,9 @@ from sdaeto_env.data import limits
 from sdaeto_env.data.inputs import load_inputs
 from sdaeto_env.data.text import read_text
 from sdaeto_env.errors import InputError
+
+# Without the time of day, so that parallel workers collect the same test ids.
+gzipped = partial(gzip.compress, mtime=0)
 
 CLEAN = "service,microservice,size_mb\ncafé,auth,1200.5\ncafé,menu,30\n"
 HEADER = "service,microservice,size_mb\n"
@@ -17,7 +21,7 @@ HEADER = "service,microservice,size_mb\n"
     "content",
     [
         *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
-        gzip.compress(CLEAN.encode("utf-16")),
+        gzipped(CLEAN.encode("utf-16")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", ",,\n", "\n\n,,\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in ("\t", " | ", " , ", "  ")),
         CLEAN.replace("é", "e\u0301", 1),
@@ -55,7 +59,7 @@ def test_spellings_of_one_table_agree(save, content):
         (HEADER, "no rows"),
         ("", "is empty"),
         (b"PK\x03\x04....", "workbook"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
+        (gzipped(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_doubtful_tables_are_refused(save, content, message):
