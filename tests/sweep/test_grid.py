@@ -33,7 +33,8 @@ HUNDRED = list(range(1, 101))
         (AGENT + "tune.noise = [0.1, -1]", "noise = -1"),
         (AGENT + 'imitate = "gredy"', "Did you mean 'greedy'?"),
         ("vary.num_ues = [1]\n" + AGENT + "vary.num_ues = [2]", "Keep one list"),
-        ("", "nothing to run"),
+        ("format_version = 1", "nothing to run"),
+        ("", "sets nothing"),
     ],
 )
 def test_a_bad_file_is_refused_before_any_work(sweep, tmp_path, text, message):
