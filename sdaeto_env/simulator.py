@@ -72,7 +72,6 @@ class Simulator:
 
     def load(self, env: int, seed: int) -> None:
         """Give an env a new world. Its next step brings up the first decision."""
-        self.seeds[env] = -1
         draw_world(self.recipe, seed, self.worlds[env])
         self.seeds[env] = seed
         self.rewind(env)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_env.errors import InputError
-from sdaeto_env.kernel.layout import ROW_SIZE, ROWS_START
+from sdaeto_env.kernel.layout import ROW_SIZE, ROWS_START, observation_size
 from sdaeto_env.records import Array
 from sdaeto_env.view import View
 
@@ -133,11 +133,8 @@ class ModelPolicy(Policy):
     def _act(self, observation: Array) -> int:
         return int(self.predict(observation)[0])
 
-    def _act_on_batch(self, observations: Array) -> Array:
-        return self.predict(observations)[0]
-
     def _bound_to(self, views: list[View]) -> Policy:
-        size = ROWS_START + len(views[0].legal) * ROW_SIZE
+        size = observation_size(views[0].scenario.num_servers)
         if self._space is not None and self._space.shape != (size,):
             raise InputError(
                 f"{self.name} takes observations of shape {self._space.shape}, and this env gives "

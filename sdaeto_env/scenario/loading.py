@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,14 @@ def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenari
     else:
         base = _preset(str(scenario))
     return base.replace(**overrides) if overrides else base
+
+
+def load_scenarios(
+    scenarios: ScenarioLike | Sequence[ScenarioLike], **overrides: Any
+) -> tuple[Scenario, ...]:
+    """One scenario or a list of them, each with the same fields changed."""
+    listed: Any = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
+    return tuple(load_scenario(one, **overrides) for one in listed)
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:

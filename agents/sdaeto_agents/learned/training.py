@@ -11,7 +11,7 @@ from sdaeto_agents.learned.run import Job, Report, Run
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
 from sdaeto_env.errors import InputError, whole_number
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
+from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
 
 
 def train(
@@ -34,8 +34,7 @@ def train(
     the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
     row of the learning curve. Further keywords override the scenarios' fields.
     """
-    listed: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
-    scenarios = tuple(load_scenario(one, **overrides) for one in listed)
+    scenarios = load_scenarios(scenario, **overrides)
     if len({one.control for one in scenarios}) != 1:
         raise InputError("Give at least one scenario, and the same control in all.")
     if max_minutes is not None and not max_minutes > 0:

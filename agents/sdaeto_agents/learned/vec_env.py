@@ -13,7 +13,7 @@ from sdaeto_env.errors import InputError, whole_number
 from sdaeto_env.kernel.layout import ROW_SIZE
 from sdaeto_env.observation import make_spaces
 from sdaeto_env.records import Array
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
+from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
 from sdaeto_env.vector import EdgeVectorEnv
 from sdaeto_env.view import View
 
@@ -37,7 +37,7 @@ class EdgeVecEnv(VecEnv):
         num_threads: int = 1,
         **overrides: Any,
     ) -> None:
-        listed: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
+        listed = load_scenarios(scenario, **overrides)
         if not 0 < len(listed) <= whole_number("num_envs", num_envs):
             raise InputError(f"{num_envs} envs cannot cover {len(listed)} scenarios. Add envs.")
         self._parts: list[tuple[EdgeVectorEnv, slice]] = []
@@ -45,7 +45,7 @@ class EdgeVecEnv(VecEnv):
             span = slice(num_envs * index // len(listed), num_envs * (index + 1) // len(listed))
             part = EdgeVectorEnv(
                 span.stop - span.start,
-                load_scenario(one, **overrides),
+                one,
                 autoreset_mode=AutoresetMode.SAME_STEP,
                 num_threads=num_threads,
             )
