@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
-from sdaeto_agents import evaluate, load_results
-from sdaeto_env import load_scenario
+from sdaeto_agents import evaluate, load_results, make_policy
+from sdaeto_env import EdgeEnv, load_scenario
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -18,4 +19,20 @@ def test_an_agent_of_format_1_still_earns_its_stored_results():
     stored = load_results(V1 / "results.json")
     policies = {"sd-aeto": "sd-aeto", "agent": V1 / "agent"}
     again = evaluate(policies, seeds=[0, 1], **stored.attrs["scenario"])
+    pd.testing.assert_frame_equal(again[stored.columns], stored)
+
+
+def test_a_sweep_of_format_1_opens_and_its_agent_earns_its_rows():
+    stored = load_results(V1 / "sweep")
+    assert sorted(stored.attrs["scenario"]) == sorted(stored["report"].unique())
+    (agent,) = (V1 / "sweep" / "agents").iterdir()
+    rows = stored[stored["algo"] == "cem"]
+    again = evaluate(agent, seeds=rows["seed"], **stored.attrs["scenario"][rows["report"].iloc[0]])
+    assert again["score"].tolist() == pytest.approx(rows["score"].tolist())
+
+
+def test_an_sb3_zip_of_the_first_release_earns_its_stored_results():
+    stored = load_results(V1 / "model-results.json")
+    model = make_policy(V1 / "model.zip", EdgeEnv(**stored.attrs["scenario"]), trust_pickle=True)
+    again = evaluate({"model": model}, seeds=[0, 1], **stored.attrs["scenario"])
     pd.testing.assert_frame_equal(again[stored.columns], stored)

@@ -1,0 +1,56 @@
+"""Programs written against a release keep working, and its v0 envs keep their dynamics."""
+
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from tests.release import EPISODES, play_golden, public_surface
+
+V1 = Path(__file__).parent / "stored" / "v1"
+RELEASED = json.loads((V1 / "surface.json").read_text())
+
+
+@pytest.mark.parametrize("name", EPISODES)
+def test_a_v0_episode_is_as_released(name):
+    with np.load(V1 / "episodes.npz") as stored:
+        golden = {key.split("/")[1]: stored[key] for key in stored if key.startswith(f"{name}/")}
+    played = play_golden(name, golden["actions"])
+    metrics = [json.loads(str(trace.pop("metrics"))) for trace in (played, golden)]
+    assert metrics[0] == pytest.approx(metrics[1], rel=1e-9)
+    for key, expected in golden.items():
+        np.testing.assert_allclose(played[key], expected, rtol=1e-6, atol=1e-6, err_msg=key)
+
+
+def test_ids_presets_and_flags_remain():
+    now = public_surface()
+    assert set(RELEASED["env_ids"]) <= set(now["env_ids"])
+    for name, fields in RELEASED["presets"].items():
+        assert {field: now["presets"][name][field] for field in fields} == fields
+    for command, flags in RELEASED["flags"].items():
+        assert set(flags) <= set(now["flags"][command])
+
+
+def test_every_released_call_still_binds():
+    now = public_surface()["names"]
+    assert RELEASED["names"].keys() <= now.keys()
+    for name, before in RELEASED["names"].items():
+        if before is None:
+            continue
+        positional = [argument[:2] for argument in before if argument[1].startswith("POSITIONAL")]
+        assert [argument[:2] for argument in now[name][: len(positional)]] == positional, name
+        assert {a[0] for a in before} <= {a[0] for a in now[name]}, name
+        required = [
+            {a[0] for a in arguments if a[2] and not a[1].startswith("VAR")}
+            for arguments in (before, now[name])
+        ]
+        assert required[1] <= required[0], name
+
+
+@pytest.mark.parametrize(
+    "path", ["sdaeto_env.env:EdgeEnv", "sdaeto_env.vector:EdgeVectorEnv", "sdaeto_env:EdgeEnv"]
+)
+def test_the_paths_in_stored_env_specs_resolve(path):
+    gym.envs.registration.load_env_creator(path)(scenario="tiny").reset(seed=0)
