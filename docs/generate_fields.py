@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from sdaeto_env import Scenario
-from sdaeto_env.files import write_text
-from sdaeto_env.scenario.reference import field_table
+from sdaeto_env.scenario.table import field_table
+from sdaeto_env.support.files import write_text
 
 INTRODUCTION = """\
 # Scenario fields

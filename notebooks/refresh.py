@@ -11,7 +11,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from sdaeto_env.files import write_text
+from sdaeto_env.support.files import write_text
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 

@@ -2,16 +2,16 @@
 
 import gymnasium
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import InputError
-from sdaeto_env.observation import split_observation
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.envs.vector import EdgeVectorEnv
+from sdaeto_env.episode.observation import split_observation
+from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.presets import PRESETS
-from sdaeto_env.vector import EdgeVectorEnv
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 from sdaeto_env.version import __version__
-from sdaeto_env.view import View
 
 __all__ = [
     "PRESETS",

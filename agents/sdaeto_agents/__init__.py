@@ -1,8 +1,8 @@
 """The competitors in the sdaeto environment, and how they are scored."""
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_agents.ceiling.bound import score_bound
-from sdaeto_agents.ceiling.optimum import optimal_score
+from sdaeto_agents.bound.optimum import optimal_score
+from sdaeto_agents.bound.upper import score_bound
 from sdaeto_agents.evaluation.evaluate import evaluate
 from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
 from sdaeto_agents.evaluation.statistics import paired_differences, scoreboard, training_statistics

@@ -1,9 +1,6 @@
 """From whatever names or is a policy to a `Policy` for an env."""
 
-import importlib
 import os
-import re
-import runpy
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +10,9 @@ from sdaeto_agents.learned.folder import SHIPPED, read_agent
 from sdaeto_agents.learned.sb3_zip import load_zip
 from sdaeto_agents.learned.scorer import ScorerPolicy
 from sdaeto_agents.policies import FunctionPolicy, ModelPolicy, Policy, ViewPolicy
-from sdaeto_env.errors import InputError, suggestion
-from sdaeto_env.view import View
-
-_CODE = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
+from sdaeto_env.episode.view import View
+from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env.support.functions import CODE_NAME, load_code
 
 
 def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
@@ -74,8 +70,8 @@ def _by_name(name: str, trust_pickle: bool) -> Policy:
         return read_agent(path, name)
     if path.suffix == ".zip" and path.is_file():
         return _of_model(name, load_zip(path, trusted=trust_pickle))
-    if code := _CODE.fullmatch(name):
-        return find_policy(_import(*code.groups()))
+    if CODE_NAME.fullmatch(name):
+        return find_policy(load_code(name))
     hint = suggestion(name, [*BASELINES, *SHIPPED])
     raise InputError(f"No policy or folder is named {name!r}. {hint}")
 
@@ -84,20 +80,6 @@ def _of_model(name: str, model: Any) -> Policy:
     """A model with our network plays as a scorer, which suits any number of servers."""
     rows = getattr(getattr(model, "policy", None), "rows", None)
     return ModelPolicy(name, model) if rows is None else ScorerPolicy(name, rows.to_scorer())
-
-
-def _import(place: str, name: str) -> Any:
-    if place.endswith(".py") and not Path(place).is_file():
-        raise InputError(f"There is no file {place}. Check the path.")
-    try:
-        is_file = place.endswith(".py")
-        names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
-    except (ImportError, SyntaxError) as error:
-        raise InputError(f"Cannot load {place}: {error}.") from None
-    if name not in names:
-        public = [known for known in names if not known.startswith("_")]
-        raise InputError(f"{place} defines no {name!r}. {suggestion(name, public)}")
-    return names[name]
 
 
 def _views(env: Any) -> list[View]:

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from sdaeto_agents.evaluation.statistics import scoreboard
 from sdaeto_agents.learned.folder import read_curve
-from sdaeto_env.errors import InputError, suggestion
 from sdaeto_env.pictures.style import plain, policy_colour, policy_marker, styled_axes
+from sdaeto_env.support.errors import InputError, suggestion
 
 __all__ = ["plot_front", "plot_learning_curves", "plot_tradeoff"]
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.errors import InputError
+from sdaeto_env.episode.view import View
 from sdaeto_env.kernel.layout import ROW_SIZE, ROWS_START, observation_size
-from sdaeto_env.records import Array
-from sdaeto_env.view import View
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 
 
 class Policy:

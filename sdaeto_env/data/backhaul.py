@@ -12,7 +12,7 @@ from sdaeto_env.data import limits
 from sdaeto_env.data.geo import arc_m, unit_vectors
 from sdaeto_env.data.places import Places
 from sdaeto_env.data.topologies import Topology
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 FIBRE_M_PER_S = 2e8
 _NEAR_NODE_M = 100_000.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))

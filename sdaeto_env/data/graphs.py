@@ -10,7 +10,7 @@ from sdaeto_env.data import limits
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.sources import TopologySource
 from sdaeto_env.data.text import read_utf8
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 Attributes = dict[str, Any]
 _GML_QUIRKS = re.compile(r'"[^"]*"|#.*|\bgraph\s*\[|\bkey\b|(?<![\w.])\d+(?=[eE][+-]?\d)')

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sdaeto_env.data import limits
 from sdaeto_env.data.columns import clean, header_key
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 _DELIMITERS = ",;\t| "
 _SEARCHED_LINES = 100

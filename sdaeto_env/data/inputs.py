@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from sdaeto_env.catalog import Catalog
 from sdaeto_env.data.backhaul import backhaul_delays
 from sdaeto_env.data.cache import Stamp, parsed, stamp
 from sdaeto_env.data.catalogs import read_catalog
@@ -29,7 +28,8 @@ from sdaeto_env.data.sources import (
 )
 from sdaeto_env.data.topologies import read_topology
 from sdaeto_env.data.traces import read_trace
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 __all__ = ["Inputs", "Points", "Report", "load_inputs"]
 

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from sdaeto_env.data import limits
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.traces import Trace
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 _ROUND_INTERVALS_S = (3600.0, 1800.0, 900.0, 600.0, 300.0, 120.0, 60.0, 30.0, 10.0, 5.0, 1.0)
 _ENOUGH_INTERVALS = 24

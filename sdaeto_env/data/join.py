@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sdaeto_env.data.services import Services
 from sdaeto_env.data.traces import Trace
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 
 def by_rank(weights: NDArray[np.float64] | None, count: int) -> NDArray[np.int64]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sdaeto_env.data.geo import EARTH_RADIUS_M, project_m, unit_vectors
 from sdaeto_env.data.places import Places
 from sdaeto_env.data.sources import PointsSource
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 _STRAY_FACTOR = 10
 _LEAST_STRAY_M = 5_000.0

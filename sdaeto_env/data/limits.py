@@ -1,6 +1,6 @@
 """How much input the readers accept."""
 
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 MAX_FILE_BYTES = 1_000_000_000
 """A table, after decompression."""

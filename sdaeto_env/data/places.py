@@ -12,7 +12,7 @@ from sdaeto_env.data.report import Report, Tally
 from sdaeto_env.data.services import MB_PER_UNIT, size_unit
 from sdaeto_env.data.sources import PointsSource, SitesSource
 from sdaeto_env.data.table import Table, read_content
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 LATITUDE_NAMES = ("latitude", "lat", "latitudedeg", "latdeg")
 LONGITUDE_NAMES = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.catalog import Catalog
 from sdaeto_env.data import limits
 from sdaeto_env.data.columns import lookalike_notes
 from sdaeto_env.data.report import Report, Tally
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 MB_PER_UNIT = {
     "b": 1e-6,

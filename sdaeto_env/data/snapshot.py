@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sdaeto_env.catalog import Catalog
+from sdaeto_env.support.catalog import Catalog
 
 Kind = Literal["array", "DataFrame", "graph", "Catalog"]
 

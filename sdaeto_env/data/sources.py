@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from sdaeto_env.data.snapshot import Snapshot
-from sdaeto_env.errors import suggestion
+from sdaeto_env.support.errors import suggestion
 
 
 def _not_boolean(value: Any) -> Any:

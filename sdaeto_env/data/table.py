@@ -20,7 +20,7 @@ from sdaeto_env.data.numbers import mark_for_whole_numbers, parse_values, shown_
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.sources import TableSource
 from sdaeto_env.data.text import read_utf8
-from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.support.errors import InputError, suggestion
 
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum"})
 _SAMPLE_ROWS = 200

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 
 from sdaeto_env.data import limits
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 _CHUNK_BYTES = 1 << 22
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.

@@ -16,7 +16,7 @@ from sdaeto_env.data.numbers import parse_number
 from sdaeto_env.data.places import LATITUDE_NAMES, LONGITUDE_NAMES
 from sdaeto_env.data.report import Report
 from sdaeto_env.data.sources import TopologySource
-from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.support.errors import InputError, suggestion
 
 _DELAY_UNITS = {"ms": 1e-3, "us": 1e-6, "s": 1.0}
 _SPEED_UNITS = {"kbps": 1e3, "mbps": 1e6, "gbps": 1e9, "tbps": 1e12, "bps": 1.0}

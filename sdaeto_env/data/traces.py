@@ -14,7 +14,7 @@ from sdaeto_env.data.report import Report, Tally
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.table import Table, read_content
 from sdaeto_env.data.times import read_times_s
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 _TIME_STEMS = (
     *("timestamp", "time", "datetime", "arrivaltime", "arrival", "starttime", "starttimestamp"),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdaeto_env.jit import compiled_lean
-from sdaeto_env.records import Array
 from sdaeto_env.scheme.rules import quickest_target
+from sdaeto_env.support.jit import compiled_lean
+from sdaeto_env.support.records import Array
 
 
 @compiled_lean

@@ -1,9 +1,9 @@
 """The deployment phase: offering microservices and storing copies."""
 
-from sdaeto_env.jit import compiled_lean, inlined
 from sdaeto_env.kernel.types import DEPLOYMENT, State, current_totals, ratio
-from sdaeto_env.records import Record
 from sdaeto_env.scheme.rules import start_time
+from sdaeto_env.support.jit import compiled_lean, inlined
+from sdaeto_env.support.records import Record
 from sdaeto_env.world.types import World
 
 NEEDED_POPULARITY = 0.95  # what `needed_mb` covers

@@ -6,9 +6,9 @@ steps, the links of that chain are fetched for the envs that follow it, one link
 
 import numpy as np
 
-from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.intrinsics import prefetch
 from sdaeto_env.kernel.types import OFFLOADING, Batch
+from sdaeto_env.support.jit import inlined
 
 FLOATS_PER_LINE = 16
 

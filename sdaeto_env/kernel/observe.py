@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START, TOP_COUNT
 from sdaeto_env.kernel.offloading import due_time_s
 from sdaeto_env.kernel.types import IDLE, NONE, OFFLOADING, State, ratio
-from sdaeto_env.records import Array, Record
+from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.records import Array, Record
 from sdaeto_env.world.types import World
 
 # The value of each quantity that shows as 0.5.

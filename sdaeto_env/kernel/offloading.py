@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.timeline import book_with_gaps, earliest_start
 from sdaeto_env.kernel.types import NONE, OFFLOADING, State, current_totals
-from sdaeto_env.records import Array, Record
+from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.records import Array, Record
 from sdaeto_env.world.radio import distance_m, rate_bps
 from sdaeto_env.world.types import World
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.jit import compiled_lean, inlined
 from sdaeto_env.kernel.builtin import follow_plan, shortest_run
 from sdaeto_env.kernel.deployment import list_placements, next_offer, open_deployment, store_copy
 from sdaeto_env.kernel.lookahead import fetch_first_links, fetch_last_links
@@ -24,7 +23,8 @@ from sdaeto_env.kernel.types import (
     state_of,
     world_of,
 )
-from sdaeto_env.records import Array
+from sdaeto_env.support.jit import compiled_lean, inlined
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
 
 

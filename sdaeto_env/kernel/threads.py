@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from sdaeto_env.jit import compiled, compiled_lean, entry_point, inlined
 from sdaeto_env.kernel.intrinsics import exchange, float32_pointer, load
 from sdaeto_env.kernel.step import step_envs
 from sdaeto_env.kernel.types import Batch
-from sdaeto_env.records import Array
+from sdaeto_env.support.jit import compiled, compiled_lean, entry_point, inlined
+from sdaeto_env.support.records import Array
 
 # One mailbox per shard, each on cache lines of its own.
 POSTED, RESULT, ADDRESS, WIDTH, ASLEEP, STOPPED = range(6)
@@ -26,7 +26,7 @@ PENDING = -1
 SPINS = 2_000_000  # about a millisecond
 
 
-class Crew:
+class StepThreads:
     """Helper threads for one batch. They start at the first step of each process."""
 
     def __init__(self, num_threads: int) -> None:
@@ -35,7 +35,7 @@ class Crew:
         self._stop: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Crew, (self._num_threads,)
+        return StepThreads, (self._num_threads,)
 
     def step(self, batch: Batch, observations: Array) -> int:
         """Step all envs, as `step_envs` does."""

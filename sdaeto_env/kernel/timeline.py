@@ -1,9 +1,9 @@
 """When a host can run something. With backfilling, each host keeps its idle gaps in time order."""
 
-from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.types import NONE
-from sdaeto_env.records import Array, Record
 from sdaeto_env.scheme.rules import start_time
+from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.records import Array, Record
 
 
 @inlined

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_env.jit import inlined
 from sdaeto_env.kernel.layout import observation_size
-from sdaeto_env.records import Array, Layout, Record, record
-from sdaeto_env.world.recipe import Recipe
+from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.records import Array, Layout, Record, record
+from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.types import World
 
 NONE = -1
@@ -150,12 +150,12 @@ class Batch(NamedTuple):
     truncated: Array  # [env]
 
 
-def state_layout(recipe: Recipe) -> Layout:
+def state_layout(spec: WorldSpec) -> Layout:
     """The shape and type of each array of a `State`."""
-    scenario = recipe.scenario
-    servers, microservices = scenario.num_servers, recipe.num_microservices
-    subtasks = recipe.max_tasks * recipe.longest_chain
-    recording = bool(recipe.rules["recording"])
+    scenario = spec.scenario
+    servers, microservices = scenario.num_servers, spec.num_microservices
+    subtasks = spec.max_tasks * spec.longest_chain
+    recording = bool(spec.rules["recording"])
     return {
         "cursor": ((1,), CURSOR),
         "totals": ((2,), TOTALS),
@@ -163,7 +163,7 @@ def state_layout(recipe: Recipe) -> Layout:
         "gaps": ((subtasks * scenario.backfill,), GAP),
         "stores": ((servers,), STORE),
         "stock": ((microservices,), STOCK),
-        "users": ((recipe.num_links,), np.int32),
+        "users": ((spec.num_links,), np.int32),
         "lacks": ((scenario.num_services,), LACK),
         "stored": ((microservices, servers), bool),
         "held_before": ((microservices, servers), bool),
@@ -172,7 +172,7 @@ def state_layout(recipe: Recipe) -> Layout:
         "standing": ((observation_size(servers),), np.float32),
         "choices": ((servers + 2,), np.uint16),
         "scratch": ((servers + 2,), float),
-        "latencies_s": ((recipe.max_tasks,), float),
+        "latencies_s": ((spec.max_tasks,), float),
         "subtask_log": ((subtasks * recording,), LOGGED),
         "pull_log_s": ((scenario.num_epochs * recording, microservices, servers), float),
     }

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from PIL import Image
 
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import atomic_path
 from sdaeto_env.pictures.frame import Frame
 from sdaeto_env.pictures.replay import play_slots
 from sdaeto_env.pictures.snapshot import edge_env
 from sdaeto_env.pictures.style import BACKDROP, BLUE, GREEN, INK, ORANGE, PALE, VERMILION
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import atomic_path
 
 MOST_FRAMES = 2_000  # Pillow holds them all, at half a megabyte each
 _TINTS = 6

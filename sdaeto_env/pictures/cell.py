@@ -9,7 +9,7 @@ from matplotlib.patches import Circle
 
 from sdaeto_env.pictures.snapshot import Snapshot, edge_env, take_snapshot
 from sdaeto_env.pictures.style import BACKDROP, BLUE, GREY, INK, PALE, TIER_COLOURS, styled_axes
-from sdaeto_env.records import Array
+from sdaeto_env.support.records import Array
 
 MOST_NUMBERED_SERVERS = 30
 _CLOUD_PUFFS = ((-0.11, -0.02, 0.085), (0.0, 0.02, 0.125), (0.11, -0.02, 0.085))  # x, y, radius

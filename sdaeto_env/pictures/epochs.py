@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import whole_number
+from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.pictures.snapshot import edge_env
 from sdaeto_env.pictures.style import (
     BLUE,
@@ -23,7 +22,8 @@ from sdaeto_env.pictures.style import (
     side_legend,
     styled_axes,
 )
-from sdaeto_env.records import Array
+from sdaeto_env.support.errors import whole_number
+from sdaeto_env.support.records import Array
 
 _BAR_WIDTH = 0.9  # of an epoch
 _DASHES = ("solid", "dashed", "dotted")
@@ -58,7 +58,7 @@ def plot_popularity(env: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
     core, top = edge_env(env), whole_number("top", top)
     core._require_episode()
     services = core._simulator.worlds[0].services[: _epochs_begun(core)]
-    inputs = core._simulator.recipe.inputs
+    inputs = core._simulator.spec.inputs
     names = inputs.service_names if inputs else None
     by_peak = services["id"].ravel()[np.argsort(-services["popularity"].ravel(), kind="stable")]
 

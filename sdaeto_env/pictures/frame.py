@@ -23,7 +23,7 @@ from sdaeto_env.pictures.style import (
     show_percentages,
     styled_axes,
 )
-from sdaeto_env.records import Array
+from sdaeto_env.support.records import Array
 
 WIDTH, HEIGHT, DPI = 896, 512, 100  # video encoders want multiples of 16
 MOST_SERVICES = 50

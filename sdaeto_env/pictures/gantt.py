@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sdaeto_env.errors import InputError, whole_number
 from sdaeto_env.pictures.snapshot import edge_env, logged_tasks
 from sdaeto_env.pictures.style import TIER_COLOURS, draw_bars, plain, side_legend, styled_axes
-from sdaeto_env.records import Array
 from sdaeto_env.scheme.offloading import OffloadingMatrix
 from sdaeto_env.scheme.schedule import Schedule
+from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env.support.records import Array
 
 _MOST_NAMED_LANES, _MOST_PARTED_BARS = 30, 120
 

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.pictures.style import BLUE, GREY, INK, ORANGE, plain, styled_axes
-from sdaeto_env.records import Array
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import InputError
+from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.pictures.snapshot import (
     Snapshot,
     edge_env,
@@ -16,6 +15,7 @@ from sdaeto_env.pictures.snapshot import (
     present_slot,
     take_snapshot,
 )
+from sdaeto_env.support.errors import InputError
 from sdaeto_env.world.draw import epoch_catalog
 
 
@@ -24,7 +24,7 @@ def play_slots(env: Any, policy: Any, seed: int) -> Iterator[Snapshot]:
     core = edge_env(env)
     # One step may cover many slots, so only a log can tell them apart. An env that keeps none is
     # shadowed by one that does.
-    keeps_log = core._simulator.recipe.rules["recording"]
+    keeps_log = core._simulator.spec.rules["recording"]
     recorder = core if keeps_log else EdgeEnv(core.scenario, record=True)
     observation, _ = env.reset(seed=seed)
     if not keeps_log:

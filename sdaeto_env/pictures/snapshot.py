@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import InputError
-from sdaeto_env.records import Array
+from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.draw import epoch_catalog
 
 

@@ -1,33 +1,29 @@
 """The scenario: its fields checked together, and the ways to copy and store it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import tomli_w
 from pydantic import ValidationError, model_validator
 
 from sdaeto_env.data.sources import Source
-from sdaeto_env.errors import InputError, suggestion
-from sdaeto_env.files import write_text
-from sdaeto_env.scenario.parameters import Parameters
+from sdaeto_env.scenario.files import COUNT_OF_FILE, counts_from_files
+from sdaeto_env.scenario.parameters import FUNCTION_FIELDS, Parameters
+from sdaeto_env.scenario.presets import PRESET_FIELDS, PRESETS
 from sdaeto_env.scenario.quantities import bounds
+from sdaeto_env.scenario.stored import (
+    FORMAT_VERSION,
+    IN_MEMORY,
+    from_file,
+    read_toml,
+    stored_fields,
+)
+from sdaeto_env.support.errors import InputError, explain, suggestion
+from sdaeto_env.support.files import write_text
 
-if TYPE_CHECKING:
-    from sdaeto_env.data.inputs import Inputs
-
-FORMAT_VERSION = 1
 MAX_CELLS = 50_000_000
-
-# Each file field, and the count that it supplies when none is given with it.
-COUNT_OF_FILE = {
-    "trace": "num_services",
-    "catalog": "num_services",
-    "sites": "num_servers",
-    "topology": "num_servers",
-    "users": "num_ues",
-}
 
 
 class Scenario(Parameters):
@@ -43,6 +39,12 @@ class Scenario(Parameters):
                 and Parameters.model_fields[name].annotation is not bool
             ):
                 raise InputError(f"{name} = {fields[name]}: not a switch. Give a number or text.")
+            if name in FUNCTION_FIELDS and isinstance(fields[name], str):
+                raise InputError(
+                    f"{name} is only the name {fields[name]!r}, and opening a scenario runs no "
+                    f"code. Pass the function again, as {name}=function or with "
+                    f"--set {name}=file.py:name."
+                )
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -50,7 +52,7 @@ class Scenario(Parameters):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        self._count_from_files()
+        vars(self).update(counts_from_files(self))
         if self.catalog is None and bounds(self.chain_length)[1] > self.num_microservices:
             raise ValueError("chain_length exceeds num_microservices. Change one of them")
         services = self.num_services + self.candidates_per_epoch
@@ -64,38 +66,6 @@ class Scenario(Parameters):
             if size > MAX_CELLS:
                 raise ValueError(f"{name} is {size:,}, above the limit of {MAX_CELLS:,}. Lower one")
         return self
-
-    def _count_from_files(self) -> None:
-        given = self.model_fields_set
-        wanted = {c for file, c in COUNT_OF_FILE.items() if getattr(self, file) and c not in given}
-        if not wanted or (inputs := self._inputs()) is None:
-            return
-        servers = inputs.sites.names if inputs.sites else inputs.backhaul_s
-        items: dict[str, Any] = {
-            "num_services": inputs.service_names,
-            "num_servers": servers,
-            "num_ues": inputs.users and inputs.users.names,
-        }
-        for name in wanted:
-            try:
-                checked = Parameters(**{name: len(items[name])})  # type: ignore[arg-type]
-            except ValidationError as error:
-                raise ValueError(f"{explain(error)} Set {name} to use a subset") from None
-            self.__dict__[name] = getattr(checked, name)
-
-    def _inputs(self) -> "Inputs | None":
-        """What the files hold, or None if there are none."""
-        sources = {name: getattr(self, name) for name in COUNT_OF_FILE}
-        if not any(sources.values()):
-            return None
-        from sdaeto_env.data.inputs import load_inputs  # pandas is slow to import
-
-        return load_inputs(
-            **sources,
-            max_services=self.num_services if "num_services" in self.model_fields_set else None,
-            hop_s=self.backhaul_hop_s,
-            payload_bits=8_000 * sum(bounds(self.input_kb)) / 2,
-        )
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A checked copy with some fields changed. `"trace.start"` names an option of a file."""
@@ -134,48 +104,36 @@ class Scenario(Parameters):
     @staticmethod
     def from_toml(path: str | os.PathLike[str]) -> "Scenario":
         """Read a scenario file. Paths in it are relative to it."""
-        from sdaeto_env.scenario.loading import read_scenario  # which imports this module
-
         return read_scenario(path)
 
     def _repr_html_(self) -> str:
-        from sdaeto_env.scenario.reference import field_table  # pandas is slow to import
+        from sdaeto_env.scenario.table import field_table  # pandas is slow to import
 
         table = field_table(self).map(lambda text: text.replace("`", "")).to_html(justify="left")
         return str(table).replace("<td>", '<td style="text-align:left">')
 
 
-IN_MEMORY = "<in memory>"
+def read_scenario(path: str | os.PathLike[str], passed: Collection[str] = ()) -> Scenario:
+    """Read a scenario file, which may start from a `preset`.
 
-
-def stored_fields(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
-    """The fields that are not None as plain data, with `IN_MEMORY` for Python objects.
-
-    Files within `folder` get relative paths, so that the folder can move.
+    It only names its functions, so the caller must supply them again: `passed` says which it does.
     """
-    fields: dict[str, Any] = {}
-    for name, value in scenario:
-        if isinstance(value, Source) and value.path is not None:
-            fields[name] = value.model_dump(mode="json", exclude={"data"}, exclude_none=True)
-            if folder is not None and value.path.is_relative_to(folder):
-                fields[name]["path"] = value.path.relative_to(folder).as_posix()
-        elif isinstance(value, Source) or callable(value):
-            fields[name] = IN_MEMORY
-        elif value is not None:
-            fields[name] = list(value) if isinstance(value, tuple) else value
-    return fields
+    path = Path(path)
+    fields = read_toml(path, FORMAT_VERSION)
+    for name in set(passed) & set(FUNCTION_FIELDS):
+        fields.pop(name, None)
+    try:
+        return preset_scenario(str(fields.pop("preset", "paper"))).replace(
+            **from_file(fields, path.parent)
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
-def explain(error: ValidationError) -> str:
-    """pydantic's findings as sentences that name the field and the value."""
-    sentences = []
-    for finding in error.errors():
-        message = finding["msg"].removeprefix("Value error, ").rstrip(".")
-        name = ".".join(map(str, finding["loc"]))
-        value = finding["input"]
-        shown = f" = {value!r}" if isinstance(value, int | float | str | list | tuple) else ""
-        sentences.append(f"{name}{shown}: {message}" if name else message)
-    return " ".join(text if text.endswith("?") else f"{text}." for text in sentences)
+def preset_scenario(name: str) -> Scenario:
+    if name not in PRESETS:
+        raise InputError(f"No preset or file is named {name!r}. {suggestion(name, PRESETS)}")
+    return Scenario(**PRESET_FIELDS[name])
 
 
 def _options(source: Any) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from sdaeto_env.data.sources import (
 from sdaeto_env.scenario.quantities import Length, NonNegative, Positive, Share
 
 Workload = Callable[[np.random.Generator, int, NDArray[np.float64], tuple[int, int]], ArrayLike]
+FUNCTION_FIELDS = ("workload",)
 
 
 def _field(default: Any, unit: str, meaning: str, **limits: Any) -> Any:

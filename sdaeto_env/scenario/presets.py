@@ -4,12 +4,21 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
+_SCARCE = {
+    "num_services": 150,
+    "num_microservices": 400,
+    "microservice_size_mb": (5.0, 60.0),
+    "server_capacity_mb": (150.0, 450.0),
+    "zipf_exponent": 0.8,
+}
+
 PRESET_FIELDS: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "paper": {},
         "massive": {"num_ues": 100, "task_arrival_rate": 0.9},
         "churn": {"service_arrival_rate": 0.9, "pull_mb_per_s": 50.0},
         "estimated": {"observed_popularity": "estimated"},
+        "scarce": _SCARCE,
         "urban": {
             "radio": "path_loss",
             "backhaul": True,

@@ -1,6 +1,5 @@
 """The formulas and algorithms of SD-AETO, usable without the environment."""
 
-from sdaeto_env.catalog import Catalog
 from sdaeto_env.scheme.graphs import ad_graph, add_quota_rewards, quota_tree, tree_to_deployment
 from sdaeto_env.scheme.offloading import (
     OffloadingMatrix,
@@ -33,6 +32,7 @@ from sdaeto_env.scheme.storage import (
     edge_storage_mb,
     separate_storage_mb,
 )
+from sdaeto_env.support.catalog import Catalog
 
 __all__ = [
     "Catalog",

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.jit import compiled_lean, inlined
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.jit import compiled_lean, inlined
 
 UNASSIGNED = -1
 ROUNDING_MB = 1e-10
@@ -15,15 +15,21 @@ def assign_first_fit(
     order: NDArray[np.int64],
     preferred: NDArray[np.int64],
     capacity_mb: NDArray[np.float64],
+    *,
+    preferred_first: bool = True,
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Each service's server, and what each server then holds.
 
     Services with a preferred server go there first, if they fit. The others follow in `order`,
-    each to the first server with room for the microservices that it does not hold yet.
+    each to the first server with room for the microservices that it does not hold yet. Without
+    `preferred_first` all go in `order`, and each tries its preferred server before the others.
     """
     server_of = np.full(catalog.num_services, UNASSIGNED)
     holds = np.zeros((len(capacity_mb), catalog.num_microservices), np.bool_)
-    _assign(catalog, order, preferred, capacity_mb.copy(), server_of, holds)
+    free_mb = capacity_mb.copy()
+    if preferred_first:
+        _assign(catalog, order, preferred, 0, free_mb, server_of, holds)
+    _assign(catalog, order, preferred, len(free_mb), free_mb, server_of, holds)
     return server_of, holds
 
 
@@ -62,24 +68,25 @@ def _assign(
     catalog: Catalog,
     order: NDArray[np.int64],
     preferred: NDArray[np.int64],
+    open_servers: int,
     free_mb: NDArray[np.float64],
     server_of: NDArray[np.int64],
     holds: NDArray[np.bool_],
 ) -> None:
-    for only_preferred in (True, False):
-        for service in order:
-            for server in range(len(free_mb)):
-                if server_of[service] != UNASSIGNED:
-                    break
-                if only_preferred and server != preferred[service]:
-                    continue
-                missing_mb = _missing_mb(catalog, service, holds[server])
-                if missing_mb <= free_mb[server] + ROUNDING_MB:
-                    server_of[service] = server
-                    free_mb[server] -= missing_mb
-                    start, stop = catalog.chain_start[service], catalog.chain_start[service + 1]
-                    for place in range(start, stop):
-                        holds[server, catalog.chain[place]] = True
+    """Try each service on its preferred server, and then on the first `open_servers`."""
+    for service in order:
+        for turn in range(-1, open_servers):
+            server = preferred[service] if turn < 0 else turn
+            if server_of[service] != UNASSIGNED:
+                break
+            if server == UNASSIGNED:
+                continue
+            missing_mb = _missing_mb(catalog, service, holds[server])
+            if missing_mb <= free_mb[server] + ROUNDING_MB:
+                server_of[service] = server
+                free_mb[server] -= missing_mb
+                for place in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
+                    holds[server, catalog.chain[place]] = True
 
 
 @compiled_lean

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 _SUM_TOLERANCE = 1e-6
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError, suggestion
 from sdaeto_env.scheme import checks
 from sdaeto_env.scheme.assignment import holdings, shared_storage_mb
 from sdaeto_env.scheme.planner import Deployment, drop_redundancy
 from sdaeto_env.scheme.tree_search import OUTSIDE, ROOT, TOLERANCE, QuotaProblem, search_tree
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     import networkx as nx

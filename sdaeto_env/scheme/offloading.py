@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks, rules
+from sdaeto_env.support.errors import InputError
 
 
 class OffloadingMatrix:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks
 from sdaeto_env.scheme.planner import Deployment
 from sdaeto_env.scheme.service_tree import deploy_by_service_tree, deploy_chosen
 from sdaeto_env.scheme.storage import needed_by, service_parts
 from sdaeto_env.scheme.tree_search import TOLERANCE
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 _POPULARITY_SCALE = 1e4  # makes HiGHS's tolerance of 1e-6 finer than ours
 _OPTIMAL, _INFEASIBLE = 0, 2  # scipy's status codes

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme.assignment import ROUNDING_MB, UNASSIGNED, assign_first_fit
 from sdaeto_env.scheme.storage import needed_by
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 
 def pack_all(

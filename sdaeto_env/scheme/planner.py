@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks
 from sdaeto_env.scheme.assignment import UNASSIGNED, assign_first_fit, shared_storage_mb
-from sdaeto_env.scheme.rules import stable_order
 from sdaeto_env.scheme.tree_search import OUTSIDE, TOLERANCE, QuotaProblem, search_tree
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.sorting import stable_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +86,18 @@ class SdAetoPlanner:
     def _assign(
         self, catalog: Catalog, popularity: NDArray[np.float64], ids: NDArray[np.int64]
     ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        order = stable_order(popularity)
-        more_popular = np.cumsum(popularity[order]) - popularity[order]
-        hot = order[more_popular < self.required_hit_rate - TOLERANCE]
-        preferred = np.full(len(order), UNASSIGNED)
-        preferred[hot] = [self._last_server.get(name, UNASSIGNED) for name in ids[hot].tolist()]
-        return assign_first_fit(catalog, order, preferred, self.capacity_mb)
+        order, quota = stable_order(popularity), self.required_hit_rate - TOLERANCE
+        last = np.array(
+            [self._last_server.get(name, UNASSIGNED) for name in ids.tolist()], np.int64
+        )
+        hot = np.empty(len(order), np.bool_)
+        hot[order] = np.cumsum(popularity[order]) - popularity[order] < quota
+        settled = np.where(hot, last, UNASSIGNED)
+        server_of, holds = assign_first_fit(catalog, order, settled, self.capacity_mb)
+        if popularity[server_of != UNASSIGNED].sum() >= quota:
+            return server_of, holds
+        # Storage is short, so those in place must not keep more popular services out.
+        return assign_first_fit(catalog, order, last, self.capacity_mb, preferred_first=False)
 
 
 def drop_redundancy(holds: NDArray[np.bool_], parent: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks, rules
+from sdaeto_env.support.errors import InputError
 
 
 def hit_rate(popularity: ArrayLike, deployed: ArrayLike) -> float:

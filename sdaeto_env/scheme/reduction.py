@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks
 from sdaeto_env.scheme.graphs import Solver, graph_value, node_values, quota_tree
+from sdaeto_env.support.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx

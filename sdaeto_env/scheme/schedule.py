@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks, rules
 from sdaeto_env.scheme.offloading import OffloadingMatrix, Priority, object_sequences
+from sdaeto_env.support.errors import InputError
 
 _ROUNDING_S = 1e-9
 

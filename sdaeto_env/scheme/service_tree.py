@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.catalog import Catalog
 from sdaeto_env.scheme import checks
 from sdaeto_env.scheme.assignment import UNASSIGNED, holdings, shared_storage_mb
 from sdaeto_env.scheme.packing import pack_all, pack_in_order
 from sdaeto_env.scheme.planner import Deployment
 from sdaeto_env.scheme.storage import service_sizes_mb
 from sdaeto_env.scheme.tree_search import OUTSIDE, TOLERANCE, QuotaProblem, search_tree
+from sdaeto_env.support.catalog import Catalog
 
 MAX_NODES = 150  # the solver's time and memory grow with the square of this
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import checks
 from sdaeto_env.scheme.assignment import holdings
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 
 def separate_storage_mb(catalog: Catalog, services: ArrayLike | None = None) -> float:

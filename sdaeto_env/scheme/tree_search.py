@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.jit import compiled, compiled_lean, inlined
+from sdaeto_env.support.jit import compiled, compiled_lean, inlined
 
 TOLERANCE = 1e-9  # sums of popularities or sizes that differ by less are equal
 EXACT_NODES = 12  # the default solver is exact up to this many nodes

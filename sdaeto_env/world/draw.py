@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.errors import InputError
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.scheme.planner import SdAetoPlanner
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 from sdaeto_env.world import network, services, workload
-from sdaeto_env.world.chance import Stream, shuffled, stream_keys, uniform
-from sdaeto_env.world.recipe import Recipe
+from sdaeto_env.world.spec import WorldSpec
+from sdaeto_env.world.streams import Stream, shuffled, stream_keys, uniform
 from sdaeto_env.world.types import World
 
 if TYPE_CHECKING:
@@ -20,23 +20,23 @@ if TYPE_CHECKING:
 Keys = list[int]
 
 
-def draw_world(recipe: Recipe, seed: int, world: World) -> None:
+def draw_world(spec: WorldSpec, seed: int, world: World) -> None:
     """Overwrite `world` with the one that belongs to `seed`."""
-    scenario = recipe.scenario
+    scenario = spec.scenario
     keys = stream_keys(seed)
     pinned = scenario.network_seed
-    _draw_network(recipe, keys if pinned is None else stream_keys(pinned), world)
-    chain_start = _draw_catalog(recipe, keys, world)
-    popularity, ids, is_new = _draw_popularity(recipe, keys)
-    requests = _draw_requests(recipe, keys, popularity)
-    observed = services.estimate_popularity(requests, is_new) if recipe.estimated else popularity
+    _draw_network(spec, keys if pinned is None else stream_keys(pinned), world)
+    chain_start = _draw_catalog(spec, keys, world)
+    popularity, ids, is_new = _draw_popularity(spec, keys)
+    requests = _draw_requests(spec, keys, popularity)
+    observed = services.estimate_popularity(requests, is_new) if spec.estimated else popularity
     tie_order = shuffled(keys[Stream.TIES], scenario.num_services)
     ranks = services.rank_services(
         world.services, popularity, observed, ids, is_new, chain_start, tie_order
     )
-    _draw_tasks(recipe, keys, requests, ranks, world)
+    _draw_tasks(spec, keys, requests, ranks, world)
     if scenario.control == "offloading":
-        _plan_deployments(recipe, world)
+        _plan_deployments(spec, world)
 
 
 def epoch_catalog(world: World, epoch: int) -> Catalog:
@@ -50,8 +50,8 @@ def epoch_catalog(world: World, epoch: int) -> Catalog:
     return Catalog(chain_start, chain, parts["size_mb"].copy(), parts["gcycles"].copy())
 
 
-def _draw_network(recipe: Recipe, keys: Keys, world: World) -> None:
-    scenario, inputs = recipe.scenario, recipe.inputs
+def _draw_network(spec: WorldSpec, keys: Keys, world: World) -> None:
+    scenario, inputs = spec.scenario, spec.inputs
     servers, ues = world.hosts[: scenario.num_servers], world.hosts[scenario.num_servers :]
     network.draw_hosts(
         servers,
@@ -76,15 +76,15 @@ def _draw_network(recipe: Recipe, keys: Keys, world: World) -> None:
         network.link_sites(servers, scenario.backhaul_hop_s, world.backhaul_s)
 
     power_w = (scenario.idle_w, scenario.storage_w, scenario.busy_w)
-    network.equip_hosts(world.hosts, recipe.rules, world.summary[0], *power_w)
+    network.equip_hosts(world.hosts, spec.rules, world.summary[0], *power_w)
     network.draw_holders(
         keys[Stream.HOLDINGS],
         world.hosts,
         scenario.num_servers,
         world.microservices,
         world.holders,
-        recipe.by_sharing,
-        recipe.sharing_cumulative,
+        spec.by_sharing,
+        spec.sharing_cumulative,
     )
 
 
@@ -107,8 +107,8 @@ def _prefer_given(drawn: Array, given: Array) -> None:
     np.copyto(drawn, given, where=~np.isnan(given))
 
 
-def _draw_catalog(recipe: Recipe, keys: Keys, world: World) -> Array:
-    scenario, catalog = recipe.scenario, recipe.catalog
+def _draw_catalog(spec: WorldSpec, keys: Keys, world: World) -> Array:
+    scenario, catalog = spec.scenario, spec.catalog
     services.draw_microservices(
         world.microservices,
         (keys[Stream.SIZES], keys[Stream.CYCLES]),
@@ -120,32 +120,32 @@ def _draw_catalog(recipe: Recipe, keys: Keys, world: World) -> Array:
         _prefer_given(world.microservices["gcycles"], catalog.gcycles)
         world.chain[:] = catalog.chain
         return catalog.chain_start.copy()
-    chain_start = np.empty(recipe.pool_size + 1, np.int64)
+    chain_start = np.empty(spec.pool_size + 1, np.int64)
     length = bounds(scenario.chain_length)
     services.draw_chains(
-        keys[Stream.CHAINS], chain_start, world.chain, length, recipe.sharing_cumulative
+        keys[Stream.CHAINS], chain_start, world.chain, length, spec.sharing_cumulative
     )
     return chain_start
 
 
-def _draw_popularity(recipe: Recipe, keys: Keys) -> tuple[Array, Array, Array]:
-    scenario, key = recipe.scenario, keys[Stream.POPULARITY]
+def _draw_popularity(spec: WorldSpec, keys: Keys) -> tuple[Array, Array, Array]:
+    scenario, key = spec.scenario, keys[Stream.POPULARITY]
     shape = (scenario.num_epochs + 2, scenario.num_services)
     ids, is_new = np.empty(shape, np.int32), np.zeros(shape, bool)
-    if scenario.trace is not None and recipe.counts is not None:
-        intervals, start = recipe.counts.shape[0], scenario.trace.start
+    if scenario.trace is not None and spec.counts is not None:
+        intervals, start = spec.counts.shape[0], scenario.trace.start
         if start is None:
             start = int(uniform(key, 0) * max(intervals - scenario.num_epochs, 1))
-        counts = recipe.counts[(start + np.arange(shape[0])) % intervals].toarray()
+        counts = spec.counts[(start + np.arange(shape[0])) % intervals].toarray()
         ids[:] = np.arange(shape[1])
         return counts / counts.sum(axis=1, keepdims=True, dtype=float), ids, is_new
 
     popularity = np.empty(shape)
     ids[0] = np.arange(shape[1])
-    if recipe.inputs and recipe.inputs.popularity is not None:
-        popularity[0] = recipe.inputs.popularity
+    if spec.inputs and spec.inputs.popularity is not None:
+        popularity[0] = spec.inputs.popularity
     else:
-        popularity[0] = recipe.zipf_popularity[shuffled(key, shape[1])]
+        popularity[0] = spec.zipf_popularity[shuffled(key, shape[1])]
     services.draw_arrivals(
         keys[Stream.NEWCOMERS],
         popularity,
@@ -154,13 +154,13 @@ def _draw_popularity(recipe: Recipe, keys: Keys) -> tuple[Array, Array, Array]:
         scenario.candidates_per_epoch,
         scenario.service_arrival_rate,
         bounds(scenario.new_popularity),
-        recipe.catalog is None,
+        spec.catalog is None,
     )
     return popularity, ids, is_new
 
 
-def _draw_requests(recipe: Recipe, keys: Keys, popularity: Array) -> Array:
-    scenario, key = recipe.scenario, keys[Stream.REQUESTS]
+def _draw_requests(spec: WorldSpec, keys: Keys, popularity: Array) -> Array:
+    scenario, key = spec.scenario, keys[Stream.REQUESTS]
     shape = (scenario.slots_per_epoch, scenario.num_ues)
     requests = np.empty((len(popularity), *shape), np.int32)
     if scenario.workload is None:
@@ -179,25 +179,25 @@ def _draw_requests(recipe: Recipe, keys: Keys, popularity: Array) -> Array:
     return requests
 
 
-def _draw_tasks(recipe: Recipe, keys: Keys, requests: Array, ranks: Array, world: World) -> None:
-    scenario = recipe.scenario
+def _draw_tasks(spec: WorldSpec, keys: Keys, requests: Array, ranks: Array, world: World) -> None:
+    scenario = spec.scenario
     workload.draw_acceptance(keys[Stream.ACCEPTANCE], scenario.ue_acceptance, world.accepts)
     workload.schedule_tasks(
-        recipe.rules, requests, ranks, world.services, world.tasks, world.first_task
+        spec.rules, requests, ranks, world.services, world.tasks, world.first_task
     )
     workload.draw_task_details(
         world.tasks[: world.first_task[-1]],
         (keys[Stream.INPUTS], keys[Stream.DEADLINES]),
         scenario.num_ues,
         bounds(scenario.input_kb),
-        recipe.deadline_s,
+        spec.deadline_s,
     )
     world.summary["task_count"] = world.first_task[-2]
 
 
-def _plan_deployments(recipe: Recipe, world: World) -> None:
+def _plan_deployments(spec: WorldSpec, world: World) -> None:
     """SD-AETO's plans do not depend on the agent's offloading, so they can be made at once."""
-    scenario = recipe.scenario
+    scenario = spec.scenario
     capacity_mb = world.hosts["capacity_mb"][: scenario.num_servers].copy()
     planner = SdAetoPlanner(capacity_mb, scenario.required_hit_rate)
     for epoch, ranked in enumerate(world.services):

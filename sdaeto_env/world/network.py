@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sdaeto_env.jit import compiled, compiled_lean
-from sdaeto_env.records import Array, Record
-from sdaeto_env.scheme.rules import stable_order
-from sdaeto_env.world.chance import between, draw_distinct, uniform
+from sdaeto_env.support.jit import compiled, compiled_lean
+from sdaeto_env.support.records import Array, Record
+from sdaeto_env.support.sorting import stable_order
 from sdaeto_env.world.radio import distance_m, rate_bps
+from sdaeto_env.world.streams import between, draw_distinct, uniform
 
 REFERENCE_GHZ = 10.0  # the speed at which a host draws the scenario's busy_w
 FIBRE_M_PER_S = 2e8

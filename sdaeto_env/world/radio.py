@@ -2,9 +2,9 @@
 
 import math
 
-from sdaeto_env.jit import inlined
-from sdaeto_env.records import Record
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.records import Record
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 NEAREST_M = 10.0  # the path-loss law does not hold closer than this

@@ -6,13 +6,15 @@ tables here is the unscored epoch that seeds the estimate, so epoch e is row e +
 
 import numpy as np
 
-from sdaeto_env.jit import compiled, compiled_lean
-from sdaeto_env.records import Array
-from sdaeto_env.scheme.rules import admit_service, newcomer_popularity, stable_order
-from sdaeto_env.world.chance import between, draw_distinct, uniform
+from sdaeto_env.scheme.rules import admit_service, newcomer_popularity
+from sdaeto_env.support.jit import compiled, compiled_lean
+from sdaeto_env.support.records import Array
+from sdaeto_env.support.sorting import stable_order
+from sdaeto_env.world.streams import between, draw_distinct, uniform
 
 ESTIMATE_MEMORY = 0.7
-ESTIMATE_PRIOR = 0.5
+# The requests that an estimate starts from. A larger total would let a long tail drown the head.
+PRIOR_PER_SERVICE, PRIOR_IN_ALL = 0.5, 25.0
 
 
 @compiled_lean
@@ -86,7 +88,7 @@ def estimate_popularity(requests: Array, is_new: Array) -> Array:
     """Each epoch's popularity as the requests of earlier epochs alone suggest it."""
     rows, count = is_new.shape
     estimate = np.zeros((rows, count))
-    memory = np.zeros(count)
+    memory, prior = np.zeros(count), min(PRIOR_PER_SERVICE, PRIOR_IN_ALL / count)
     for row in range(1, rows):
         for place in range(count):
             memory[place] *= ESTIMATE_MEMORY
@@ -97,9 +99,9 @@ def estimate_popularity(requests: Array, is_new: Array) -> Array:
         for place in range(count):
             if is_new[row, place]:
                 memory[place] = 0.0
-            total += memory[place] + ESTIMATE_PRIOR
+            total += memory[place] + prior
         for place in range(count):
-            estimate[row, place] = (memory[place] + ESTIMATE_PRIOR) / total
+            estimate[row, place] = (memory[place] + prior) / total
     return estimate
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_env.records import Array, record
+from sdaeto_env.support.records import Array, record
 
 # The scenario's scalars, in the units that compiled code wants.
 RULES = record(

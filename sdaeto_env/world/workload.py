@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sdaeto_env.jit import compiled, compiled_lean
-from sdaeto_env.records import Array, Record
 from sdaeto_env.scheme.rules import queue_order
-from sdaeto_env.world.chance import between, uniform, weighted
+from sdaeto_env.support.jit import compiled, compiled_lean
+from sdaeto_env.support.records import Array, Record
+from sdaeto_env.world.streams import between, uniform, weighted
 
 NO_REQUEST = -1
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdaeto_env.catalog import Catalog
 from sdaeto_env.data.inputs import load_inputs
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 
 PLAIN = "service,microservice,popularity\na,x,1\na,y,\nb,y,6\nc,z,3\n"
 IMAGES = [

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sdaeto_env.data.inputs import load_inputs
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 DEGREE_M = 111_195.08
 GML = """graph [

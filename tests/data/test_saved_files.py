@@ -8,7 +8,7 @@ import pytest
 from sdaeto_env.data import limits
 from sdaeto_env.data.inputs import load_inputs
 from sdaeto_env.data.text import read_text
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 # Without the time of day, so that parallel workers collect the same test ids.
 gzipped = partial(gzip.compress, mtime=0)

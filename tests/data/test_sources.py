@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from sdaeto_env.catalog import Catalog
 from sdaeto_env.data.sources import (
     CatalogSource,
     SitesSource,
@@ -17,6 +16,7 @@ from sdaeto_env.data.sources import (
     TraceSource,
     UsersSource,
 )
+from sdaeto_env.support.catalog import Catalog
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 from sdaeto_env.data import inputs as inputs_module
 from sdaeto_env.data.inputs import load_inputs
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 MINUTES = (
     "HashOwner,HashApp,HashFunction,Trigger,7,8,9,10\no,p,f,http,1,0,0,2\no,p,g,timer,3,0,4,0\n"

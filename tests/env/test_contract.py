@@ -152,7 +152,7 @@ print({"torch", "pandas", "matplotlib", "networkx", "sdaeto_agents"} & set(sys.m
     assert run_python(code) == "set()"
 
 
-CALLER = """from sdaeto_env.jit import compiled
+CALLER = """from sdaeto_env.support.jit import compiled
 from sdaeto_env.{name} import answer
 @compiled
 def ask():
@@ -166,7 +166,7 @@ def test_a_changed_callee_is_never_run_from_the_cache(tmp_path):
 from sdaeto_env.caller import ask
 print(ask(), sum(ask.stats.cache_hits.values()))"""
     variables = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-    callee = "from sdaeto_env.jit import inlined\n@inlined\ndef answer():\n    return {}\n"
+    callee = "from sdaeto_env.support.jit import inlined\n@inlined\ndef answer():\n    return {}\n"
     results = []
     for answer in (1, 1, 2):
         (tmp_path / "callee.py").write_text(callee.format(answer))

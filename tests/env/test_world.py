@@ -72,6 +72,15 @@ def test_the_estimate_comes_from_past_requests_alone():
         assert by_id(services, "observed") == pytest.approx(dict(enumerate(shares)))
 
 
+def test_a_long_tail_does_not_drown_the_head():
+    def workload(generator, epoch, popularity, shape):
+        return np.arange(100).reshape(shape) % 20
+
+    drawn = world(scenario="estimated", num_services=500, num_ues=20, workload=workload)
+    # 100 requests for the head, and a prior of 25 spread over 500 services.
+    assert drawn.services[0]["observed"][:20].sum() == pytest.approx((100 + 1) / (100 + 25))
+
+
 def test_a_newcomer_has_the_lowest_estimate_and_ties_leak_no_rank():
     services = world(scenario="estimated", service_arrival_rate=1).services[3]
     assert (services["observed"][services["is_new"]] == services["observed"].min()).all()

@@ -5,8 +5,8 @@ import pytest
 
 from sdaeto_agents import evaluate, make_policy
 from sdaeto_agents.baselines.registry import BASELINES
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.env import EdgeEnv
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.support.catalog import Catalog
 
 POLICIES = [
     "sd-aeto-services",

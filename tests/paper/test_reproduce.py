@@ -7,8 +7,8 @@ from sdaeto_agents.cli.app import app
 from sdaeto_agents.paper import runner
 from sdaeto_agents.paper.experiments import STORAGE_RUNS, VARIANTS, Run
 from sdaeto_agents.paper.report import PAGE_END, PAGE_START
-from sdaeto_env.errors import InputError
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError
 
 SMALL = Scenario(num_epochs=3, num_services=12)
 SEEDS = [9000, 9001]

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from sdaeto_env import scheme
-from sdaeto_env.errors import InputError
 from sdaeto_env.scheme import Catalog, SdAetoPlanner
+from sdaeto_env.support.errors import InputError
 from tests.scheme.brute_force import (
     assert_sound,
     best_set,
@@ -24,11 +24,20 @@ def first_fit(catalog, popularity, capacity_mb, quota, last_server):
     for rank, service in enumerate(order):
         if round(popularity[order[:rank]].sum(), 9) < quota:
             server_of[service] = last_server.get(service, -1)
-    for service in order:
-        for server, capacity in enumerate(capacity_mb):
+
+    def place(service, servers):
+        for server in servers:
             needed = union(catalog, [service, *np.flatnonzero(server_of == server)])
-            if server_of[service] < 0 and size_mb(catalog, needed) <= capacity:
+            if server_of[service] < 0 and size_mb(catalog, needed) <= capacity_mb[server]:
                 server_of[service] = server
+
+    for service in order:
+        place(service, range(len(capacity_mb)))
+    if round(popularity[server_of >= 0].sum(), 9) < quota:
+        server_of[:] = -1
+        for service in order:
+            place(service, [last_server[service]] if service in last_server else [])
+            place(service, range(len(capacity_mb)))
     return server_of
 
 
@@ -55,6 +64,26 @@ def test_the_planner_matches_brute_force_over_three_epochs(seed):
         assert deployment.de_redundancy == stepwise.de_redundancy
         last_server = {service: server_of[service] for service in chosen}
         planner = pickle.loads(pickle.dumps(planner))
+
+
+def test_a_more_popular_service_takes_the_only_place():
+    planner, catalog = SdAetoPlanner([10], 0.9), Catalog.from_chains([[0], [1]], size_mb=10)
+    assert planner.plan(catalog, [0.6, 0.4]).services.tolist() == [0]
+    assert planner.plan(catalog, [0.4, 0.6]).services.tolist() == [1]
+
+
+def test_short_of_its_quota_it_stores_the_most_popular_service_that_fits():
+    rng, missed = np.random.default_rng(0), 0
+    for _ in range(60):
+        catalog, capacity_mb = random_catalog(rng, 15, 30), rng.integers(4, 16, 3)
+        planner = SdAetoPlanner(capacity_mb, 0.9)
+        for popularity in rng.dirichlet(np.ones(15), 4):
+            deployment, top = planner.plan(catalog, popularity), popularity.argmax()
+            fits = size_mb(catalog, union(catalog, [top])) <= capacity_mb.max()
+            if fits and not deployment.quota_reached:
+                missed += 1
+                assert top in deployment.services
+    assert missed > 100
 
 
 def test_a_hot_service_keeps_its_server_when_rows_move():

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from sdaeto_env import scheme
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 POPULARITY = [0.5, 0.2, 0.3]
 CATALOG = scheme.Catalog.from_chains([[0, 1, 0], [1, 2], [2, 3]], size_mb=[1, 2, 4, 8])

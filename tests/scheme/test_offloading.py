@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdaeto_env import scheme
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 NO = np.inf
 # The paper's matrix. Rows: t11 t21 t22 t31 t32. Columns: M1 M2 Cloud1 UE1 UE2 UE3.

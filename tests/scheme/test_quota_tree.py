@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from sdaeto_env import scheme
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 from tests.scheme.brute_force import assert_sound, best_set, random_graph, set_weight, subsets
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from sdaeto_env.scheme import rules
+from sdaeto_env.support.sorting import stable_order
 
 
 def algorithm_2(ue, priority):
@@ -30,7 +31,7 @@ def test_stable_order_is_a_stable_descending_sort():
     rng = np.random.default_rng(0)
     for count in [*range(140), 5000]:
         key = rng.integers(9, size=count).astype(float)
-        assert rules.stable_order(key).tolist() == np.argsort(-key, kind="stable").tolist()
+        assert stable_order(key).tolist() == np.argsort(-key, kind="stable").tolist()
 
 
 def test_a_newcomer_to_a_catalog_of_one_gets_all_requests():

@@ -5,10 +5,10 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdaeto_env.errors import InputError
+from sdaeto_env.episode.view import View
 from sdaeto_env.kernel.builtin import follow_plan, shortest_run
 from sdaeto_env.scheme.planner import SdAetoPlanner
-from sdaeto_env.view import View
+from sdaeto_env.support.errors import InputError
 
 
 class Baseline:

@@ -8,9 +8,9 @@ import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.dispatch import earliest_finish
-from sdaeto_env.records import Array
+from sdaeto_env.episode.view import View
 from sdaeto_env.scheme.packing import pack_in_order
-from sdaeto_env.view import View
+from sdaeto_env.support.records import Array
 
 
 class _Cache(Baseline):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdaeto_env.jit import compiled_lean
-from sdaeto_env.records import Array
-from sdaeto_env.view import View
+from sdaeto_env.episode.view import View
+from sdaeto_env.support.jit import compiled_lean
+from sdaeto_env.support.records import Array
 
 
 def earliest_finish(view: View, s_per_j: float = 0.0) -> int:

@@ -3,11 +3,11 @@
 import logging
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.catalog import Catalog
-from sdaeto_env.records import Array
+from sdaeto_env.episode.view import View
 from sdaeto_env.scheme.optimum import minimum_storage
 from sdaeto_env.scheme.service_tree import deploy_by_service_tree
-from sdaeto_env.view import View
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.records import Array
 
 Problem = tuple[Catalog, Array, Array, float, Array]
 

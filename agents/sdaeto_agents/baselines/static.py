@@ -6,9 +6,9 @@ import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.dispatch import earliest_finish
-from sdaeto_env.records import Array
+from sdaeto_env.episode.view import View
 from sdaeto_env.scheme.storage import needed_by, service_sizes_mb
-from sdaeto_env.view import View
+from sdaeto_env.support.records import Array
 
 
 class StaticPriority(Baseline):

@@ -21,8 +21,8 @@ from sdaeto_agents.evaluation.evaluate import evaluate, labelled
 from sdaeto_agents.evaluation.report import Report, check_folder
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
-from sdaeto_env.errors import InputError, suggestion
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError, suggestion
 
 
 def compare(

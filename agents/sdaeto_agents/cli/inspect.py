@@ -17,7 +17,7 @@ from sdaeto_agents.cli.options import (
 from sdaeto_agents.cli.terminal import say
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
 from sdaeto_agents.evaluation.tables import printable
-from sdaeto_env.inspection import inspect_scenario
+from sdaeto_env.episode.inspection import inspect_scenario
 
 
 def inspect(

@@ -5,10 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.presets import PRESETS
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.functions import load_function
 
 ScenarioOption = Annotated[
     str, typer.Option(metavar="NAME", help=f"A TOML file or a preset: {', '.join(PRESETS)}.")
@@ -23,7 +25,11 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of 
 
 def chosen_scenario(name: str, assignments: list[str] | None) -> Scenario:
     """The scenario that `--scenario` and `--set` describe."""
-    return load_scenario(name).replace(**parse_assignments(assignments, "observed_popularity"))
+    fields = parse_assignments(assignments, "observed_popularity")
+    for field in FUNCTION_FIELDS:
+        if fields.get(field) is not None:
+            fields[field] = load_function(str(fields[field]))
+    return load_scenario(name, **fields)
 
 
 def parse_assignments(assignments: list[str] | None, *text_fields: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from sdaeto_agents.sweep.grid import Grid
 from sdaeto_agents.sweep.local import LocalWorkers, available_processors
 from sdaeto_agents.sweep.runner import Sweep, Workers
 from sdaeto_agents.sweep.summary import check_output
-from sdaeto_env.errors import InputError, whole_number
+from sdaeto_env.support.errors import InputError, whole_number
 
 
 def sweep(

@@ -10,8 +10,8 @@ from sdaeto_agents.cli.terminal import progress_bar, say
 from sdaeto_agents.learned import training
 from sdaeto_agents.learned.folder import read_description
 from sdaeto_agents.learned.settings import ALGORITHMS, load_settings
-from sdaeto_env.scenario.loading import read_toml
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.stored import read_toml
 
 DEFAULT_FOLDER = Path("runs/agent")
 

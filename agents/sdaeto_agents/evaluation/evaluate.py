@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdaeto_agents.ceiling.bound import check_size, score_bound, with_gaps
+from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.lookup import find_policy, make_policy
 from sdaeto_agents.policies import Policy
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import InputError
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.envs.vector import EdgeVectorEnv
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
-from sdaeto_env.scenario.model import Scenario, stored_fields
-from sdaeto_env.vector import EdgeVectorEnv
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.stored import stored_fields
+from sdaeto_env.support.errors import InputError
 
 BATCH_SIZE = 128
 BATCH_CELLS = 20_000_000  # keeps a batch of large scenarios near a gigabyte

@@ -10,8 +10,8 @@ import pandas as pd
 from sdaeto_agents.evaluation import statistics
 from sdaeto_agents.evaluation.store import RESULTS_FILE, records, results_document, save_results
 from sdaeto_agents.evaluation.tables import format_table, to_csv
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import atomic_path, write_text
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import atomic_path, write_text
 
 _SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
 _TABLE_NAMES = ("scoreboard", "differences", "training_seeds")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import islice
 
-from sdaeto_env.errors import InputError, whole_number
+from sdaeto_env.support.errors import InputError, whole_number
 
 VALIDATION_SEEDS = range(9_000, 9_100)
 REPORTING_SEEDS = range(10_000, 10_100)

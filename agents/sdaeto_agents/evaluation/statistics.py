@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sdaeto_env.errors import InputError, suggestion
-from sdaeto_env.records import Array
+from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env.support.records import Array
 
 HEADLINE = ("score", "offloading_rate", "eur", "latency_s")
 FEWEST_TRAINING_SEEDS = 5

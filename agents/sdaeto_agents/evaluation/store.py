@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import write_text
-from sdaeto_env.scenario.loading import check_version
+from sdaeto_env.scenario.stored import check_version
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import write_text
 from sdaeto_env.version import __version__
 
 FORMAT_VERSION = 1

@@ -13,7 +13,7 @@ from sdaeto_agents.learned.rollout import Arena
 from sdaeto_agents.learned.run import Job, Run, training_seed
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, layer_widths
 from sdaeto_agents.learned.whitening import noise_shapes
-from sdaeto_env.records import Array
+from sdaeto_env.support.records import Array
 
 # Multiples of the `noise` setting: at the end, and at a start without imitation.
 FINAL_NOISE, SCRATCH_NOISE = 0.5, 4.0

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import atomic_path, write_text
-from sdaeto_env.records import Array
-from sdaeto_env.scenario.loading import check_version
+from sdaeto_env.scenario.stored import check_version
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import atomic_path, write_text
+from sdaeto_env.support.records import Array
 from sdaeto_env.version import __version__
 
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ from sdaeto_agents.learned.run import Job, training_seed
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.lookup import make_policy
 from sdaeto_agents.policies import Policy, legal_actions
-from sdaeto_env.env import EdgeEnv
+from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.scenario.model import Scenario
 
 BATCH_SIZE = 512

@@ -6,13 +6,13 @@ import numpy as np
 
 from sdaeto_agents.evaluation.statistics import HEADLINE
 from sdaeto_agents.learned.scorer import Scorer, choose
-from sdaeto_env.jit import compiled_lean
+from sdaeto_env.episode.metrics import episode_metrics
+from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.kernel.step import step_envs
 from sdaeto_env.kernel.types import Batch
-from sdaeto_env.metrics import episode_metrics
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.simulator import Simulator
+from sdaeto_env.support.jit import compiled_lean
+from sdaeto_env.support.records import Array
 
 
 class Arena:

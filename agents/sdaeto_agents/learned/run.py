@@ -24,12 +24,12 @@ from sdaeto_agents.learned.folder import (
 from sdaeto_agents.learned.rollout import Arena, validate
 from sdaeto_agents.learned.scorer import Scorer
 from sdaeto_agents.learned.settings import Settings
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import write_text
-from sdaeto_env.records import Array
-from sdaeto_env.scenario.loading import check_version
-from sdaeto_env.scenario.model import Scenario, stored_fields
-from sdaeto_env.simulator import FIRST_DRAWN_SEED
+from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.stored import check_version, stored_fields
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import write_text
+from sdaeto_env.support.records import Array
 
 CHECKPOINT, TENSORBOARD = "checkpoint.npz", "tensorboard"
 Report = Callable[[dict[str, float]], object]

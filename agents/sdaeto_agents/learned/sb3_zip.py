@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 
 def load_zip(path: Path, *, trusted: bool) -> Any:

@@ -10,12 +10,12 @@ from itertools import pairwise
 import numpy as np
 
 from sdaeto_agents.policies import Policy
-from sdaeto_env.errors import InputError
-from sdaeto_env.jit import compiled_lean, inlined
+from sdaeto_env.episode.observation import count_targets
+from sdaeto_env.episode.view import View
 from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START
-from sdaeto_env.observation import count_targets
-from sdaeto_env.records import Array
-from sdaeto_env.view import View
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.jit import compiled_lean, inlined
+from sdaeto_env.support.records import Array
 
 NUM_PHASES = 2
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.

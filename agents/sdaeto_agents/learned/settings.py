@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from sdaeto_env.errors import InputError, suggestion
-from sdaeto_env.scenario.model import explain
+from sdaeto_env.support.errors import InputError, explain, suggestion
 
 _TUNED = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 ALGORITHMS = tuple(name for name in _TUNED if name != "all")

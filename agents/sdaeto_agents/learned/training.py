@@ -10,8 +10,8 @@ from sdaeto_agents.learned.cem import search
 from sdaeto_agents.learned.run import Job, Report, Run
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
-from sdaeto_env.errors import InputError, whole_number
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
+from sdaeto_env.support.errors import InputError, whole_number
 
 
 def train(

@@ -9,13 +9,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from sdaeto_agents.evaluation.evaluate import metrics_of
 from sdaeto_agents.policies import legal_actions
-from sdaeto_env.errors import InputError, whole_number
+from sdaeto_env.envs.vector import EdgeVectorEnv
+from sdaeto_env.episode.observation import make_spaces
+from sdaeto_env.episode.view import View
 from sdaeto_env.kernel.layout import ROW_SIZE
-from sdaeto_env.observation import make_spaces
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
-from sdaeto_env.vector import EdgeVectorEnv
-from sdaeto_env.view import View
+from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env.support.records import Array
 
 _TERMS = ("reward_offloading", "reward_energy", "reward_latency")
 _PEER_AND_CLOUD = 2 * ROW_SIZE

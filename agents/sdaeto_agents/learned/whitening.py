@@ -10,10 +10,10 @@ import numpy as np
 
 from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, NUM_PHASES, Scorer, ScorerPolicy
 from sdaeto_agents.policies import legal_actions
+from sdaeto_env.envs.vector import EdgeVectorEnv
 from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW_SIZE, ROWS_START
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.vector import EdgeVectorEnv
+from sdaeto_env.support.records import Array
 
 NUM_ENVS, STEPS, STRIDE = 4, 3_000, 3
 FLOOR = 0.02  # keeps the noise finite in directions that never vary

@@ -16,9 +16,10 @@ from sdaeto_agents.paper.plots import draw
 from sdaeto_agents.paper.results import Results
 from sdaeto_agents.paper.verdicts import NEAR, Finding
 from sdaeto_env.data.text import read_text
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import atomic_path, write_text
-from sdaeto_env.scenario.model import Scenario, stored_fields
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.stored import stored_fields
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import atomic_path, write_text
 
 PAGE_START, PAGE_END = "<!-- verdicts: start -->", "<!-- verdicts: end -->"
 PAGE_IMAGES = "images/paper"

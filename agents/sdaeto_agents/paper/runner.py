@@ -12,10 +12,10 @@ from sdaeto_agents.baselines.paper_variants import MinStorage, deployment_proble
 from sdaeto_agents.evaluation.evaluate import evaluate
 from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Run, all_runs
 from sdaeto_agents.paper.results import Results
-from sdaeto_env.env import EdgeEnv
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scheme import Deployment, SdAetoPlanner, deploy_by_service_tree, minimum_storage
-from sdaeto_env.view import View
 
 
 def run_all(

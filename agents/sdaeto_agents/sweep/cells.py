@@ -9,13 +9,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from sdaeto_agents.ceiling.bound import score_bound
+from sdaeto_agents.bound.upper import score_bound
 from sdaeto_agents.evaluation.evaluate import evaluate
 from sdaeto_agents.evaluation.store import records
 from sdaeto_agents.learned.training import train
 from sdaeto_agents.sweep.parcels import Contents, Parcel
-from sdaeto_env.errors import InputError
-from sdaeto_env.scenario.model import Scenario, stored_fields
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.stored import stored_fields
+from sdaeto_env.support.errors import InputError
 from sdaeto_env.version import __version__
 
 # torch's generator belongs to the process, so cells on a worker's threads would disturb each other.

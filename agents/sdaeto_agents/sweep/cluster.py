@@ -7,7 +7,7 @@ from typing import Any
 
 from sdaeto_agents.sweep.cells import Cell, Outcome, run_cell
 from sdaeto_agents.sweep.parcels import Contents
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 CONNECT_TIMEOUT_S = 5.0
 _CUT_OFF = Outcome(error="The connection to the scheduler was lost.")

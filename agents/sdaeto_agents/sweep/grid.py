@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sdaeto_agents.ceiling.bound import check_size
+from sdaeto_agents.bound.upper import check_size
 from sdaeto_agents.evaluation.seeds import checked_seeds
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
@@ -15,8 +15,8 @@ from sdaeto_agents.policies import Policy
 from sdaeto_agents.sweep.parcels import located
 from sdaeto_agents.sweep.points import Point, Points, described, shown
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import InputError, suggestion
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.support.errors import InputError, suggestion
 
 MAX_ENTRIES = 20_000
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.learned.folder import DESCRIPTION, SHIPPED, WEIGHTS
-from sdaeto_env.errors import InputError
-from sdaeto_env.scenario.model import COUNT_OF_FILE, Scenario
+from sdaeto_env.scenario.files import COUNT_OF_FILE
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError
 
 Contents = Mapping[str, bytes]  # by digest
 

@@ -10,10 +10,11 @@ from typing import Any
 
 from sdaeto_agents.sweep.spec import Axes, SweepSpec
 from sdaeto_env.data.sources import Source
-from sdaeto_env.errors import InputError
-from sdaeto_env.scenario.loading import from_file, load_scenario
+from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.presets import PRESETS
+from sdaeto_env.scenario.stored import from_file
+from sdaeto_env.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sdaeto_agents.ceiling.bound import with_gaps
+from sdaeto_agents.bound.upper import with_gaps
 from sdaeto_agents.sweep.cells import Cell
 from sdaeto_agents.sweep.cluster import ClusterWorkers
 from sdaeto_agents.sweep.grid import Entry, Grid
@@ -16,7 +16,7 @@ from sdaeto_agents.sweep.parcels import Packer
 from sdaeto_agents.sweep.points import Point, shown
 from sdaeto_agents.sweep.store import Store, file_name
 from sdaeto_agents.sweep.summary import write_summary
-from sdaeto_env.scenario.model import stored_fields
+from sdaeto_env.scenario.stored import stored_fields
 
 Workers = LocalWorkers | ClusterWorkers
 

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
-from sdaeto_env.errors import InputError, suggestion
-from sdaeto_env.scenario.loading import read_toml
-from sdaeto_env.scenario.model import explain
+from sdaeto_env.scenario.stored import read_toml
+from sdaeto_env.support.errors import InputError, explain, suggestion
 
 FORMAT_VERSION = 1
 

@@ -9,10 +9,9 @@ from typing import Any
 from sdaeto_agents.learned.folder import DESCRIPTION, read_agent
 from sdaeto_agents.learned.run import CHECKPOINT
 from sdaeto_agents.sweep.cells import Cell, Outcome
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import atomic_path, write_text
-from sdaeto_env.scenario.loading import check_version
-from sdaeto_env.scenario.model import stored_fields
+from sdaeto_env.scenario.stored import check_version, stored_fields
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import atomic_path, write_text
 
 FORMAT_VERSION = 1
 _LONGEST_NAME = 100

@@ -15,9 +15,9 @@ from sdaeto_agents.evaluation.tables import to_csv
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_agents.sweep.points import described
 from sdaeto_agents.sweep.store import FORMAT_VERSION, file_name, read_document
-from sdaeto_env.errors import InputError
-from sdaeto_env.files import write_text
-from sdaeto_env.scenario.model import stored_fields
+from sdaeto_env.scenario.stored import stored_fields
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.files import write_text
 
 MANIFEST, REPORTS, FRONTS = "sweep.json", "reports", "fronts"
 FRONT_FIELDS = ("required_hit_rate", "energy_weight")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_agents.baselines.greedy.outlook import Outlook
-from sdaeto_env.jit import compiled, inlined
 from sdaeto_env.kernel.types import NONE, ROUNDING_MB
-from sdaeto_env.records import Array
+from sdaeto_env.support.jit import compiled, inlined
+from sdaeto_env.support.records import Array
 
 
 class Weights(NamedTuple):

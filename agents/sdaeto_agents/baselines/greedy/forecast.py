@@ -3,10 +3,10 @@
 import numpy as np
 
 from sdaeto_agents.baselines.greedy.outlook import Outlook
-from sdaeto_env.jit import compiled, inlined
 from sdaeto_env.kernel.types import NONE, ratio
-from sdaeto_env.records import Array
 from sdaeto_env.scheme.rules import start_time
+from sdaeto_env.support.jit import compiled, inlined
+from sdaeto_env.support.records import Array
 
 
 @compiled

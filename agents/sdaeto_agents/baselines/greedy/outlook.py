@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_env.jit import compiled
-from sdaeto_env.records import Array
+from sdaeto_env.support.jit import compiled
+from sdaeto_env.support.records import Array
 
 
 class Outlook(NamedTuple):

@@ -11,12 +11,10 @@ from sdaeto_agents.baselines.dispatch import earliest_finish
 from sdaeto_agents.baselines.greedy.build import Weights, build_plan
 from sdaeto_agents.baselines.greedy.forecast import forecast_score
 from sdaeto_agents.baselines.greedy.outlook import Outlook, order_by_worth
-from sdaeto_env.jit import entry_point
-from sdaeto_env.records import Array
+from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.quantities import bounds
-from sdaeto_env.view import View
-
-LONG_TAIL = 100  # services; tuned like the policy's other constants
+from sdaeto_env.support.jit import entry_point
+from sdaeto_env.support.records import Array
 
 
 class Choice(NamedTuple):
@@ -116,14 +114,11 @@ class Greedy(Baseline):
 
 
 def _believed_popularity(view: View) -> Array:
-    """Observed popularity, with an estimate's two known faults mended."""
+    """Observed popularity, with a guess for the newcomers, of which an estimate knows nothing."""
     popularity, new = view.popularity, view.newcomers
     if view.scenario.observed_popularity == "true" and view.scenario.trace is None:
         return popularity
-    if len(popularity) > LONG_TAIL:  # the prior of services that nobody asks for adds up
-        popularity -= popularity.min() * (1 - (LONG_TAIL / len(popularity)) ** 2)
-        popularity /= popularity.sum()
-    if new.any():  # it knows nothing of newcomers, but the scenario says what they are like
+    if new.any():
         typical = sum(bounds(view.scenario.new_popularity)) / 2
         popularity *= (1 - typical) ** new.sum()
         popularity[new] += (1 - popularity.sum()) / new.sum()

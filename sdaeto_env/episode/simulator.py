@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.errors import InputError
-from sdaeto_env.jit import entry_point
 from sdaeto_env.kernel.layout import observation_size
 from sdaeto_env.kernel.step import step_envs
 from sdaeto_env.kernel.types import NONE, Batch, State, Term, state_layout
-from sdaeto_env.records import Array, Layout
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.jit import entry_point
+from sdaeto_env.support.records import Array, Layout
 from sdaeto_env.world.draw import draw_world
-from sdaeto_env.world.recipe import Recipe
+from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.types import World
 
 MAX_BYTES = 16 * 10**9
@@ -32,11 +32,11 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, num_envs: int, *, record: bool = False) -> None:
         self.scenario = scenario
-        self.recipe = Recipe(scenario, recording=record)
+        self.spec = WorldSpec(scenario, recording=record)
         self.shape = (num_envs, observation_size(scenario.num_servers))
         self.seeds = [-1] * num_envs
         self.resets = [0] * num_envs
-        world, state = self.recipe.layout(), state_layout(self.recipe)
+        world, state = self.spec.layout(), state_layout(self.spec)
         _check_memory([world, state], num_envs)
         self.batch = Batch(
             World(**_allocate(world, num_envs)),
@@ -45,7 +45,7 @@ class Simulator:
             rewards=np.zeros((len(Term), num_envs)),
             truncated=np.zeros(num_envs, bool),
         )
-        self.batch.worlds.rules[:] = self.recipe.rules
+        self.batch.worlds.rules[:] = self.spec.rules
         self.batch.states.legal[:, -1] = True  # the cloud, even before a reset
         self._link()
 
@@ -72,7 +72,7 @@ class Simulator:
 
     def load(self, env: int, seed: int) -> None:
         """Give an env a new world. Its next step brings up the first decision."""
-        draw_world(self.recipe, seed, self.worlds[env])
+        draw_world(self.spec, seed, self.worlds[env])
         self.seeds[env] = seed
         self.rewind(env)
 

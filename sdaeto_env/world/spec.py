@@ -1,28 +1,28 @@
 """What all worlds of one scenario have in common, worked out once."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
-from sdaeto_env.errors import InputError
-from sdaeto_env.records import Array, Layout
+from sdaeto_env.scenario.files import check_files, scenario_inputs
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.quantities import bounds
+from sdaeto_env.support.records import Array, Layout
 from sdaeto_env.world.radio import radio_rules
 from sdaeto_env.world.types import HOST, MICROSERVICE, RULES, SERVICE, SUMMARY, TASK
 
 
-class Recipe:
+class WorldSpec:
     """A scenario joined with its files: sizes, constant tables and the layout of a world."""
 
     def __init__(self, scenario: Scenario, *, recording: bool = False) -> None:
         self.scenario = scenario
-        self.inputs = inputs = scenario._inputs()
+        self.inputs = inputs = scenario_inputs(scenario)
         self.catalog = catalog = inputs.catalog if inputs else None
         self.counts = inputs.counts if inputs else None
-        self._check_files()
+        if inputs:
+            check_files(scenario, inputs)
         self.estimated = self.counts is not None or scenario.observed_popularity == "estimated"
         self.rules = self._rules(recording)
 
@@ -84,35 +84,6 @@ class Recipe:
         }
         values = dict(scenario) | derived
         return np.array([tuple(values[name] for name in RULES.names or ())], RULES)[0]
-
-    def _check_files(self) -> None:
-        scenario, inputs = self.scenario, self.inputs
-        if inputs is None:
-            return
-        available = {
-            "num_services": inputs.service_names,
-            "num_servers": inputs.sites and inputs.sites.names,
-            "num_ues": inputs.users and inputs.users.names,
-        }
-        for field, names in available.items():
-            if names and getattr(scenario, field) > len(names):
-                raise InputError(
-                    f"{field} is {getattr(scenario, field)}, but the file has only {len(names)}. "
-                    f"Lower {field}, or leave it out to use them all."
-                )
-        if scenario.trace is None or self.counts is None:
-            return
-        intervals, start = self.counts.shape[0], scenario.trace.start or 0
-        if start >= intervals:
-            raise InputError(
-                f"trace.start is {start}, but the trace has {intervals} intervals. Lower it."
-            )
-        if intervals - start <= scenario.num_epochs:
-            warnings.warn(
-                f"An episode needs {scenario.num_epochs + 1} intervals and the trace offers "
-                f"{intervals - start}, so it wraps round. Lower num_epochs or trace.interval_s.",
-                stacklevel=2,
-            )
 
 
 def zipf(count: int, exponent: float) -> Array:

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from sdaeto_agents.ceiling.demand import Demand, hindsight
-from sdaeto_agents.ceiling.relaxation import Relaxation
-from sdaeto_env.errors import InputError, whole_number
+from sdaeto_agents.bound.demand import Demand, hindsight
+from sdaeto_agents.bound.relaxation import Relaxation
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.world.recipe import Recipe
+from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env.world.spec import WorldSpec
 
 MAX_EPOCH_SIZE = 100_000
 MAX_EPISODE_SIZE = 5_000_000
@@ -41,10 +41,10 @@ def with_gaps(results: pd.DataFrame, bounds: dict[int, float]) -> pd.DataFrame:
 
 def check_size(scenario: Scenario) -> None:
     """Refuse, whatever the seed, a scenario whose programme would take too long."""
-    recipe = Recipe(scenario, recording=False)
+    spec = WorldSpec(scenario, recording=False)
     tasks = scenario.num_ues * scenario.slots_per_epoch
-    subtasks, links = tasks * recipe.longest_chain, scenario.num_services * recipe.longest_chain
-    size = subtasks + min(subtasks, links, recipe.num_microservices) * scenario.num_servers
+    subtasks, links = tasks * spec.longest_chain, scenario.num_services * spec.longest_chain
+    size = subtasks + min(subtasks, links, spec.num_microservices) * scenario.num_servers
     if size > MAX_EPOCH_SIZE:
         raise InputError(
             f"This scenario is too large for the bound: an epoch's subtasks and placements number "

@@ -5,9 +5,9 @@ import pytest
 
 from sdaeto_agents import evaluate, optimal_score, score_bound, scoreboard
 from sdaeto_agents.baselines.registry import BASELINES
-from sdaeto_agents.ceiling.program import Part, Program
-from sdaeto_env.errors import InputError
+from sdaeto_agents.bound.program import Part, Program
 from sdaeto_env.scenario.loading import load_scenario
+from sdaeto_env.support.errors import InputError
 
 URBAN = {"radio": "path_loss", "backhaul": True, "backfill": True, "input_kb": (50, 400)}
 UNEQUAL = {"microservice_size_mb": (2, 15), "server_capacity_mb": (5, 25)}

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from sdaeto_env.env import EdgeEnv
+from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.pictures.frame import Frame
 from sdaeto_env.pictures.snapshot import Snapshot, take_snapshot
 from sdaeto_env.pictures.text import describe
-from sdaeto_env.records import Array
+from sdaeto_env.support.records import Array
 
 if TYPE_CHECKING:
     from sdaeto_env.pictures.screen import NotebookScreen, WindowScreen

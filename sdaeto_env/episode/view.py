@@ -4,13 +4,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sdaeto_env.catalog import Catalog
+from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.kernel.types import DEPLOYMENT, IDLE, OFFLOADING
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.simulator import Simulator
-from sdaeto_env.world.chance import Stream, stream_keys
+from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.draw import epoch_catalog
+from sdaeto_env.world.streams import Stream, stream_keys
 
 Phase = Literal["deployment", "offloading", "idle"]
 _PHASES: dict[int, Phase] = {DEPLOYMENT: "deployment", OFFLOADING: "offloading", IDLE: "idle"}

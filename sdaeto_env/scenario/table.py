@@ -2,14 +2,15 @@
 
 import pandas as pd
 
-from sdaeto_env.scenario.model import Scenario, stored_fields
+from sdaeto_env.scenario.parameters import Parameters
+from sdaeto_env.scenario.stored import stored_fields
 
 
-def field_table(scenario: Scenario) -> pd.DataFrame:
+def field_table(scenario: Parameters) -> pd.DataFrame:
     """One row per field: its value, unit and meaning."""
     values = stored_fields(scenario)
     rows = {}
-    for name, field in Scenario.model_fields.items():
+    for name, field in Parameters.model_fields.items():
         extra = field.json_schema_extra
         rows[name] = {
             "value": str(values.get(name, "none")),

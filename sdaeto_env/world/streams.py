@@ -10,9 +10,9 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from sdaeto_env.jit import compiled, compiled_lean, inlined
-from sdaeto_env.records import Array
-from sdaeto_env.scheme.rules import stable_order
+from sdaeto_env.support.jit import compiled, compiled_lean, inlined
+from sdaeto_env.support.records import Array
+from sdaeto_env.support.sorting import stable_order
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sdaeto_env.kernel.types import TOTALS, State
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sdaeto_env.errors import InputError
+from sdaeto_env.support.errors import InputError
 
 
 @contextmanager

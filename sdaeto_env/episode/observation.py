@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from sdaeto_env.errors import InputError
 from sdaeto_env.kernel.layout import (
     ITEM_SIZE,
     ROW_SIZE,
@@ -16,7 +15,8 @@ from sdaeto_env.kernel.layout import (
     Row,
     observation_size,
 )
-from sdaeto_env.records import Array
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 
 if TYPE_CHECKING:
     import pandas as pd

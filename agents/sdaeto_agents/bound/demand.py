@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_env.jit import compiled_lean
+from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.kernel.types import OFFLOADING
-from sdaeto_env.records import Array
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.simulator import Simulator
+from sdaeto_env.support.jit import compiled_lean
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.radio import rate_bps
 from sdaeto_env.world.types import World
 

@@ -1,8 +1,8 @@
 import pytest
 
 from sdaeto_agents import optimal_score, score_bound
-from sdaeto_env.env import EdgeEnv
-from sdaeto_env.errors import InputError
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.support.errors import InputError
 
 SMALL = {
     "num_servers": 1,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.records import Array
+from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.simulator import Simulator
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.draw import epoch_catalog
 from sdaeto_env.world.types import World
 
@@ -18,7 +18,7 @@ def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
     """Sections of figures, then `files` and `warnings`. Services are those of the first epoch."""
     simulator = Simulator(scenario, 1)
     simulator.load(0, seed)
-    world, inputs = simulator.worlds[0], simulator.recipe.inputs
+    world, inputs = simulator.worlds[0], simulator.spec.inputs
     sections = {
         "counts": {
             "servers": scenario.num_servers,

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_agents.ceiling.demand import Demand
-from sdaeto_agents.ceiling.program import Part, Program
+from sdaeto_agents.bound.demand import Demand
+from sdaeto_agents.bound.program import Part, Program
 from sdaeto_env.kernel.types import ROUNDING_MB
-from sdaeto_env.records import Array
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
 
 # Ages at which unfinished work is counted, in units of an even share of a slot's work.

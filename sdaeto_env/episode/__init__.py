@@ -1,0 +1,1 @@
+"""What can be read of a run: the simulator, its view, metrics, log and snapshots."""
