@@ -21,8 +21,8 @@ _SOURCES_AT_ONCE = 64
 
 def backhaul_delays(
     topology: Topology, sites: Places | None, hop_s: float, payload_bits: float
-) -> tuple[NDArray[np.float64], list[str]]:
-    """Delays between all sites, or all nodes if there are none, and notes on how they came."""
+) -> tuple[NDArray[np.float64], NDArray[np.int64], list[str]]:
+    """Delays and hops between all sites, or all nodes if there are none, and notes on them."""
     label = topology.report.source
     count = len(topology.ids if sites is None else sites.names)
     what = "nodes" if sites is None else "sites"
@@ -46,7 +46,22 @@ def backhaul_delays(
     nodes, row = np.unique(node_of_end, return_inverse=True)
     batches = np.split(nodes, range(_SOURCES_AT_ONCE, len(nodes), _SOURCES_AT_ONCE))
     delay_s = [dijkstra(graph, directed=False, indices=batch)[:, node_of_end] for batch in batches]
-    return np.concatenate(delay_s)[row], notes
+    hops = [_hops(graph, batch)[:, node_of_end] for batch in batches]
+    return np.concatenate(delay_s)[row], np.concatenate(hops)[row], notes
+
+
+def _hops(graph: csr_array, sources: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Links on the shortest path from each source to each node."""
+    tolled = graph.copy()
+    tolled.data += 1e-12  # Of equally fast paths, this picks the one with the fewest links.
+    _, before = dijkstra(tolled, directed=False, indices=sources, return_predecessors=True)
+    hops = (before >= 0).astype(np.int64)
+    before = np.where(before >= 0, before, sources[:, None])
+    # Each round doubles the stretch of the path that is counted.
+    while (further := np.take_along_axis(hops, before, 1)).any():
+        hops += further
+        before = np.take_along_axis(before, before, 1)
+    return hops
 
 
 def _best_links(topology: Topology, hop_s: float, payload_bits: float) -> csr_array:

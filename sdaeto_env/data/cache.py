@@ -11,7 +11,9 @@ Parsed = TypeVar("Parsed")
 Stamp = tuple[int, int] | None
 
 # These options act on what has been parsed.
-_LATER_OPTIONS = frozenset({"interval_s", "start", "part", "empty", "join", "area", "strays"})
+_LATER_OPTIONS = frozenset(
+    {"interval_s", "start", "part", "empty", "join", "area", "strays", "start_s"}
+)
 _CACHED_FILES = 16
 
 

@@ -6,12 +6,11 @@ from collections import Counter, defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.data.columns import Column, Wanted
 from sdaeto_env.data.services import Services, build_services, real_name
 from sdaeto_env.data.sources import CatalogSource
-from sdaeto_env.data.table import Table
-from sdaeto_env.data.times import read_times_s
-from sdaeto_env.data.traces import TIME_NAMES
+from sdaeto_env.data.text.columns import Column, Wanted
+from sdaeto_env.data.text.table import Table
+from sdaeto_env.data.text.times import TIME_NAMES, read_times_s
 
 _TRACE = Wanted("", None, ("traceid", "trace"))
 _CALLER = Wanted("", None, ("um", "caller", "upstream"))

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data.calls import is_call_table, read_calls
-from sdaeto_env.data.columns import Column, Wanted
 from sdaeto_env.data.images import read_images
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name, size_unit
 from sdaeto_env.data.sources import CatalogSource
-from sdaeto_env.data.table import Table, read_content
+from sdaeto_env.data.text.columns import Column, Wanted
+from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
 

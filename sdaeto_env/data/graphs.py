@@ -9,7 +9,7 @@ import networkx as nx
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.sources import TopologySource
-from sdaeto_env.data.text import read_utf8
+from sdaeto_env.data.text.encodings import read_utf8
 from sdaeto_env.support.errors import InputError
 
 Attributes = dict[str, Any]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import clean, header_key
-from sdaeto_env.data.numbers import parse_number
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name
+from sdaeto_env.data.text.columns import clean, header_key
+from sdaeto_env.data.text.numbers import parse_number
 from sdaeto_env.support.errors import InputError
 
 _SHAPE = 'Expected images like {"name": ..., "layers": [{"digest": ..., "size": ...}]}.'

@@ -15,23 +15,25 @@ from sdaeto_env.data.cache import Stamp, parsed, stamp
 from sdaeto_env.data.catalogs import read_catalog
 from sdaeto_env.data.intervals import cut_intervals
 from sdaeto_env.data.join import by_rank, join
-from sdaeto_env.data.layout import Points, distance_notes, on_map, select
+from sdaeto_env.data.layout import MapPositions, distance_warnings, on_map, select, tracks_on_map
 from sdaeto_env.data.places import read_places
-from sdaeto_env.data.report import Report
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import (
     CatalogSource,
     SitesSource,
     Source,
     TopologySource,
     TraceSource,
+    TracksSource,
     UsersSource,
 )
 from sdaeto_env.data.topologies import read_topology
 from sdaeto_env.data.traces import read_trace
+from sdaeto_env.data.tracks import Tracks, read_tracks
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
 
-__all__ = ["Inputs", "Points", "Report", "load_inputs"]
+__all__ = ["FileReport", "Inputs", "MapPositions", "Tracks", "load_inputs"]
 
 S = TypeVar("S", bound=Source)
 
@@ -48,11 +50,14 @@ class Inputs:
     """In the order of `service_names`. Sizes and costs that the source lacks are NaN."""
     popularity: NDArray[np.float64] | None = None
     """The catalog's own; it sums to 1."""
-    sites: Points | None = None
-    users: Points | None = None
+    sites: MapPositions | None = None
+    users: MapPositions | None = None
+    tracks: Tracks | None = None
     backhaul_s: NDArray[np.float64] | None = None
     """Between the sites, or between the topology's nodes if there are no sites."""
-    reports: tuple[Report, ...] = ()
+    backhaul_hops: NDArray[np.int64] | None = None
+    """The links on each of those shortest paths; the fewest, where paths tie."""
+    reports: tuple[FileReport, ...] = ()
 
 
 def load_inputs(
@@ -61,6 +66,7 @@ def load_inputs(
     catalog: Any = None,
     sites: Any = None,
     users: Any = None,
+    tracks: Any = None,
     topology: Any = None,
     max_services: int | None = None,
     hop_s: float = 0.002,
@@ -79,6 +85,7 @@ def load_inputs(
     network = (
         _source(SitesSource, sites),
         _source(UsersSource, users),
+        _source(TracksSource, tracks),
         _source(TopologySource, topology),
     )
     services, warning = _load_services(*demand, max_services, tuple(map(stamp, demand)))
@@ -98,7 +105,9 @@ def _combine(services: Inputs, network: Inputs) -> Inputs:
         services,
         sites=network.sites,
         users=network.users,
+        tracks=network.tracks,
         backhaul_s=network.backhaul_s,
+        backhaul_hops=network.backhaul_hops,
         reports=services.reports + network.reports,
     )
 
@@ -158,12 +167,13 @@ def _cut_note(kept: NDArray[np.int64], count: int, weights: NDArray[np.float64] 
 def _load_network(
     sites_source: SitesSource | None,
     users_source: UsersSource | None,
+    tracks_source: TracksSource | None,
     topology_source: TopologySource | None,
     hop_s: float,
     payload_bits: float,
     stamps: tuple[Stamp, ...],
 ) -> Inputs:
-    site_places = sites = users = backhaul_s = None
+    site_places = sites = users = tracks = backhaul_s = hops = None
     reports = []
     if sites_source:
         site_places = select(parsed(read_places, sites_source), sites_source)
@@ -174,13 +184,30 @@ def _load_network(
         user_places = select(parsed(read_places, users_source), users_source)
         users = on_map(user_places, site_places or user_places)
         _freeze(users.xy_m, users.speed_ghz, users.capacity_mb)
-        reports.append(user_places.report.noting(*distance_notes(sites, users) if sites else ()))
+        reports.append(user_places.report.warning(*distance_warnings(sites, users.xy_m)))
+    if tracks_source:
+        fixes = parsed(read_tracks, tracks_source)
+        tracks = tracks_on_map(fixes, site_places)
+        _freeze(tracks.first_row, tracks.time_s, tracks.xy_m)
+        if (start_s := tracks_source.start_s or 0) > (end_s := tracks.time_s.max()):
+            raise InputError(
+                f"{tracks_source.label}: start_s is {start_s:g}, but the tracks end after "
+                f"{end_s:g} s. Lower it."
+            )
+        reports.append(fixes.report.warning(*distance_warnings(sites, tracks.xy_m)))
     if topology_source:
         topology = parsed(read_topology, topology_source)
-        backhaul_s, notes = backhaul_delays(topology, site_places, hop_s, payload_bits)
-        _freeze(backhaul_s)
+        backhaul_s, hops, notes = backhaul_delays(topology, site_places, hop_s, payload_bits)
+        _freeze(backhaul_s, hops)
         reports.append(topology.report.noting(*notes))
-    return Inputs(sites=sites, users=users, backhaul_s=backhaul_s, reports=tuple(reports))
+    return Inputs(
+        sites=sites,
+        users=users,
+        tracks=tracks,
+        backhaul_s=backhaul_s,
+        backhaul_hops=hops,
+        reports=tuple(reports),
+    )
 
 
 def _freeze(*arrays: NDArray[Any] | None) -> None:

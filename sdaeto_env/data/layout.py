@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from sdaeto_env.data.geo import EARTH_RADIUS_M, project_m, unit_vectors
 from sdaeto_env.data.places import Places
 from sdaeto_env.data.sources import PointsSource
+from sdaeto_env.data.tracks import Fixes, Tracks
 from sdaeto_env.support.errors import InputError
 
 _STRAY_FACTOR = 10
@@ -15,7 +17,7 @@ _LEAST_STRAY_M = 5_000.0
 _LEAST_CROWD = 5
 
 
-class Points(NamedTuple):
+class MapPositions(NamedTuple):
     """Places in metres east and north of the origin. Speeds and capacities are NaN if unknown."""
 
     names: tuple[str, ...]
@@ -42,8 +44,21 @@ def select(places: Places, source: PointsSource) -> Places:
     return places
 
 
-def on_map(places: Places, anchor: Places) -> Points:
+def on_map(places: Places, anchor: Places) -> MapPositions:
     """`places` on the map whose origin is the centre of `anchor`."""
+    return MapPositions(places.names, _xy_m(places, anchor), places.speed_ghz, places.capacity_mb)
+
+
+def tracks_on_map(fixes: Fixes, sites: Places | None) -> Tracks:
+    """Tracks on the map of the sites, or else round the middle of their bounding box."""
+    xy_m = _xy_m(fixes, sites or fixes)
+    if sites is None:
+        xy_m -= (xy_m.min(axis=0) + xy_m.max(axis=0)) / 2
+    first_row = np.searchsorted(fixes.track, np.arange(len(fixes.names) + 1))
+    return Tracks(fixes.names, first_row.astype(np.int64), fixes.time_s, xy_m)
+
+
+def _xy_m(places: Places | Fixes, anchor: Places | Fixes) -> NDArray[np.float64]:
     if places.in_degrees != anchor.in_degrees:
         degrees, metres = (places, anchor) if places.in_degrees else (anchor, places)
         raise InputError(
@@ -51,18 +66,19 @@ def on_map(places: Places, anchor: Places) -> Points:
             f"{metres.report.field} ({metres.report.source}) in metres. Give both in the same."
         )
     if places.in_degrees:
-        xy_m = project_m(places.coordinates, anchor.coordinates)
-    else:
-        xy_m = places.coordinates - anchor.coordinates.mean(axis=0)
-    return Points(places.names, xy_m, places.speed_ghz, places.capacity_mb)
+        return project_m(places.coordinates, anchor.coordinates)
+    return places.coordinates - anchor.coordinates.mean(axis=0)
 
 
-def distance_notes(sites: Points, users: Points) -> list[str]:
-    """A note if the users' map lies wholly apart from that of the sites."""
-    gap_m = np.linalg.norm(users.xy_m, axis=1).min() - np.linalg.norm(sites.xy_m, axis=1).max()
+def distance_warnings(sites: MapPositions | None, xy_m: NDArray[np.float64]) -> list[str]:
+    """A warning if most UEs are far from every site."""
+    if sites is None:
+        return []
+    sample_m = xy_m[:: len(xy_m) // 10_000 + 1]
+    gap_m = np.median(KDTree(sites.xy_m).query(sample_m)[0])
     if gap_m <= _LEAST_STRAY_M:
         return []
-    return [f"every user is over {gap_m // 1000:,.0f} km from every site; check the coordinates"]
+    return [f"most positions are {gap_m // 1000:,.0f} km or more from every site; check both files"]
 
 
 def _inside(places: Places, area: tuple[float, float, float, float]) -> NDArray[np.bool_]:

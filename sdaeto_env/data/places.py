@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import Column, Wanted, is_missing
-from sdaeto_env.data.report import Report, Tally
+from sdaeto_env.data.report import FileReport, Tally
 from sdaeto_env.data.services import MB_PER_UNIT, size_unit
-from sdaeto_env.data.sources import PointsSource, SitesSource
-from sdaeto_env.data.table import Table, read_content
+from sdaeto_env.data.sources import PlacedSource, PointsSource, SitesSource
+from sdaeto_env.data.text.columns import Column, Wanted, is_missing
+from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.support.errors import InputError
 
 LATITUDE_NAMES = ("latitude", "lat", "latitudedeg", "latdeg")
@@ -40,7 +40,7 @@ class Places(NamedTuple):
     """[latitude, longitude] or [x, y]."""
     speed_ghz: NDArray[np.float64]
     capacity_mb: NDArray[np.float64]
-    report: Report
+    report: FileReport
 
     def keep(self, kept: NDArray[np.bool_], reason: str) -> "Places":
         """Leave out the other places, and report why."""
@@ -55,33 +55,45 @@ class Places(NamedTuple):
         )
 
 
+class Axes:
+    """The two columns of a position: those that the user chose, else degrees, else metres."""
+
+    def __init__(self, source: PlacedSource) -> None:
+        degrees = {
+            "latitude": Wanted("latitude_column", source.latitude_column, LATITUDE_NAMES),
+            "longitude": Wanted("longitude_column", source.longitude_column, LONGITUDE_NAMES),
+        }
+        metres = {
+            "x": Wanted("x_column", source.x_column, _X_NAMES),
+            "y": Wanted("y_column", source.y_column, _Y_NAMES),
+        }
+        self._chosen = [p for p in (degrees, metres) if any(axis.chosen for axis in p.values())]
+        self._pairs = self._chosen or [degrees, metres]
+
+    def wanted(self, keys: list[str]) -> dict[str, Wanted]:
+        """The first pair that the header has, or nothing."""
+        return next((p for p in self._pairs if all(a.keys_in(keys) for a in p.values())), {})
+
+    def read(self, table: Table, columns: dict[str, Column]) -> tuple[bool, NDArray[np.float64]]:
+        """Whether the coordinates are degrees, and [latitude, longitude] or [x, y] by row."""
+        if "latitude" in columns:
+            return True, _degrees(table, columns["latitude"], columns["longitude"])
+        return False, _metres(table, columns["x"], columns["y"], bool(self._chosen))
+
+
+def whole_id(cell: str) -> str:
+    return _WHOLE_FLOAT.sub(r"\1", cell)
+
+
 def read_places(source: PointsSource) -> Places:
     """Read every place that has coordinates."""
     field = "sites" if isinstance(source, SitesSource) else "users"
     if source.data and source.data.kind == "array":
         return _from_array(source.data.value(), source.label, field)
-    degrees = (
-        Wanted("latitude_column", source.latitude_column, LATITUDE_NAMES),
-        Wanted("longitude_column", source.longitude_column, LONGITUDE_NAMES),
-    )
-    metres = (
-        Wanted("x_column", source.x_column, _X_NAMES),
-        Wanted("y_column", source.y_column, _Y_NAMES),
-    )
-    pairs = [pair for pair in (degrees, metres) if any(axis.chosen for axis in pair)] or [
-        degrees,
-        metres,
-    ]
-
-    def present(keys: list[str]) -> list[tuple[Wanted, Wanted]]:
-        return [pair for pair in pairs if all(axis.keys_in(keys) for axis in pair)]
-
-    table = Table(source, *read_content(source), lambda keys: bool(present(keys)), _NEEDS)
-    pair = present(table.keys)[0]
-    wanted = {
-        "first": pair[0],
-        "second": pair[1],
-        "name": Wanted("name_column", source.name_column, _ID_NAMES),
+    axes = Axes(source)
+    table = Table(source, *read_content(source), lambda keys: bool(axes.wanted(keys)), _NEEDS)
+    wanted = axes.wanted(table.keys) | {
+        "name": Wanted("name_column", source.name_column, _ID_NAMES)
     }
     if isinstance(source, SitesSource):
         wanted["speed"] = Wanted("speed_column", source.speed_column, _SPEED_NAMES)
@@ -89,8 +101,7 @@ def read_places(source: PointsSource) -> Places:
     limits.check_limit(table.max_rows, limits.MAX_POINTS, "rows", source.label, "Use fewer.")
     columns = table.read(**wanted)
     table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
-    axes = (columns["first"], columns["second"])
-    coordinates = _degrees(table, *axes) if pair is degrees else _metres(table, *axes, pair[0])
+    in_degrees, coordinates = axes.read(table, columns)
     speed_ghz, capacity_mb = np.full((2, len(coordinates)), np.nan)
     if column := columns.get("speed"):
         speed_ghz = _positive(table, column) / (1000 if column.key.endswith("mhz") else 1)
@@ -98,11 +109,11 @@ def read_places(source: PointsSource) -> Places:
         capacity_mb = _positive(table, column) * MB_PER_UNIT[size_unit(column.key)]
     names = tuple(map(str, range(len(coordinates))))
     if column := columns.get("name"):
-        cells = (_WHOLE_FLOAT.sub(r"\1", column.values[code]) for code in column.codes)
+        cells = (whole_id(column.values[code]) for code in column.codes)
         names = tuple(f"row {row}" if is_missing(cell) else cell for row, cell in enumerate(cells))
-    report = table.tally.report(field, "latitude and longitude" if pair is degrees else "metres")
+    report = table.tally.report(field, "latitude and longitude" if in_degrees else "metres")
     places = Places(
-        names, "name" in columns, pair is degrees, coordinates, speed_ghz, capacity_mb, report
+        names, "name" in columns, in_degrees, coordinates, speed_ghz, capacity_mb, report
     )
     return places.keep(np.isfinite(coordinates.sum(axis=1)), "no coordinates")
 
@@ -115,13 +126,13 @@ def _degrees(table: Table, north: Column, east: Column) -> NDArray[np.float64]:
     return np.stack([latitude, longitude], 1)
 
 
-def _metres(table: Table, east: Column, north: Column, x: Wanted) -> NDArray[np.float64]:
+def _metres(table: Table, east: Column, north: Column, is_chosen: bool) -> NDArray[np.float64]:
     axes = []
     for column in (east, north):
         axes.append(table.numbers(column) * (1000 if column.key.endswith("km") else 1))
         column.refuse(np.abs(axes[-1]) > 1e9, "is too far away. Give metres.")
     coordinates = np.stack(axes, 1)
-    if east.key == "x" and not x.chosen and _look_like_degrees(coordinates):
+    if east.key == "x" and not is_chosen and look_like_degrees(coordinates):
         raise table.header_error(
             "x and y span less than a metre, so they may be degrees. Set longitude_column and "
             "latitude_column if they are, else x_column and y_column."
@@ -129,7 +140,7 @@ def _metres(table: Table, east: Column, north: Column, x: Wanted) -> NDArray[np.
     return coordinates
 
 
-def _look_like_degrees(coordinates: NDArray[np.float64]) -> bool:
+def look_like_degrees(coordinates: NDArray[np.float64]) -> bool:
     known = coordinates[np.isfinite(coordinates).all(axis=1)]
     return len(known) > 1 and np.abs(known).max() <= 180 and 0 < np.ptp(known, axis=0).max() < 1
 
@@ -148,7 +159,7 @@ def _from_array(xy_m: NDArray[np.float64], label: str, field: str) -> Places:
         raise InputError(
             f"{field}: {label}, row {bad[0]}: {xy_m[bad[0]]} is no place. Give metres."
         )
-    if _look_like_degrees(xy_m):
+    if look_like_degrees(xy_m):
         raise InputError(
             f"{field}: {label} spans less than a metre. For degrees, pass a DataFrame with "
             "latitude and longitude columns."

@@ -6,7 +6,7 @@ from typing import SupportsInt
 
 
 @dataclass(frozen=True)
-class Report:
+class FileReport:
     """`rows` counts the records read (rows, images or links), those skipped included."""
 
     field: str
@@ -15,11 +15,16 @@ class Report:
     rows: int
     skipped: dict[str, int]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    """Guesses that change results, and what was left out: shown without being asked for."""
 
-    def noting(self, *notes: str) -> "Report":
+    def warning(self, *warnings: str) -> "FileReport":
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def noting(self, *notes: str) -> "FileReport":
         return replace(self, notes=(*self.notes, *notes))
 
-    def skipping(self, reason: str, count: int) -> "Report":
+    def skipping(self, reason: str, count: int) -> "FileReport":
         return replace(self, skipped={**self.skipped, reason: count}) if count else self
 
 
@@ -29,6 +34,7 @@ class Tally:
 
     source: str
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     rows: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
 
@@ -36,6 +42,8 @@ class Tally:
         if count:
             self.skipped[reason] += int(count)
 
-    def report(self, field: str, format: str) -> Report:
-        notes = tuple(dict.fromkeys(self.notes))
-        return Report(field, self.source, format, self.rows, dict(self.skipped), notes)
+    def report(self, field: str, format: str) -> FileReport:
+        notes, warnings = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.warnings))
+        return FileReport(
+            field, self.source, format, self.rows, dict(self.skipped), notes, warnings
+        )

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import lookalike_notes
-from sdaeto_env.data.report import Report, Tally
+from sdaeto_env.data.report import FileReport, Tally
+from sdaeto_env.data.text.columns import lookalike_notes
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
 
@@ -44,7 +44,7 @@ class Services(NamedTuple):
     microservice_names: tuple[str, ...]
     catalog: Catalog
     popularity: NDArray[np.float64] | None
-    report: Report
+    report: FileReport
 
     def take(self, services: NDArray[np.int64]) -> "Services":
         """These services in this order, with only the microservices that they use."""

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from sdaeto_env.data.snapshot import Snapshot
+from sdaeto_env.data.memory import InMemoryData
 from sdaeto_env.support.errors import suggestion
 
 
@@ -42,7 +42,9 @@ class Source(BaseModel):
     kinds: ClassVar[tuple[str, ...]] = ("array", "DataFrame")
 
     path: Path | None = Field(None, description="The file, plain or gzipped.")
-    data: Snapshot | None = Field(None, description="In-memory data in place of a file; copied.")
+    data: InMemoryData | None = Field(
+        None, description="In-memory data in place of a file; copied."
+    )
     encoding: str | None = Field(
         None, description="Text encoding, such as `cp1251`. Default: detected."
     )
@@ -74,13 +76,13 @@ class Source(BaseModel):
 
     @field_validator("data", mode="before")
     @classmethod
-    def _copied(cls, value: Any) -> Snapshot | None:
+    def _copied(cls, value: Any) -> InMemoryData | None:
         if value is None:
             return None
-        snapshot = value if isinstance(value, Snapshot) else Snapshot(value)
-        if snapshot.kind not in cls.kinds:
-            raise ValueError(f"expected a path or {' or '.join(cls.kinds)}, not {snapshot.kind}")
-        return snapshot
+        copied = value if isinstance(value, InMemoryData) else InMemoryData(value)
+        if copied.kind not in cls.kinds:
+            raise ValueError(f"expected a path or {' or '.join(cls.kinds)}, not {copied.kind}")
+        return copied
 
     @field_validator("encoding")
     @classmethod
@@ -173,14 +175,19 @@ class CatalogSource(TableSource):
     )
 
 
-class PointsSource(TableSource):
-    """Places. An array holds x and y in metres."""
+class PlacedSource(TableSource):
+    """A table with a position in each row."""
 
     name_column: str | None = _column("names")
     latitude_column: str | None = _column("latitude in degrees")
     longitude_column: str | None = _column("longitude in degrees")
     x_column: str | None = _column("metres east")
     y_column: str | None = _column("metres north")
+
+
+class PointsSource(PlacedSource):
+    """Places. An array holds x and y in metres."""
+
     area: tuple[Number, Number, Number, Number] | None = Field(
         None,
         description="Keep this box: [south, west, north, east] in degrees, or "
@@ -200,6 +207,26 @@ class SitesSource(PointsSource):
 
 class UsersSource(PointsSource):
     """Where the UEs stand."""
+
+
+class TracksSource(PlacedSource):
+    """Where each UE is over time: a table of id, time and position, or SUMO FCD XML."""
+
+    kinds: ClassVar[tuple[str, ...]] = ("DataFrame",)
+
+    time_column: str | None = _column("a position's time")
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = Field(
+        None, description="Unit of numeric times. Default: from the header or the epoch, else s."
+    )
+    day_first: bool | None = Field(
+        None, description="Whether 01/02/2024 is 1 February. Default: as the other dates show."
+    )
+    start_s: Number | None = Field(
+        None,
+        ge=0,
+        description="Seconds after the earliest time at which an episode starts. Default: drawn "
+        "at each reset.",
+    )
 
 
 class TopologySource(Source):

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import clean, header_key, is_missing
 from sdaeto_env.data.geo import arc_m, unit_vectors
 from sdaeto_env.data.graphs import Attributes, read_graph
-from sdaeto_env.data.numbers import parse_number
 from sdaeto_env.data.places import LATITUDE_NAMES, LONGITUDE_NAMES
-from sdaeto_env.data.report import Report
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import TopologySource
+from sdaeto_env.data.text.columns import clean, header_key, is_missing
+from sdaeto_env.data.text.numbers import parse_number
 from sdaeto_env.support.errors import InputError, suggestion
 
 _DELAY_UNITS = {"ms": 1e-3, "us": 1e-6, "s": 1.0}
@@ -42,7 +42,7 @@ class Topology(NamedTuple):
     delay_s: NDArray[np.float64]
     length_m: NDArray[np.float64]
     speed_bps: NDArray[np.float64]
-    report: Report
+    report: FileReport
 
 
 def read_topology(source: TopologySource) -> Topology:

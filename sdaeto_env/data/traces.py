@@ -8,21 +8,14 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import Column, Wanted, clean, header_key, lookalike_notes
-from sdaeto_env.data.numbers import parse_number
-from sdaeto_env.data.report import Report, Tally
+from sdaeto_env.data.report import FileReport, Tally
 from sdaeto_env.data.sources import TraceSource
-from sdaeto_env.data.table import Table, read_content
-from sdaeto_env.data.times import read_times_s
+from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, lookalike_notes
+from sdaeto_env.data.text.numbers import parse_number
+from sdaeto_env.data.text.table import Table, read_content
+from sdaeto_env.data.text.times import TIME_NAMES, read_times_s
 from sdaeto_env.support.errors import InputError
 
-_TIME_STEMS = (
-    *("timestamp", "time", "datetime", "arrivaltime", "arrival", "starttime", "starttimestamp"),
-    *("start", "requesttime", "eventtime", "submittime", "gmtcreate", "createdat", "created"),
-    *("ts", "t", "unixtime", "epoch", "endtimestamp", "endtime", "date", "minute", "hour"),
-)
-_TIME_ENDINGS = ("", "s", "sec", "seconds", "ms", "us", "ns", "utc", "unixnano")
-TIME_NAMES = tuple(stem + ending for stem in _TIME_STEMS for ending in _TIME_ENDINGS)
 _FUNCTION_NAMES = ("hashfunction", "func", "function", "functionname", "functionid", "funcname")
 _APP_NAMES = ("hashapp", "app", "application", "appname", "appid")
 _SERVICE_NAMES = (
@@ -47,7 +40,7 @@ class Trace(NamedTuple):
     counts: csr_array
     step_s: float | None
     """The length of a row, if the input comes in intervals."""
-    report: Report
+    report: FileReport
 
 
 def read_trace(source: TraceSource) -> Trace:

@@ -19,6 +19,7 @@ COUNT_OF_FILE = {
     "sites": "num_servers",
     "topology": "num_servers",
     "users": "num_ues",
+    "tracks": "num_ues",
 }
 
 
@@ -39,6 +40,8 @@ def scenario_inputs(scenario: Parameters) -> "Inputs | None":
 
 def counts_from_files(scenario: Parameters) -> dict[str, int]:
     """The counts that the user left to the files."""
+    if scenario.users and scenario.tracks:
+        raise InputError("users and tracks both say where the UEs are. Give only one of them.")
     given = scenario.model_fields_set
     wanted = {c for file, c in COUNT_OF_FILE.items() if getattr(scenario, file) and c not in given}
     if not wanted or (inputs := scenario_inputs(scenario)) is None:
@@ -46,7 +49,7 @@ def counts_from_files(scenario: Parameters) -> dict[str, int]:
     items: dict[str, Any] = {
         "num_services": inputs.service_names,
         "num_servers": inputs.sites.names if inputs.sites else inputs.backhaul_s,
-        "num_ues": inputs.users and inputs.users.names,
+        "num_ues": (ues := inputs.users or inputs.tracks) and ues.names,
     }
     for name in wanted:
         try:
@@ -61,7 +64,7 @@ def check_files(scenario: Parameters, inputs: "Inputs") -> None:
     available = {
         "num_services": inputs.service_names,
         "num_servers": inputs.sites and inputs.sites.names,
-        "num_ues": inputs.users and inputs.users.names,
+        "num_ues": (ues := inputs.users or inputs.tracks) and ues.names,
     }
     for field, names in available.items():
         if names and getattr(scenario, field) > len(names):

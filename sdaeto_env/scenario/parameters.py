@@ -13,6 +13,7 @@ from sdaeto_env.data.sources import (
     SitesSource,
     TopologySource,
     TraceSource,
+    TracksSource,
     UsersSource,
 )
 from sdaeto_env.scenario.quantities import Length, NonNegative, Positive, Share
@@ -125,5 +126,6 @@ class Parameters(BaseModel):
     catalog: CatalogSource | None = _field(None, "", "Services and their microservices.")
     sites: SitesSource | None = _field(None, "", "Where the servers are.")
     users: UsersSource | None = _field(None, "", "Where the UEs are.")
+    tracks: TracksSource | None = _field(None, "", "Where the UEs are over time.")
     topology: TopologySource | None = _field(None, "", "The backhaul between the servers.")
     workload: Workload | None = _field(None, "", "A function that draws an epoch's requests.")

@@ -15,7 +15,7 @@ from sdaeto_env.world.streams import Stream, shuffled, stream_keys, uniform
 from sdaeto_env.world.types import World
 
 if TYPE_CHECKING:
-    from sdaeto_env.data.inputs import Points
+    from sdaeto_env.data.inputs import MapPositions
 
 Keys = list[int]
 
@@ -95,7 +95,7 @@ def _subset(key: int, available: int, wanted: int) -> Array:
     return np.sort(shuffled(key, available)[:wanted])
 
 
-def _move_to_points(hosts: Array, points: "Points", key: int) -> Array:
+def _move_to_points(hosts: Array, points: "MapPositions", key: int) -> Array:
     rows = _subset(key, len(points.names), len(hosts))
     hosts["x_m"], hosts["y_m"] = points.xy_m[rows].T
     _prefer_given(hosts["speed_ghz"], points.speed_ghz[rows])

@@ -62,7 +62,7 @@ def test_strays_are_dropped_unless_wanted(save):
 
 def test_users_in_another_city_are_pointed_out():
     inputs = load_inputs(sites=[[0, 0]], users=[[90_000, 0]])
-    assert "over 90 km" in inputs.reports[1].notes[-1]
+    assert "90 km or more" in inputs.reports[1].warnings[-1]
 
 
 @pytest.mark.parametrize(

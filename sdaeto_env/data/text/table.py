@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import Column, Wanted, clean, header_key
-from sdaeto_env.data.header import find_header
-from sdaeto_env.data.numbers import mark_for_whole_numbers, parse_values, shown_mark
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.sources import TableSource
-from sdaeto_env.data.text import read_utf8
+from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key
+from sdaeto_env.data.text.encodings import read_utf8
+from sdaeto_env.data.text.header import find_header
+from sdaeto_env.data.text.numbers import mark_for_whole_numbers, parse_values, shown_mark
 from sdaeto_env.support.errors import InputError, suggestion
 
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum"})

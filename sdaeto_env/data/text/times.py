@@ -8,10 +8,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
-from sdaeto_env.data.columns import Column, is_missing
-from sdaeto_env.data.numbers import parse_number
-from sdaeto_env.data.table import Table
+from sdaeto_env.data.text.columns import Column, is_missing
+from sdaeto_env.data.text.numbers import parse_number
+from sdaeto_env.data.text.table import Table
 
+_TIME_STEMS = (
+    *("timestamp", "time", "datetime", "arrivaltime", "arrival", "starttime", "starttimestamp"),
+    *("start", "requesttime", "eventtime", "submittime", "gmtcreate", "createdat", "created"),
+    *("ts", "t", "unixtime", "epoch", "endtimestamp", "endtime", "date", "minute", "hour"),
+)
+_TIME_ENDINGS = ("", "s", "sec", "seconds", "ms", "us", "ns", "utc", "unixnano")
+TIME_NAMES = tuple(stem + ending for stem in _TIME_STEMS for ending in _TIME_ENDINGS)
 _SECONDS = {"d": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIT_WORDS = {
     "d": "days?",

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.data.columns import Column, is_missing
+from sdaeto_env.data.text.columns import Column, is_missing
 
 _SPACERS = " '\u2019\u202f\u2009"
 _GROUPERS = {".": "," + _SPACERS, ",": "." + _SPACERS}

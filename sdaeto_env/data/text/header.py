@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.columns import clean, header_key
+from sdaeto_env.data.text.columns import clean, header_key
 from sdaeto_env.support.errors import InputError
 
 _DELIMITERS = ",;\t| "

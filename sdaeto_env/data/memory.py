@@ -12,7 +12,7 @@ from sdaeto_env.support.catalog import Catalog
 Kind = Literal["array", "DataFrame", "graph", "Catalog"]
 
 
-class Snapshot:
+class InMemoryData:
     """Holds an array, a DataFrame, a networkx graph or a `Catalog` as it was when handed in."""
 
     def __init__(self, value: Any) -> None:
@@ -25,12 +25,12 @@ class Snapshot:
         return copy.deepcopy(self._value)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Snapshot) and self._digest == other._digest
+        return isinstance(other, InMemoryData) and self._digest == other._digest
 
     def __hash__(self) -> int:
         return hash(self._digest)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Snapshot":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "InMemoryData":
         return self  # Immutable, and Gymnasium deep-copies an env's arguments.
 
     def __repr__(self) -> str:
