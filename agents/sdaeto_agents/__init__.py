@@ -1,6 +1,8 @@
 """The competitors in the sdaeto environment, and how they are scored."""
 
 from sdaeto_agents.baselines.base import Baseline
+from sdaeto_agents.baselines.dispatch import earliest_finish, shortest_run
+from sdaeto_agents.baselines.sd_aeto import SdAeto
 from sdaeto_agents.bound.optimum import optimal_score
 from sdaeto_agents.bound.upper import score_bound
 from sdaeto_agents.evaluation.evaluate import evaluate
@@ -15,6 +17,8 @@ __all__ = [
     "REPORTING_SEEDS",
     "VALIDATION_SEEDS",
     "Baseline",
+    "SdAeto",
+    "earliest_finish",
     "evaluate",
     "format_table",
     "load_results",
@@ -24,6 +28,7 @@ __all__ = [
     "save_results",
     "score_bound",
     "scoreboard",
+    "shortest_run",
     "train",
     "training_statistics",
 ]

@@ -75,12 +75,12 @@ class ViewPolicy(Policy):
         if len(self._players) != 1:
             raise self._mismatch(1)
         baseline, view = self._players[0]
-        return baseline._decide(view)
+        return baseline.act(view)
 
     def _act_on_batch(self, observations: Array) -> Array:
         if len(observations) != len(self._players):
             raise self._mismatch(len(observations))
-        return np.array([baseline._decide(view) for baseline, view in self._players])
+        return np.array([baseline.act(view) for baseline, view in self._players])
 
     def _mismatch(self, count: int) -> InputError:
         return InputError(

@@ -1,39 +1,84 @@
 """What a hand-made policy has to say: a plan per epoch, and a target per subtask."""
 
-from typing import ClassVar, Literal
+import inspect
+import warnings
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdaeto_agents.baselines.checks import checked_plan, overfills
+from sdaeto_agents.baselines.dispatch import shortest_run
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.builtin import follow_plan, shortest_run
+from sdaeto_env.kernel.builtin import follow_plan
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scheme.planner import SdAetoPlanner
 from sdaeto_env.support.errors import InputError
 
 
-class Baseline:
-    """A policy that reads the env's `View`. As it stands it is SD-AETO: override what differs."""
+def _in_episode(method: Callable[..., Any]) -> Any:
+    """Make a method set its baseline up first, when it meets a new episode."""
+    resets = method.__name__ == "reset"
 
-    queue_order: ClassVar[Literal["priority", "arrival"] | None] = None
+    @wraps(method)
+    def prepared(self: "Baseline", view: View, *more: Any, **options: Any) -> Any:
+        if self._deciding:  # a policy that looks ahead may pass itself the view of a copied env
+            return method(self, view, *more, **options)
+        self._deciding = True
+        try:
+            known = view is self._known_view and view.episode == self._known_episode
+            if not known and self._take_up(view) and not resets:
+                self.reset(view)
+            return method(self, view, *more, **options)
+        finally:
+            self._deciding = False
+
+    vars(prepared)["sets_up"] = True
+    return prepared
+
+
+class Baseline:
+    """A policy that reads the env's `View`. As it stands it is SD-AETO: override what differs.
+
+    `plan`, `dispatch` and `act` can be called directly. They call `reset` when an episode is new.
+    """
+
+    queue_order: ClassVar[str | None] = None
     """The queue order that the policy is defined for, if it needs one."""
 
-    # What `act` has prepared for. Defaults stand here so that subclasses need no super() call.
-    _episode = _planned_epoch = -1
+    # Defaults stand here so that subclasses need no super() call.
+    _known_view: View | None = None
+    _known_episode = _planned_epoch = -1
+    _deciding = False
+    _warn: Callable[[str], object] = staticmethod(warnings.warn)  # `evaluate` puts its report here
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in ("reset", "plan", "dispatch", "act"):
+            method = inspect.getattr_static(cls, name)
+            if inspect.isfunction(method) and not hasattr(method, "sets_up"):
+                setattr(cls, name, _in_episode(method))
+
+    @_in_episode
     def reset(self, view: View) -> None:
         """Called before an episode's first decision."""
 
+    @_in_episode
     def plan(self, view: View) -> ArrayLike:
         """What to store in this epoch, as booleans by [server, microservice].
 
-        Copies that do not fit when their turn comes are left out.
+        Copies that do not fit when their turn comes are left out, with a warning.
         """
         return self._planner.plan(view.catalog, view.popularity, view.service_ids).placement
 
+    @_in_episode
     def dispatch(self, view: View) -> int:
         """The action for the subtask that is up."""
-        return shortest_run(view.options, view.legal, self._scratch)
+        return shortest_run(view)
 
+    @_in_episode
     def act(self, view: View) -> int:
         """The action for whatever is up. Override it only to decide offer by offer."""
         phase = view.phase
@@ -42,25 +87,41 @@ class Baseline:
         if phase == "idle":
             return len(view.legal) - 1
         if view.epoch != self._planned_epoch:
-            self._wanted = self._checked_plan(view)
-            self._planned_epoch = view.epoch
+            plan = checked_plan(self.plan(view), view, type(self).__name__)
+            if overfills(plan, view):
+                self._warn(
+                    "Its plan puts more on a server than fits, and the copies that came last were "
+                    "left out. Keep within view.servers['capacity_mb']."
+                )
+            self._wanted, self._planned_epoch = np.array(plan.T, order="C"), view.epoch
         return follow_plan(self._wanted[view.microservice], view.legal)
 
-    def _decide(self, view: View) -> int:
-        if view.episode != self._episode:
-            self._episode, self._planned_epoch = view.episode, -1
+    def cannot_follow(self, scenario: Scenario) -> Iterable[str]:
+        """What of the scenario this policy takes no account of, such as "the weight of peer_share".
+
+        `evaluate` puts a warning in its report for each.
+        """
+        return ()
+
+    def _take_up(self, view: View) -> bool:
+        """Follow this view from now on. True if it shows another episode than the last one did."""
+        if not isinstance(view, View):
+            raise InputError(
+                f"A Baseline reads env.unwrapped.view, and got a {type(view).__name__}. To act on "
+                "observations, call make_policy(baseline, env).predict."
+            )
+        if not view.episode:
+            raise InputError(
+                f"{type(self).__name__} reads an env that was never reset. Call its reset() first, "
+                "and pass make_policy the env that you step."
+            )
+        last = self._known_view
+        # A vector env makes new views of the same envs whenever it is asked.
+        same_env = last is not None and np.may_share_memory(last.legal, view.legal)
+        is_new = not same_env or view.episode != self._known_episode
+        self._known_view, self._known_episode = view, view.episode
+        if is_new:
             capacity_mb = view.servers["capacity_mb"]
             self._planner = SdAetoPlanner(capacity_mb, view.scenario.required_hit_rate)
-            self._scratch = np.empty(len(view.legal))
-            self._plan_shape = view.placement.shape
-            self.reset(view)
-        return self.act(view)
-
-    def _checked_plan(self, view: View) -> np.ndarray:
-        plan = np.asarray(self.plan(view))
-        if plan.shape != self._plan_shape:
-            raise InputError(
-                f"{type(self).__name__}.plan must return booleans by [server, microservice], of "
-                f"shape {self._plan_shape}, not {plan.shape}."
-            )
-        return np.array(plan.T, dtype=bool, order="C")
+            self._planned_epoch = -1
+        return is_new

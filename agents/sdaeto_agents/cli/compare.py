@@ -18,7 +18,7 @@ from sdaeto_agents.cli.options import (
 from sdaeto_agents.cli.terminal import progress_bar, say
 from sdaeto_agents.cli.train import DEFAULT_FOLDER
 from sdaeto_agents.evaluation.evaluate import evaluate, labelled
-from sdaeto_agents.evaluation.report import Report, check_folder
+from sdaeto_agents.evaluation.report import ComparisonReport, check_folder
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
 from sdaeto_env.scenario.model import Scenario
@@ -69,7 +69,7 @@ def compare(
         check_folder(out, overwrite=overwrite)
     with progress_bar((len(found) + bound) * len(episodes)) as advance:
         results = evaluate(found, chosen, episodes, bound=bound, progress=advance)
-    report = Report(results, baseline, groups)
+    report = ComparisonReport(results, baseline, groups)
     if out is not None:
         runs = {
             name: group

@@ -1,6 +1,7 @@
 """Running policies on the same seeds."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.lookup import find_policy, make_policy
-from sdaeto_agents.policies import Policy
+from sdaeto_agents.policies import Policy, ViewPolicy
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.envs.vector import EdgeVectorEnv
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
@@ -66,6 +67,14 @@ def evaluate(
                 progress("bound")
         results = with_gaps(results, bounds)
     results.attrs["scenario"] = stored_fields(scenario)
+    results.attrs["warnings"] = [
+        f"{label}: It takes no account of {part}."
+        for label, policy in entrants.items()
+        if isinstance(policy, ViewPolicy)
+        for part in policy._template.cannot_follow(scenario)
+    ]
+    for sentence in results.attrs["warnings"]:
+        warnings.warn(sentence, stacklevel=2)
     return results
 
 

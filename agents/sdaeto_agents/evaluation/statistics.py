@@ -24,28 +24,23 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
         metrics = [*HEADLINE, "peer_share", *results.columns.intersection(["gap_to_bound"])]
     columns: dict[str, pd.Series] = {}
     for metric in metrics:
-        samples = by_seed(results, metric)
-        mean, margin = samples.mean(), half_width(samples)
-        columns |= {metric: mean, f"{metric}_low": mean - margin, f"{metric}_high": mean + margin}
+        columns |= _mean_and_ends(metric, by_seed(results, metric))
     board = pd.DataFrame(columns)
     board.attrs["symmetric"] = True  # so it can be written with ±
-    board["reads"] = results.groupby("policy")["reads"].first()
+    if "reads" in results:
+        board["reads"] = results.groupby("policy")["reads"].first()
     return board.loc[by_seed(results, "score").mean().sort_values(ascending=False).index]
 
 
 def paired_differences(
     results: pd.DataFrame, baseline: str = "sd-aeto", metrics: Sequence[str] = HEADLINE
 ) -> pd.DataFrame:
-    """Each other policy minus `baseline`, seed by seed, with percentile bootstrap intervals."""
+    """Each other policy minus `baseline`, seed by seed, with Student's intervals."""
     columns: dict[str, pd.Series] = {}
     for metric in metrics:
         samples = by_seed(results, metric)
         differences = samples.sub(_column(samples, baseline), axis=0).drop(columns=baseline)
-        ends = [_bootstrap([differences[name].to_numpy()], np.mean) for name in differences]
-        low, high = np.reshape(ends, (-1, 2)).T
-        columns[metric] = differences.mean()
-        columns[f"{metric}_low"] = pd.Series(low, differences.columns)
-        columns[f"{metric}_high"] = pd.Series(high, differences.columns)
+        columns |= _mean_and_ends(metric, differences)
     return pd.DataFrame(columns)
 
 
@@ -79,8 +74,14 @@ def training_statistics(
 
 def by_seed(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     """A metric with a row per seed and a column per policy, if the results can be compared."""
-    if metric not in results:
-        raise InputError(f"The results have no {metric!r}. {suggestion(metric, results.columns)}")
+    for name in ("policy", "seed", "num_servers", metric):
+        if name not in results:
+            hint = (
+                suggestion(name, map(str, results.columns)) if len(results) else "They are empty."
+            )
+            raise InputError(f"The results have no {name!r}. {hint}")
+    if not pd.api.types.is_numeric_dtype(results[metric].infer_objects()):
+        raise InputError(f"The results' {metric!r} is not a number in every row. Name a metric.")
     if results["num_servers"].nunique() > 1:
         raise InputError(
             "These results mix numbers of servers. EUR falls as sleeping servers are added, so "
@@ -99,6 +100,11 @@ def half_width(samples: pd.DataFrame | pd.Series) -> Any:
     return stats.t.ppf(0.975, len(samples) - 1) * samples.sem()
 
 
+def _mean_and_ends(metric: str, samples: pd.DataFrame) -> dict[str, pd.Series]:
+    mean, margin = samples.mean(), half_width(samples)
+    return {metric: mean, f"{metric}_low": mean - margin, f"{metric}_high": mean + margin}
+
+
 def _column(samples: pd.DataFrame, policy: str) -> pd.Series:
     if policy not in samples:
         raise InputError(f"{policy!r} is not in the results. {suggestion(policy, samples.columns)}")
@@ -114,13 +120,17 @@ def _two_way(name: str, table: Array, statistic: Callable[[Array], Any]) -> dict
 
 
 def _bootstrap(samples: list[Array], statistic: Callable[..., Any]) -> tuple[float, float]:
-    if min(map(len, samples)) < 2:
+    count = min(map(len, samples))
+    if count < 2:
         return np.nan, np.nan
+    # Plain percentiles are too narrow on few samples, so they move out as Student's t does.
+    reach = np.sqrt(count / (count - 1)) * stats.t.ppf(0.975, count - 1)
     low, high = stats.bootstrap(
         samples,
         statistic,
         n_resamples=RESAMPLES,
         batch=100,
+        confidence_level=min(1 - 2 * stats.norm.sf(reach), 1 - 1 / RESAMPLES),
         method="percentile",
         rng=np.random.default_rng(0),  # the same results give the same report
     ).confidence_interval

@@ -27,6 +27,7 @@ def results_document(results: pd.DataFrame) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "sdaeto_version": results.attrs.get("sdaeto_version", __version__),
         "scenario": results.attrs.get("scenario"),
+        "warnings": list(results.attrs.get("warnings", [])),
         "results": records(results),
     }
 
@@ -44,11 +45,28 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     try:
         document = json.loads(file.read_bytes())
         version = document.get("format_version")
-    except (OSError, ValueError, AttributeError) as error:
+    except (OSError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(f"Cannot read results from {file} ({error}). Check the path.") from None
     check_version(version, FORMAT_VERSION, file)
-    if not isinstance(document.get("results"), list):
+    rows, warnings = document.get("results"), document.get("warnings", [])
+    if not isinstance(rows, list):
         raise InputError(f"{file} holds no results. Name a {RESULTS_FILE}.")
-    results = pd.DataFrame(document["results"])
+    if not all(map(_is_record, rows)) or not _is_list_of_text(warnings):
+        raise InputError(
+            f"{file} is damaged: its rows are not all records of numbers and text, or its warnings "
+            "are not sentences. Copy it again, or score anew."
+        )
+    results = pd.DataFrame(rows)
     results.attrs = {name: document.get(name) for name in ("scenario", "sdaeto_version")}
+    results.attrs["warnings"] = warnings
     return results
+
+
+def _is_record(row: object) -> bool:
+    return (
+        isinstance(row, dict) and bool(row) and not isinstance(row.get("score"), list | dict | str)
+    )
+
+
+def _is_list_of_text(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, str) for entry in value)

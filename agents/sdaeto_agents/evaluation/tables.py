@@ -16,11 +16,16 @@ _LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"[": "{[}", "]": "{]}"}
 
 def format_table(table: pd.DataFrame, style: str = "markdown") -> str:
     """A table of statistics as "text", "markdown", "latex" (for booktabs) or "csv"."""
+    table = table.to_frame() if isinstance(table, pd.Series) else table
     if style == "csv":
         return to_csv(table.reset_index())
     if style not in _STYLES:
         raise InputError(f"Unknown style {style!r}. {suggestion(style, [*_STYLES, 'csv'])}")
-    shown = [str(name) for name in table if not str(name).endswith(("_low", "_high"))]
+    table = table.set_axis([str(name) for name in table], axis="columns")
+    if table.columns.has_duplicates:
+        raise InputError("Two columns of the table have the same name. Rename one.")
+    ends = {f"{name}_{end}" for name in table for end in ("low", "high")}
+    shown = [name for name in table if name not in ends]
     rows = [[str(table.index.name or ""), *shown]]
     symmetric = table.attrs.get("symmetric", False)
     for label, row in table.iterrows():
@@ -39,7 +44,7 @@ def to_csv(table: pd.DataFrame) -> str:
     def guarded(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
-    return str(table.map(guarded).to_csv(index=False, lineterminator="\n"))
+    return str(table.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\n"))
 
 
 def _cell(row: pd.Series, name: str, symmetric: bool) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sdaeto_agents.evaluation.report import Report, check_folder
+from sdaeto_agents.evaluation.report import ComparisonReport, check_folder
 from sdaeto_agents.evaluation.store import RESULTS_FILE, save_results
 from sdaeto_agents.evaluation.tables import to_csv
 from sdaeto_agents.sweep.grid import Grid
@@ -65,7 +65,7 @@ def _write_reports(
                 groups.setdefault(group, []).append(label)
         runs = {group: [str(agents[name, one]) for one in ones] for group, ones in groups.items()}
         baseline = grid.baseline if grid.baseline in labels else labels[0]
-        Report(rows, str(baseline), groups).save(folder / name, runs, overwrite=False)
+        ComparisonReport(rows, str(baseline), groups).save(folder / name, runs, overwrite=False)
 
 
 def _write_fronts(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
