@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 from sdaeto_agents import evaluate
 from sdaeto_agents.cli.app import app
 from sdaeto_agents.paper import runner
-from sdaeto_agents.paper.experiments import STORAGE_RUNS, VARIANTS, Run
+from sdaeto_agents.paper.experiments import STORAGE_RUNS, VARIANTS, Experiment
 from sdaeto_agents.paper.report import PAGE_END, PAGE_START
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
@@ -20,7 +20,7 @@ def reproduce(*arguments):
 
 @pytest.mark.parametrize("policy", VARIANTS)
 def test_a_run_scores_as_the_policy_does(policy):
-    run = Run(policy, (("window_size", 30),))
+    run = Experiment(policy, (("window_size", 30),))
     measured = runner.measure(run, SMALL, SEEDS)
     played = evaluate(policy, SMALL, SEEDS, window_size=30).set_index("seed")
     pd.testing.assert_frame_equal(measured, played[measured.columns])

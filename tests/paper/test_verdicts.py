@@ -6,7 +6,7 @@ import pytest
 
 from sdaeto_agents.paper.experiments import PLOTS, all_runs
 from sdaeto_agents.paper.report import findings
-from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.results import Measurements
 from sdaeto_env.scenario.model import Scenario
 
 
@@ -32,7 +32,7 @@ def tables():
 
 
 def verdicts(tables):
-    found = findings(Results(Scenario(), tables))
+    found = findings(Measurements(Scenario(), tables))
     return {finding.claim: finding.verdict for topic in found.values() for finding in topic}
 
 
@@ -77,7 +77,7 @@ def test_a_departure_fails_its_claims_and_no_other(tables, policy, where, metric
 def test_intervals_are_students(tables):
     plot = next(plot for plot in PLOTS if plot.name == "eur_by_ues")
     spread = {run: table.assign(eur=[1.0, 2.0, 3.0]) for run, table in tables.items()}
-    first = Results(Scenario(), spread).summary(plot).iloc[0]
+    first = Measurements(Scenario(), spread).summary(plot).iloc[0]
     margin = 4.3027 / np.sqrt(3)  # t at 2 degrees of freedom, and a deviation of 1
     assert first[["low", "mean", "high"]].tolist() == pytest.approx(
         [2 - margin, 2, 2 + margin], abs=1e-4

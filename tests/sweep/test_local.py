@@ -9,14 +9,15 @@ import pandas as pd
 import pytest
 
 from sdaeto_agents import evaluate, load_results, score_bound
+from sdaeto_agents.parallel import attempt
 from sdaeto_agents.sweep.cells import Cell, run_cell
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_agents.sweep.runner import Sweep
 from sdaeto_agents.sweep.summary import _lines
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.version import __version__
+from tests.sweep.running import TINY, cell_files, finish
 
-TINY = 'scenarios = ["tiny"]\nseeds = "0:3"\n'
 FRONT = f"""{TINY}
 bound = true
 [[policies]]
@@ -28,26 +29,6 @@ algo = "cem"
 training_seeds = [0, 1, 2, 3, 4]
 settings = {{steps = 200, pairs = 4, threads = 1, checkpoints = 1, validation_seeds = 1}}
 """
-
-
-def cell_files(folder):
-    return {path: path.stat().st_mtime_ns for path in (folder / "cells").glob("[!.]*.json")}
-
-
-class InThisProcess:
-    """Workers without the cost of starting one."""
-
-    def run(self, cells, contents):
-        yield from ((cell, run_cell(cell, contents)) for cell in cells)
-
-
-def finish(tmp_path, text):
-    """Do a sweep's missing cells, and return their titles."""
-    (tmp_path / "grid.toml").write_text(text)
-    work, done = Sweep(Grid(tmp_path / "grid.toml"), tmp_path / "out"), []
-    work.run(InThisProcess(), done.append)
-    assert not work.failures
-    return done
 
 
 def test_a_sweep_matches_evaluate_and_a_rerun_adds_nothing(sweep, tmp_path):
@@ -105,35 +86,6 @@ def test_a_front_averages_training_seeds_and_follows_one_field_per_line():
     }
 
 
-def test_a_cell_is_redone_when_its_content_changes(tmp_path):
-    sites, code = tmp_path / "sites.csv", tmp_path / "mine.py"
-    sites.write_text("x,y\n0,0\n90,10\n")
-    code.write_text("def first(observation, mask):\n    return mask.argmax()\n")
-    finish(tmp_path, TINY + FRONT[FRONT.index("[[agents]]") :].replace("0, 1, 2, 3, 4", "0, 1"))
-    agent, other = sorted(tmp_path.glob("out/agents/*"))
-    agent = agent.rename(tmp_path / "agent")
-    text = TINY + 'policies = ["cloud", "mine.py:first", "agent"]\nset.sites = "sites.csv"'
-    assert len(finish(tmp_path, text)) == 3
-    os.utime(sites, (0, 0))
-    assert finish(tmp_path, text) == []
-    code.write_text(code.read_text().replace("argmax", "argmin"))
-    assert finish(tmp_path, text) == ["score mine.py:first on tiny"]
-    (agent / "weights.npz").write_bytes((other / "weights.npz").read_bytes())
-    assert finish(tmp_path, text) == ["score agent on tiny"]
-    sites.write_text("x,y\n0,0\n90,11\n")
-    assert len(finish(tmp_path, text)) == 3
-
-
-def test_damaged_cells_are_redone_and_newer_ones_refused(sweep, tmp_path):
-    text = TINY + 'policies = ["cloud"]'
-    finish(tmp_path, text)
-    (cell,) = cell_files(tmp_path / "out")
-    cell.write_text(cell.read_text()[:50])
-    assert finish(tmp_path, text) == ["score cloud on tiny"]
-    cell.write_text('{"format_version": 2}')
-    assert "Upgrade sdaeto" in sweep(text)[1]
-
-
 def test_a_failed_cell_or_killed_process_loses_nothing_else(sweep, tmp_path, fatal_policy):
     policies = ["fatal.py:once", "fatal.py:raises", "fatal.py:always", "cloud"]
     code, errors = sweep(f"{TINY}policies = {policies}", "--processes", "1")
@@ -178,6 +130,6 @@ def test_other_results_are_replaced_only_when_asked(sweep, tmp_path):
     assert len(pd.read_csv(tmp_path / "out" / "results.csv")) == 3
 
 
-def test_a_worker_of_another_version_declines():
-    cell = Cell("bound", "", load_scenario("tiny"), {}, {"seeds": [0]}, version="0.0.0.other")
-    assert "Install 0.0.0.other" in run_cell(cell, {}).error
+def test_a_worker_with_other_source_declines():
+    cell = Cell("bound", "", load_scenario("tiny"), {}, {"seeds": [0]}, source="other")
+    assert "other source code" in attempt(run_cell, cell, {}).cause

@@ -30,9 +30,7 @@ def reproduce(
     ] = None,
     scenario: ScenarioOption = "paper",
     assignments: SetOption = None,
-    processes: Annotated[
-        int, typer.Option(min=1, max=61, metavar="N", help="How many work at once.")
-    ] = 2,
+    processes: Annotated[int, typer.Option(min=1, metavar="N", help="How many work at once.")] = 2,
     page: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Also rewrite the verdict section of this page."),

@@ -8,9 +8,9 @@ import typer
 
 from sdaeto_agents.cli.options import SetOption, parse_assignments
 from sdaeto_agents.cli.terminal import progress_bar, say
+from sdaeto_agents.parallel import LocalWorkers, available_processors
 from sdaeto_agents.sweep.cluster import ClusterWorkers
 from sdaeto_agents.sweep.grid import Grid
-from sdaeto_agents.sweep.local import LocalWorkers, available_processors
 from sdaeto_agents.sweep.runner import Sweep, Workers
 from sdaeto_agents.sweep.summary import check_output
 from sdaeto_env.support.errors import InputError, whole_number
@@ -55,8 +55,13 @@ def sweep(
     check_output(out, overwrite=overwrite)
     work = Sweep(grid, out)
     try:
-        missing = work.count_missing()
+        missing, outdated = work.count_missing()
         say(f"{len(grid.entries)} entries on {len(grid.seeds)} seed(s): {missing} cell(s) to do")
+        if outdated:
+            say(
+                f"{outdated} of them are redone because sdaeto's source code has changed since "
+                f"they were done. The old cells and agents stay in {out}."
+            )
         if missing:
             workers: Workers = (
                 LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler, say)

@@ -15,10 +15,10 @@ from sdaeto_agents.paper.experiments import (
     STORAGE_RUNS,
     UES,
     VARIANTS,
-    Sweep,
+    Axis,
     redundancy_curve,
 )
-from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.paper.verdicts import (
     Finding,
     Verdict,
@@ -32,7 +32,7 @@ from sdaeto_agents.paper.verdicts import (
 )
 
 
-def offloading_findings(results: Results) -> Iterator[Finding]:
+def offloading_findings(results: Measurements) -> Iterator[Finding]:
     ours, best_rival = _means(results, SERVICE_ARRIVALS, "offloading_rate", best="max")
     yield Finding(
         "The offloading rate stays near 90% at every B_s",
@@ -73,7 +73,7 @@ def offloading_findings(results: Results) -> Iterator[Finding]:
     )
 
 
-def energy_findings(results: Results) -> Iterator[Finding]:
+def energy_findings(results: Measurements) -> Iterator[Finding]:
     ours, rival = _means(results, SERVICE_ARRIVALS, "eur", best="min")
     yield Finding(
         "EUR is near 0.2 and flat in B_s",
@@ -107,12 +107,12 @@ def energy_findings(results: Results) -> Iterator[Finding]:
     )
 
 
-def storage_findings(results: Results) -> Iterator[Finding]:
+def storage_findings(results: Measurements) -> Iterator[Finding]:
     degree = pd.DataFrame(
         {
             rate: pd.concat(
-                results.along(redundancy_curve(rate, sweep), "de_redundancy").mean()
-                for sweep in (SERVICE_ARRIVALS, SERVERS)
+                results.along(redundancy_curve(rate, axis), "de_redundancy").mean()
+                for axis in (SERVICE_ARRIVALS, SERVERS)
             ).to_numpy()
             for rate in REQUIRED_RATES
         }
@@ -135,12 +135,12 @@ def storage_findings(results: Results) -> Iterator[Finding]:
         "It falls as the required rate rises",
         ", ".join(f"{mean:.2f} at {rate}" for rate, mean in means.items()),
         judge((means.diff().dropna() < 0).all()),
-        "Means over both sweeps. A larger tree has more edges along which to drop copies.",
+        "Means over both axes. A larger tree has more edges along which to drop copies.",
     )
     yield _least_storage(results)
 
 
-def _least_storage(results: Results) -> Finding:
+def _least_storage(results: Measurements) -> Finding:
     plans = {policy: results.tables[run] for policy, run in STORAGE_RUNS.items()}
     optimum = plans["min-storage"]
     excess = {name: plans[name]["storage_mb"] / optimum["storage_mb"] - 1 for name in VARIANTS}
@@ -164,18 +164,20 @@ def _least_storage(results: Results) -> Finding:
     )
 
 
-def _means(results: Results, sweep: Sweep, metric: str, best: str) -> tuple[pd.Series, pd.Series]:
-    """SD-AETO's means along a sweep, and at each point the better stand-in's."""
-    rivals = pd.DataFrame([samples(results, name, sweep, metric).mean() for name in STAND_INS])
-    return samples(results, SD_AETO, sweep, metric).mean(), rivals.agg(best)
+def _means(
+    results: Measurements, axis: Axis, metric: str, best: str
+) -> tuple[pd.Series, pd.Series]:
+    """SD-AETO's means along an axis, and at each point the better stand-in's."""
+    rivals = pd.DataFrame([samples(results, name, axis, metric).mean() for name in STAND_INS])
+    return samples(results, SD_AETO, axis, metric).mean(), rivals.agg(best)
 
 
-def _lead(results: Results, sweeps: tuple[Sweep, ...], metric: str, sign: int) -> pd.Series:
+def _lead(results: Measurements, axes: tuple[Axis, ...], metric: str, sign: int) -> pd.Series:
     """At each point, whether SD-AETO is clearly above (sign 1) or below (-1) both stand-ins."""
     leads = []
-    for sweep in sweeps:
-        ours = sign * samples(results, SD_AETO, sweep, metric)
-        first, second = (sign * samples(results, name, sweep, metric) for name in STAND_INS)
+    for axis in axes:
+        ours = sign * samples(results, SD_AETO, axis, metric)
+        first, second = (sign * samples(results, name, axis, metric) for name in STAND_INS)
         ahead = clearly_above(ours, first) & clearly_above(ours, second)
-        leads.append(ahead.drop(0) if sweep is SERVERS else ahead)
+        leads.append(ahead.drop(0) if axis is SERVERS else ahead)
     return pd.concat(leads)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 Changes = tuple[tuple[str, float | None], ...]
 
 
-class Run(NamedTuple):
+class Experiment(NamedTuple):
     """One policy at one point, on every seed."""
 
     policy: str
@@ -14,7 +14,7 @@ class Run(NamedTuple):
     """Whether to record the policy's deployments instead of playing its episodes."""
 
 
-class Sweep(NamedTuple):
+class Axis(NamedTuple):
     """A scenario field and the values that it takes."""
 
     field: str
@@ -23,20 +23,18 @@ class Sweep(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """A run, repeated along a sweep."""
+    """A run, repeated along an axis."""
 
     label: str
-    run: Run
-    sweep: Sweep
+    run: Experiment
+    axis: Axis
 
-    def points(self) -> dict[float, Run]:
-        return {
-            value: changed(self.run, **{self.sweep.field: value}) for value in self.sweep.values
-        }
+    def points(self) -> dict[float, Experiment]:
+        return {value: changed(self.run, **{self.axis.field: value}) for value in self.axis.values}
 
 
 class Plot(NamedTuple):
-    """Curves over one sweep, with a panel per metric."""
+    """Curves over one axis, with a panel per metric."""
 
     topic: str
     name: str
@@ -45,19 +43,19 @@ class Plot(NamedTuple):
     curves: tuple[Curve, ...]
 
 
-def changed(run: Run, **changes: float | None) -> Run:
+def changed(run: Experiment, **changes: float | None) -> Experiment:
     """A run with further fields changed."""
     return run._replace(changes=tuple(sorted((dict(run.changes) | changes).items())))
 
 
-SERVICE_ARRIVALS = Sweep(
+SERVICE_ARRIVALS = Axis(
     "service_arrival_rate", "Service arrival rate $B_s$", tuple(n / 10 for n in range(11))
 )
-TASK_ARRIVALS = Sweep(
+TASK_ARRIVALS = Axis(
     "task_arrival_rate", "Task arrival rate $B_u$", tuple(n / 10 for n in range(1, 11))
 )
-SERVERS = Sweep("num_servers", "Servers", (0, 1, 2, 4, 6, 8, 10, 15, 20, 30, 40))
-UES = Sweep("num_ues", "UEs", (5, *range(10, 101, 10)))
+SERVERS = Axis("num_servers", "Servers", (0, 1, 2, 4, 6, 8, 10, 15, 20, 30, 40))
+UES = Axis("num_ues", "UEs", (5, *range(10, 101, 10)))
 
 SD_AETO = "sd-aeto"
 VARIANTS = (SD_AETO, "sd-aeto-services")
@@ -70,29 +68,29 @@ CRITICAL_WINDOW = 70  # the one from which the paper reads its critical UE count
 CRITICAL_RATES = (0.3, 0.6, 0.9)
 
 
-def policy_curve(policy: str, sweep: Sweep) -> Curve:
-    return Curve(policy, Run(policy), sweep)
+def policy_curve(policy: str, axis: Axis) -> Curve:
+    return Curve(policy, Experiment(policy), axis)
 
 
 def window_curve(size: int | None, **changes: float) -> Curve:
     label = "floating" if size is None else f"window {size}"
-    return Curve(label, changed(Run(SD_AETO), window_size=size, **changes), UES)
+    return Curve(label, changed(Experiment(SD_AETO), window_size=size, **changes), UES)
 
 
-def redundancy_curve(required_rate: float, sweep: Sweep) -> Curve:
-    run = changed(Run(SD_AETO, plans_only=True), required_hit_rate=required_rate)
-    if sweep is SERVERS:  # without a server nothing is stored, and there is no degree
+def redundancy_curve(required_rate: float, axis: Axis) -> Curve:
+    run = changed(Experiment(SD_AETO, plans_only=True), required_hit_rate=required_rate)
+    if axis is SERVERS:  # without a server nothing is stored, and there is no degree
         run = changed(run, service_arrival_rate=PEAK_SERVICE_ARRIVALS)
-        sweep = sweep._replace(values=sweep.values[1:])
-    return Curve(f"required rate {required_rate}", run, sweep)
+        axis = axis._replace(values=axis.values[1:])
+    return Curve(f"required rate {required_rate}", run, axis)
 
 
-def _policies(sweep: Sweep) -> tuple[Curve, ...]:
-    return tuple(policy_curve(policy, sweep) for policy in VARIANTS + STAND_INS)
+def _policies(axis: Axis) -> tuple[Curve, ...]:
+    return tuple(policy_curve(policy, axis) for policy in VARIANTS + STAND_INS)
 
 
-def _required_rates(sweep: Sweep) -> tuple[Curve, ...]:
-    return tuple(redundancy_curve(rate, sweep) for rate in REQUIRED_RATES)
+def _required_rates(axis: Axis) -> tuple[Curve, ...]:
+    return tuple(redundancy_curve(rate, axis) for rate in REQUIRED_RATES)
 
 
 _RATES = ("offloading_rate", "server_rate", "hit_rate")
@@ -142,15 +140,19 @@ PLOTS = (
 
 CRITICAL_CURVES = {
     rate: window_curve(CRITICAL_WINDOW, task_arrival_rate=rate)._replace(
-        sweep=UES._replace(values=tuple(range(5, 101, 5)))
+        axis=UES._replace(values=tuple(range(5, 101, 5)))
     )
     for rate in CRITICAL_RATES
 }
-STORAGE_RUNS = {policy: Run(policy, plans_only=True) for policy in (*VARIANTS, "min-storage")}
-FULL_QUOTA_RUN = changed(Run(SD_AETO), num_servers=max(SERVERS.values), required_hit_rate=1.0)
+STORAGE_RUNS = {
+    policy: Experiment(policy, plans_only=True) for policy in (*VARIANTS, "min-storage")
+}
+FULL_QUOTA_RUN = changed(
+    Experiment(SD_AETO), num_servers=max(SERVERS.values), required_hit_rate=1.0
+)
 
 
-def all_runs() -> list[Run]:
+def all_runs() -> list[Experiment]:
     """Every run, once."""
     curves = [*(curve for plot in PLOTS for curve in plot.curves), *CRITICAL_CURVES.values()]
     along_curves = [run for curve in curves for run in curve.points().values()]

@@ -14,7 +14,7 @@ from sdaeto_agents.paper.experiments import (
     WINDOWS,
     window_curve,
 )
-from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.paper.verdicts import (
     Finding,
     clearly_above,
@@ -30,7 +30,7 @@ from sdaeto_env.scheme import critical_ue_count
 _NEAR_UES = 10
 
 
-def latency_findings(results: Results) -> Iterator[Finding]:
+def latency_findings(results: Measurements) -> Iterator[Finding]:
     means = samples(results, SD_AETO, TASK_ARRIVALS, "makespan_s").mean()
     yield Finding(
         "Latency is stable near 0.3 s as B_u grows",
@@ -40,7 +40,7 @@ def latency_findings(results: Results) -> Iterator[Finding]:
     )
     with_priority, ours, without = (
         pd.concat(
-            [samples(results, name, sweep, "makespan_s") for sweep in (TASK_ARRIVALS, UES)],
+            [samples(results, name, axis, "makespan_s") for axis in (TASK_ARRIVALS, UES)],
             axis=1,
             ignore_index=True,
         )
@@ -59,7 +59,7 @@ def latency_findings(results: Results) -> Iterator[Finding]:
     yield _critical_count(results)
 
 
-def _floating_window(results: Results) -> Finding:
+def _floating_window(results: Measurements) -> Finding:
     def floating_wins(metric: str) -> pd.Series:
         floating = results.along(window_curve(None), metric)
         fixed = (results.along(window_curve(size), metric) for size in WINDOWS)
@@ -75,7 +75,7 @@ def _floating_window(results: Results) -> Finding:
     )
 
 
-def _critical_count(results: Results) -> Finding:
+def _critical_count(results: Measurements) -> Finding:
     def least_at(metric: str) -> pd.Series:
         curves = CRITICAL_CURVES.items()
         return pd.Series(

@@ -21,18 +21,18 @@ _MARKERS = "osD^v"
 
 
 def draw(plot: Plot, summary: pd.DataFrame) -> Figure:
-    """A figure of the means in `Results.summary`, with their intervals as bands."""
-    panels, sweep = len(plot.metrics), plot.curves[0].sweep
+    """A figure of the means in `Measurements.summary`, with their intervals as bands."""
+    panels, axis = len(plot.metrics), plot.curves[0].axis
     figure = Figure(figsize=(2.8 + 2.6 * panels, 3.9), dpi=100, layout="constrained")
     axes = figure.subplots(1, panels, sharey=True, squeeze=False)[0]
     for ax, metric in zip(axes, plot.metrics, strict=True):
-        styled_axes(ax).set(xlabel=sweep.label, ylabel=_AXIS_LABELS[metric])
+        styled_axes(ax).set(xlabel=axis.label, ylabel=_AXIS_LABELS[metric])
         for index, curve in enumerate(plot.curves):
             rows = summary[(summary["metric"] == metric) & (summary["curve"] == curve.label)]
             colour, marker = SERIES[index], _MARKERS[index]
             if curve.label == curve.run.policy:
                 colour, marker = policy_colour(curve.label), policy_marker(curve.label)
-            x = rows[sweep.field]
+            x = rows[axis.field]
             (line,) = ax.plot(x, rows["mean"], color=colour, marker=marker, markersize=4)
             line.set_label(curve.label)
             if curve.label == STAND_INS[1]:  # it mostly lies on the other, which must show through

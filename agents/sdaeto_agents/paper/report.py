@@ -13,7 +13,7 @@ from sdaeto_agents.paper.deployment_claims import (
 from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, PLOTS
 from sdaeto_agents.paper.latency_claims import latency_findings
 from sdaeto_agents.paper.plots import draw
-from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.paper.verdicts import NEAR, Finding
 from sdaeto_env.data.text import read_text
 from sdaeto_env.scenario.model import Scenario
@@ -34,7 +34,7 @@ _TOPICS = {
 _VERDICTS, _BY_SEED = "verdicts.md", "by_seed.csv"
 
 
-def findings(results: Results) -> dict[str, list[Finding]]:
+def findings(results: Measurements) -> dict[str, list[Finding]]:
     """The verdicts, by topic."""
     return {topic: list(find(results)) for topic, find in _TOPICS.items()}
 
@@ -52,7 +52,7 @@ def check_destination(folder: Path, page: Path | None, *, overwrite: bool) -> No
         raise InputError(f"Cannot write to {folder}. Pass another --out.")
 
 
-def save(results: Results, folder: Path, *, overwrite: bool = False) -> None:
+def save(results: Measurements, folder: Path, *, overwrite: bool = False) -> None:
     """Write each plot as PNG, PDF and CSV, the measurements by seed, and the verdicts."""
     write_text(folder / _BY_SEED, results.by_seed().to_csv(index=False), overwrite=overwrite)
     for plot in PLOTS:
@@ -67,7 +67,7 @@ def save(results: Results, folder: Path, *, overwrite: bool = False) -> None:
     )
 
 
-def update_page(page: Path, results: Results, folder: Path) -> None:
+def update_page(page: Path, results: Measurements, folder: Path) -> None:
     """Replace a page's verdict section, and put small copies of `folder`'s plots beside it."""
     before, after = _around_verdicts(page)
     for plot in PLOTS:
@@ -86,7 +86,7 @@ def _around_verdicts(page: Path) -> tuple[str, str]:
     return before, after
 
 
-def _markdown(results: Results, images: str, heading: str) -> str:
+def _markdown(results: Measurements, images: str, heading: str) -> str:
     seeds, scenario = results.seeds, _described(results.scenario)
     lines = [
         f"Means over {len(seeds)} seeds, {min(seeds)} to {max(seeds)}, on {scenario}.",

@@ -5,22 +5,22 @@ from typing import NamedTuple
 import pandas as pd
 
 from sdaeto_agents.evaluation.statistics import half_width
-from sdaeto_agents.paper.experiments import Curve, Plot, Run
+from sdaeto_agents.paper.experiments import Curve, Experiment, Plot
 from sdaeto_env.scenario.model import Scenario
 
 
-class Results(NamedTuple):
+class Measurements(NamedTuple):
     """Each run's metrics by seed, and the scenario that the runs change."""
 
     scenario: Scenario
-    tables: dict[Run, pd.DataFrame]
+    tables: dict[Experiment, pd.DataFrame]
 
     @property
     def seeds(self) -> list[int]:
         return next(iter(self.tables.values())).index.tolist()
 
     def along(self, curve: Curve, metric: str) -> pd.DataFrame:
-        """A metric with a row per seed and a column per value of the sweep."""
+        """A metric with a row per seed and a column per value of the axis."""
         return pd.DataFrame({x: self.tables[run][metric] for x, run in curve.points().items()})
 
     def summary(self, plot: Plot) -> pd.DataFrame:
@@ -30,7 +30,7 @@ class Results(NamedTuple):
             for curve in plot.curves:
                 samples = self.along(curve, metric)
                 mean, margin = samples.mean(), half_width(samples)
-                columns = {"metric": metric, "curve": curve.label, curve.sweep.field: mean.index}
+                columns = {"metric": metric, "curve": curve.label, curve.axis.field: mean.index}
                 interval = {"mean": mean, "low": mean - margin, "high": mean + margin}
                 parts.append(pd.DataFrame(columns | interval | {"seeds": len(samples)}))
         return pd.concat(parts, ignore_index=True)

@@ -1,21 +1,20 @@
 """Carrying out the runs, in several processes."""
 
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from collections.abc import Callable, Sequence
+from contextlib import closing
 
 import pandas as pd
 
 from sdaeto_agents.baselines.paper_variants import MinStorage, deployment_problem
 from sdaeto_agents.evaluation.evaluate import evaluate
-from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Run, all_runs
-from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Experiment, all_runs
+from sdaeto_agents.paper.results import Measurements
+from sdaeto_agents.parallel import Failure, LocalWorkers
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scheme import Deployment, SdAetoPlanner, deploy_by_service_tree, minimum_storage
+from sdaeto_env.support.errors import InputError
 
 
 def run_all(
@@ -23,17 +22,24 @@ def run_all(
     seeds: Sequence[int],
     processes: int = 2,
     progress: Callable[[str], object] | None = None,
-) -> Results:
+) -> Measurements:
     """Every run on every seed. The results do not depend on the number of processes."""
     runs, tables = all_runs(), {}
-    for run, table in zip(runs, _measure_each(runs, scenario, seeds, processes), strict=True):
-        tables[run] = table
-        if progress is not None:
-            progress(" ".join([run.policy, *(f"{name}={value}" for name, value in run.changes)]))
-    return Results(scenario, tables)
+    if processes > 1:  # so that the kernel is compiled once, not by each
+        measure(Experiment(SD_AETO), scenario, seeds[:1])
+    with closing(LocalWorkers(processes)) as workers:
+        for index, table in workers.run(measure, [(run, scenario, seeds) for run in runs]):
+            run = runs[index]
+            title = " ".join([run.policy, *(f"{name}={value}" for name, value in run.changes)])
+            if isinstance(table, Failure):
+                raise InputError(f"Cannot run {title}: {table.cause}")
+            tables[run] = table
+            if progress is not None:
+                progress(title)
+    return Measurements(scenario, {run: tables[run] for run in runs})
 
 
-def measure(run: Run, scenario: Scenario, seeds: Sequence[int]) -> pd.DataFrame:
+def measure(run: Experiment, scenario: Scenario, seeds: Sequence[int]) -> pd.DataFrame:
     """One run's metrics, by seed."""
     scenario = scenario.replace(**dict(run.changes))
     if run.plans_only:
@@ -44,26 +50,6 @@ def measure(run: Run, scenario: Scenario, seeds: Sequence[int]) -> pd.DataFrame:
     control = "deployment" if run.policy in VARIANTS else "joint"
     table = evaluate(run.policy, scenario, seeds, control=control).set_index("seed")
     return table.drop(columns="num_servers").select_dtypes("number")
-
-
-def _measure_each(
-    runs: list[Run], scenario: Scenario, seeds: Sequence[int], processes: int
-) -> Iterator[pd.DataFrame]:
-    job = partial(measure, scenario=scenario, seeds=seeds)
-    if processes == 1:
-        yield from map(job, runs)
-        return
-    measure(Run(SD_AETO), scenario, seeds[:1])  # so that the kernel is compiled once, not by each
-    pool = ProcessPoolExecutor(
-        processes,
-        multiprocessing.get_context("spawn"),
-        signal.signal,  # Ctrl-C is for this process, which then cancels what is left
-        (signal.SIGINT, signal.SIG_IGN),
-    )
-    try:
-        yield from pool.map(job, runs)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _plans(policy: str, env: EdgeEnv, seed: int) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from sdaeto_agents.evaluation.statistics import half_width
-from sdaeto_agents.paper.experiments import Sweep, policy_curve
-from sdaeto_agents.paper.results import Results
+from sdaeto_agents.paper.experiments import Axis, policy_curve
+from sdaeto_agents.paper.results import Measurements
 
 NEAR = 0.05  # how far a mean may be from a level, and how far a flat curve may move
 
@@ -34,9 +34,9 @@ def judge(passed: object, *, calibrated: bool = False) -> Verdict:
     return Verdict.CALIBRATED if calibrated else Verdict.HOLDS
 
 
-def samples(results: Results, policy: str, sweep: Sweep, metric: str) -> pd.DataFrame:
-    """A policy's metric, with a row per seed and a column per value of the sweep."""
-    return results.along(policy_curve(policy, sweep), metric)
+def samples(results: Measurements, policy: str, axis: Axis, metric: str) -> pd.DataFrame:
+    """A policy's metric, with a row per seed and a column per value of the axis."""
+    return results.along(policy_curve(policy, axis), metric)
 
 
 def clearly_above(upper: pd.DataFrame, lower: pd.DataFrame) -> pd.Series:

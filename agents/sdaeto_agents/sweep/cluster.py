@@ -1,16 +1,17 @@
 """Running cells on a Dask cluster that already exists."""
 
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from sdaeto_agents.sweep.cells import Cell, Outcome, run_cell
-from sdaeto_agents.sweep.parcels import Contents
+from sdaeto_agents.parallel import Failure, attempt
+from sdaeto_agents.sweep.bundles import Contents
+from sdaeto_agents.sweep.cells import Cell
 from sdaeto_env.support.errors import InputError
 
 CONNECT_TIMEOUT_S = 5.0
-_CUT_OFF = Outcome(error="The connection to the scheduler was lost.")
+_CUT_OFF = Failure("The connection to the scheduler was lost.")
 
 
 class ClusterWorkers:
@@ -37,57 +38,58 @@ class ClusterWorkers:
             notify("The scheduler has no workers yet. The sweep will wait for them.")
 
     def run(
-        self, cells: Sequence[Cell], contents: Contents
-    ) -> Generator[tuple[Cell, Outcome], None, None]:
-        """Yield each cell as it ends."""
+        self, function: Callable[..., Any], jobs: Sequence[tuple[Cell, Contents]]
+    ) -> Iterator[tuple[int, Any]]:
+        """As `LocalWorkers.run`. A file is sent once, however many cells need it."""
         from distributed import KilledWorker, as_completed
 
         if self._client.status != "running":
-            yield from ((cell, _CUT_OFF) for cell in cells)
+            yield from enumerate([_CUT_OFF] * len(jobs))
             return
-        digests = {digest for cell in cells for digest in cell.digests()}
+        contents = {digest: content for _, files in jobs for digest, content in files.items()}
         with warnings.catch_warnings():
             # Dask would have us scatter large files, but scattered data dies with its worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = {
-                digest: self._client.submit(bytes, contents[digest], key=f"file-{digest}")
-                for digest in digests
+                digest: self._client.submit(bytes, content, key=f"file-{digest}")
+                for digest, content in contents.items()
             }
 
-        def submit(cell: Cell) -> Any:
-            needed = {digest: shared[digest] for digest in cell.digests()}
-            return self._client.submit(_Call(cell), needed, pure=False)
+        def submit(index: int) -> Any:
+            cell, files = jobs[index]
+            needed = {digest: shared[digest] for digest in files}
+            return self._client.submit(_OpaqueCall(function, cell), needed, pure=False)
 
-        futures, suspects = {submit(cell): cell for cell in cells}, []
+        futures, suspects = {submit(index): index for index in range(len(jobs))}, []
         for future in as_completed(list(futures), loop=self._client.loop):
-            cell = futures.pop(future)
+            index = futures.pop(future)
             try:
-                yield cell, _outcome(future, KilledWorker)
+                yield index, _result(future, KilledWorker)
             except KilledWorker:
-                suspects.append(cell)
+                suspects.append(index)
         # Dask also blames the cells that waited behind one that kills workers, so try each alone.
-        for cell in suspects:
-            yield cell, _outcome(submit(cell)) if self._client.status == "running" else _CUT_OFF
+        for index in suspects:
+            yield index, _result(submit(index)) if self._client.status == "running" else _CUT_OFF
 
     def close(self) -> None:
         """Withdraw the cells that have not started, and leave the cluster running."""
         self._client.close()
 
 
-class _Call:
+class _OpaqueCall:
     """Keeps Dask from taking a cell's dataclasses apart in search of futures."""
 
-    def __init__(self, cell: Cell) -> None:
-        self._cell, self.__name__ = cell, cell.kind
+    def __init__(self, function: Callable[..., Any], cell: Cell) -> None:
+        self._function, self._cell, self.__name__ = function, cell, cell.kind
 
-    def __call__(self, contents: Contents) -> Outcome:
-        return run_cell(self._cell, contents)
+    def __call__(self, contents: Contents) -> Any:
+        return attempt(self._function, self._cell, contents)
 
 
-def _outcome(future: Any, *passed_on: type[Exception]) -> Outcome:
+def _result(future: Any, *passed_on: type[Exception]) -> Any:
     try:
         return future.result()
     except passed_on:
         raise
     except (Exception, CancelledError) as error:
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return Failure(f"{type(error).__name__}: {error}")

@@ -12,8 +12,8 @@ from sdaeto_agents.evaluation.seeds import checked_seeds
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
-from sdaeto_agents.sweep.parcels import located
-from sdaeto_agents.sweep.points import Point, Points, described, shown
+from sdaeto_agents.sweep.bundles import located
+from sdaeto_agents.sweep.points import GridPoint, ScenarioGrid, described, shown
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.support.errors import InputError, suggestion
@@ -22,10 +22,10 @@ MAX_ENTRIES = 20_000
 
 
 @dataclass(frozen=True)
-class Entry:
+class GridEntry:
     """A policy or an agent to train, on one scenario."""
 
-    point: Point
+    point: GridPoint
     group: str  # agents that differ in training seed alone share it
     policy: str | None  # to score or, with `training`, to imitate
     training: dict[str, Any] | None = None  # algo, seed and settings
@@ -54,7 +54,7 @@ class Grid:
         try:
             self.seeds = checked_seeds(spec.seeds)
             _check_count(spec, len(scenarios or spec.scenarios))
-            self.points = Points(spec, file.parent, scenarios, changes or {})
+            self.points = ScenarioGrid(spec, file.parent, scenarios, changes or {})
             self.entries = [entry for one in spec.policies for entry in self._to_score(one)]
             self.entries += [entry for one in spec.agents for entry in self._to_train(one)]
             self._check_labels()
@@ -62,19 +62,19 @@ class Grid:
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
 
-    def by_point(self) -> dict[Point, list[Entry]]:
+    def by_point(self) -> dict[GridPoint, list[GridEntry]]:
         """The entries that can be compared with each other."""
-        groups: dict[Point, list[Entry]] = {}
+        groups: dict[GridPoint, list[GridEntry]] = {}
         for entry in self.entries:
             groups.setdefault(entry.point, []).append(entry)
         return groups
 
-    def _to_score(self, spec: PolicySpec) -> Iterator[Entry]:
+    def _to_score(self, spec: PolicySpec) -> Iterator[GridEntry]:
         policy = self._find(spec.policy)
         for point in self.points.under(spec.vary):
-            yield Entry(point, spec.name or spec.policy, policy)
+            yield GridEntry(point, spec.name or spec.policy, policy)
 
-    def _to_train(self, spec: AgentSpec) -> Iterator[Entry]:
+    def _to_train(self, spec: AgentSpec) -> Iterator[GridEntry]:
         teacher = spec.imitate and self._find(spec.imitate)
         name = spec.name or (f"{spec.algo} after {spec.imitate}" if teacher else spec.algo)
         for values in itertools.product(*spec.tune.values()):
@@ -83,7 +83,7 @@ class Grid:
             group = described(name, {setting: shown(value) for setting, value in tuned.items()})
             for point, seed in itertools.product(self.points.under(spec.vary), spec.training_seeds):
                 training = {"algo": spec.algo, "seed": seed, "settings": settings}
-                yield Entry(point, group, teacher, training, tuple(tuned))
+                yield GridEntry(point, group, teacher, training, tuple(tuned))
 
     def _find(self, name: str) -> str:
         policy = located(name, self._folder)

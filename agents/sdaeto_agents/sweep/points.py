@@ -18,7 +18,7 @@ from sdaeto_env.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """A named scenario with a value for each field that the sweep varies for anyone."""
 
     name: str
@@ -30,7 +30,7 @@ class Point:
         return described(self.name, self.values)
 
 
-class Points:
+class ScenarioGrid:
     """Builds the scenarios. Named ones and `changes` replace the file's `scenarios` and `set`."""
 
     def __init__(
@@ -50,7 +50,7 @@ class Points:
             for name in names or spec.scenarios
         }
 
-    def under(self, own: Axes) -> list[Point]:
+    def under(self, own: Axes) -> list[GridPoint]:
         """Every scenario with every choice from the sweep's lists and from an entrant's own."""
         axes, points = self._vary | own, []
         for name, base in self._bases.items():
@@ -58,7 +58,7 @@ class Points:
                 chosen = self._resolved(dict(zip(axes, values, strict=True)))
                 scenario = base.replace(**self._fixed | chosen)
                 columns = {varied: self._value(scenario, varied) for varied in self.fields}
-                points.append(Point(name, scenario, columns))
+                points.append(GridPoint(name, scenario, columns))
         return points
 
     def _resolved(self, fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,20 +1,20 @@
 """A sweep from start to end: find what is missing, have it done, and sum it up."""
 
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sdaeto_agents.bound.upper import with_gaps
-from sdaeto_agents.sweep.cells import Cell
+from sdaeto_agents.parallel import Failure, LocalWorkers
+from sdaeto_agents.sweep.bundles import Bundler
+from sdaeto_agents.sweep.cells import Cell, run_cell
 from sdaeto_agents.sweep.cluster import ClusterWorkers
-from sdaeto_agents.sweep.grid import Entry, Grid
-from sdaeto_agents.sweep.local import LocalWorkers
-from sdaeto_agents.sweep.parcels import Packer
-from sdaeto_agents.sweep.points import Point, shown
-from sdaeto_agents.sweep.store import Store, file_name
+from sdaeto_agents.sweep.grid import Grid, GridEntry
+from sdaeto_agents.sweep.points import GridPoint, shown
+from sdaeto_agents.sweep.store import CellStore, file_name
 from sdaeto_agents.sweep.summary import write_summary
 from sdaeto_env.scenario.stored import stored_fields
 
@@ -25,15 +25,17 @@ class Sweep:
     """A grid's cells and the folder that keeps them."""
 
     def __init__(self, grid: Grid, out: Path) -> None:
-        self._grid, self._out, self._store, self._packer = grid, out, Store(out), Packer()
+        self._grid, self._out, self._store, self._bundler = grid, out, CellStore(out), Bundler()
         self.failures: dict[str, str] = {}  # why, by title
         self._first = [self._first_cell(entry) for entry in grid.entries]
         self._bounds = {point: self._bound_cell(point) for point in grid.by_point() if grid.bound}
 
-    def count_missing(self) -> int:
-        """How many cells `run` has to do."""
-        first = self._missing([*self._first, *self._bounds.values()])
-        return len(first) + sum(cell.kind == "train" for cell in first) + len(self._unscored())
+    def count_missing(self) -> tuple[int, int]:
+        """How many cells `run` has to do, and how many of those because the source has changed."""
+        cells = self._missing([*self._first, *self._bounds.values()])
+        cells += [replace(cell, kind="score") for cell in cells if cell.kind == "train"]
+        cells += self._unscored()
+        return len(cells), self._store.count_outdated(cells) if cells else 0
 
     def run(self, workers: Workers, progress: Callable[[str], object]) -> None:
         """Do the missing cells, saving each as it ends. New agents are scored in a second round."""
@@ -46,11 +48,11 @@ class Sweep:
         tables, agents, scenarios = [], {}, {}
         for entry, cell in zip(self._grid.entries, self._first, strict=True):
             scoring, report = self._scoring_cell(entry, cell), file_name(entry.point.label)
-            if scoring is None or (rows := self._store.rows(scoring)) is None:
+            if scoring is None or (result := self._store.result(scoring)) is None:
                 continue
-            table = pd.DataFrame([self._columns(entry) | row for row in rows])
-            if self._bounds and (bounds := self._store.rows(self._bounds[entry.point])):
-                table = with_gaps(table, {row["seed"]: row["score_bound"] for row in bounds})
+            table = pd.DataFrame([self._columns(entry) | row for row in result.rows])
+            if self._bounds and (bounds := self._store.result(self._bounds[entry.point])):
+                table = with_gaps(table, {row["seed"]: row["score_bound"] for row in bounds.rows})
             if entry.training and (folder := self._store.agent(cell)):
                 agents[report, entry.label] = folder
             tables.append(table)
@@ -62,13 +64,14 @@ class Sweep:
         return results
 
     def _do(self, cells: list[Cell], workers: Workers, progress: Callable[[str], object]) -> None:
-        with closing(workers.run(cells, self._packer.contents)) as ended:
-            for cell, outcome in ended:
-                if outcome.error is None:
-                    self._store.save(cell, outcome)
-                else:
-                    self.failures[f"{cell.kind} {cell.title}"] = outcome.error
-                progress(f"{cell.kind} {cell.title}{' (failed)' if outcome.error else ''}")
+        jobs = [(cell, cell.contents(self._bundler.contents)) for cell in cells]
+        for index, result in workers.run(run_cell, jobs):
+            cell, failed = cells[index], isinstance(result, Failure)
+            if failed:
+                self.failures[cell.task] = result.cause
+            else:
+                self._store.save(cell, result)
+            progress(f"{cell.task}{' (failed)' if failed else ''}")
 
     def _missing(self, cells: Iterable[Cell]) -> list[Cell]:
         return [
@@ -80,27 +83,27 @@ class Sweep:
         cells = (self._scoring_cell(entry, cell) for entry, cell in pairs if entry.training)
         return self._missing(cell for cell in cells if cell is not None)
 
-    def _first_cell(self, entry: Entry) -> Cell:
-        scenario, inputs = entry.point.scenario, self._packer.inputs(entry.point.scenario)
-        policy = None if entry.policy is None else self._packer.policy(entry.policy)
+    def _first_cell(self, entry: GridEntry) -> Cell:
+        scenario, inputs = entry.point.scenario, self._bundler.inputs(entry.point.scenario)
+        policy = None if entry.policy is None else self._bundler.policy(entry.policy)
         if entry.training:
             return Cell("train", entry.title, scenario, inputs, entry.training, policy)
         return Cell("score", entry.title, scenario, inputs, {"seeds": self._grid.seeds}, policy)
 
-    def _bound_cell(self, point: Point) -> Cell:
-        inputs = self._packer.inputs(point.scenario)
+    def _bound_cell(self, point: GridPoint) -> Cell:
+        inputs = self._bundler.inputs(point.scenario)
         return Cell("bound", point.label, point.scenario, inputs, {"seeds": self._grid.seeds})
 
-    def _scoring_cell(self, entry: Entry, first: Cell) -> Cell | None:
+    def _scoring_cell(self, entry: GridEntry, first: Cell) -> Cell | None:
         """The cell that gives an entry's rows; None while its agent is not trained."""
         if not entry.training:
             return first
         if (folder := self._store.agent(first)) is None:
             return None
-        agent, options = self._packer.policy(str(folder.absolute())), {"seeds": self._grid.seeds}
+        agent, options = self._bundler.policy(str(folder.absolute())), {"seeds": self._grid.seeds}
         return Cell("score", entry.title, first.scenario, first.inputs, options, agent)
 
-    def _columns(self, entry: Entry) -> dict[str, Any]:
+    def _columns(self, entry: GridEntry) -> dict[str, Any]:
         point = entry.point
         columns = {"report": file_name(point.label), "scenario": point.name} | point.values
         columns |= {"policy": entry.label, "group": entry.group}

@@ -15,7 +15,7 @@ Name = Annotated[str, Field(min_length=1)]
 Axes = dict[str, Annotated[list[Any], Field(min_length=1)]]
 
 
-class _Table(BaseModel):
+class _StrictTable(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True)
 
     @model_validator(mode="before")
@@ -31,7 +31,7 @@ class _Table(BaseModel):
         return table | {key: _dotted(table[key]) for key in table.keys() & {"set", "vary"}}
 
 
-class PolicySpec(_Table):
+class PolicySpec(_StrictTable):
     """A policy to score. `vary` multiplies the sweep's scenarios for it alone."""
 
     policy: Name
@@ -39,7 +39,7 @@ class PolicySpec(_Table):
     vary: Axes = {}
 
 
-class AgentSpec(_Table):
+class AgentSpec(_StrictTable):
     """Agents to train and score: one for each scenario, choice from `tune` and training seed."""
 
     algo: Name
@@ -51,7 +51,7 @@ class AgentSpec(_Table):
     vary: Axes = {}
 
 
-class SweepSpec(_Table):
+class SweepSpec(_StrictTable):
     """The whole file."""
 
     scenarios: list[Name] = Field(["paper"], min_length=1)

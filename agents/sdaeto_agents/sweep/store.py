@@ -3,83 +3,106 @@
 import hashlib
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from sdaeto_agents.learned.folder import DESCRIPTION, read_agent
+from sdaeto_agents.learned.folder import DESCRIPTION
 from sdaeto_agents.learned.run import CHECKPOINT
-from sdaeto_agents.sweep.cells import Cell, Outcome
+from sdaeto_agents.sweep.cells import Cell, CellResult
 from sdaeto_env.scenario.stored import check_version, stored_fields
-from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.files import atomic_path, write_text
+from sdaeto_env.version import __version__
 
 FORMAT_VERSION = 1
 _LONGEST_NAME = 100
 
 
-class Store:
+class CellStore:
     """The cells in a sweep's folder. Nothing in it is ever deleted."""
 
     def __init__(self, folder: Path) -> None:
         self._cells, self._agents = folder / "cells", folder / "agents"
 
-    def rows(self, cell: Cell) -> list[dict[str, Any]] | None:
-        """A scored cell's rows, or None if it is missing or damaged."""
-        rows = read_document(self._cells / f"{cell.id}.json").get("results")
-        whole = isinstance(rows, list) and len(rows) == len(cell.options["seeds"])
-        return rows if whole else None
+    def result(self, cell: Cell) -> CellResult | None:
+        """What a scored cell gave, or None if it is missing or damaged."""
+        document = self._read(cell)
+        return CellResult(document["results"]) if document else None
 
     def agent(self, cell: Cell) -> Path | None:
         """A trained cell's folder, or None if it is missing or damaged."""
-        name = read_document(self._cells / f"{cell.id}.json").get("agent")
-        if not isinstance(name, str):
+        if not (document := self._read(cell)):
             return None
-        try:
-            read_agent(self._agents / name, name)
-        except InputError:
-            return None
-        return self._agents / name
+        folder, digests = self._agents / document["agent"], document["agent_files"]
+        return folder if _file_digests(folder, digests) == digests else None
 
     def has(self, cell: Cell) -> bool:
-        return (self.agent(cell) if cell.kind == "train" else self.rows(cell)) is not None
+        return (self.agent(cell) if cell.kind == "train" else self.result(cell)) is not None
 
-    def save(self, cell: Cell, outcome: Outcome) -> None:
-        """Keep an outcome. The cell's file goes last, as it marks the work as done."""
-        document = {
+    def count_outdated(self, cells: Iterable[Cell]) -> int:
+        """How many of these cells have been done here, but only by other source code."""
+        sources: dict[str, list[object]] = {}
+        for old in map(read_document, self._cells.glob("[!.]*.json")):
+            sources.setdefault(f"{old.get('kind')} {old.get('title')}", []).append(
+                old.get("source")
+            )
+        return sum(cell.source not in sources.get(cell.task, [cell.source]) for cell in cells)
+
+    def save(self, cell: Cell, result: CellResult) -> None:
+        """Keep a result. The cell's file goes last, as it marks the work as done."""
+        document: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "sdaeto_version": cell.version,
+            "sdaeto_version": __version__,
+            "source": cell.source,
             "kind": cell.kind,
             "title": cell.title,
             "scenario": stored_fields(cell.scenario),
             "options": cell.options,
         }
-        if outcome.files is None:
-            document["results"] = outcome.rows
+        if result.files is None:
+            document["results"] = result.rows
         else:
             document["agent"] = name = f"{file_name(cell.title)}-{cell.id[:8]}"
-            self._save_agent(cell, outcome.files, self._agents / name)
+            document["agent_files"] = self._save_agent(cell, result.files, self._agents / name)
+        document["checksum"] = _checksum(cell, document)
         write_text(self._cells / f"{cell.id}.json", json.dumps(document) + "\n", overwrite=True)
 
-    def _save_agent(self, cell: Cell, files: dict[str, bytes], folder: Path) -> None:
+    def _read(self, cell: Cell) -> dict[str, Any]:
+        document = read_document(self._cells / f"{cell.id}.json")
+        return document if document.pop("checksum", None) == _checksum(cell, document) else {}
+
+    def _save_agent(self, cell: Cell, files: dict[str, bytes], folder: Path) -> dict[str, str]:
         # The worker knew its inputs by paths that are gone.
         description = json.loads(files[DESCRIPTION]) | {"scenarios": [stored_fields(cell.scenario)]}
         if cell.policy is not None:
             description["imitated"] = cell.policy.name
         files = files | {DESCRIPTION: (json.dumps(description, indent=1) + "\n").encode()}
-        for name in files.keys() - {CHECKPOINT}:  # a finished run has nothing to resume
+        files.pop(CHECKPOINT, None)  # a finished run has nothing to resume
+        for name, content in files.items():
             with atomic_path(folder / name, overwrite=True) as scratch:
-                scratch.write_bytes(files[name])
+                scratch.write_bytes(content)
+        return _file_digests(folder, files)
+
+
+def _checksum(cell: Cell, document: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([cell.id, document], sort_keys=True).encode()).hexdigest()
+
+
+def _file_digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    present = [name for name in names if (folder / name).is_file()]
+    return {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in present}
 
 
 def read_document(path: Path) -> dict[str, Any]:
     """A JSON file of a sweep; empty if it is missing or damaged. A newer format is refused."""
     try:
         document = json.loads(path.read_bytes())
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, ValueError, RecursionError):
         return {}
-    if not isinstance(document, dict) or "format_version" not in document:
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int) or version < 1:
         return {}
-    check_version(document["format_version"], FORMAT_VERSION, path)
+    check_version(version, FORMAT_VERSION, path)
     return document
 
 

@@ -101,13 +101,14 @@ def _lines(rows: pd.DataFrame, along: list[str]) -> pd.DataFrame:
 def _publish(draft: Path, out: Path) -> None:
     """Move the draft in, and remove what the last summary wrote and this one does not."""
     new = {path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()}
-    old = set(read_document(out / MANIFEST).get("files", []))
+    listed = read_document(out / MANIFEST).get("files")
+    old = set(map(str, listed)) if isinstance(listed, list) else set()
     _write_manifest(out, old | new)  # so that an interruption leaves no file unaccounted for
     for name in new:
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         (draft / name).replace(out / name)
     for path in [*out.glob("*"), *out.glob(f"{REPORTS}/*/*"), *out.glob(f"{FRONTS}/*")]:
-        if path.relative_to(out).as_posix() in old - new:
+        if path.is_file() and path.relative_to(out).as_posix() in old - new:
             path.unlink()
             with suppress(OSError):  # it is not empty yet
                 path.parent.rmdir()

@@ -1,4 +1,4 @@
-"""Running cells on processes of this machine.
+"""Running jobs on processes of this machine, for `sweep` and `reproduce`.
 
 The standard pools give up on all their work when one process is killed, so each worker here has a
 pipe of its own.
@@ -10,15 +10,33 @@ import signal
 import tempfile
 import threading
 from collections import Counter, deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, NamedTuple
 
-from sdaeto_agents.sweep.cells import Cell, Outcome, run_cell
-from sdaeto_agents.sweep.parcels import Contents
+from sdaeto_env.support.errors import InputError
 
 ATTEMPTS = 2
+_PIPES_PER_WAIT = 60  # Windows waits on 63 handles at most
+
+Arguments = tuple[Any, ...]
+
+
+class Failure(NamedTuple):
+    """What a job gives in place of its result."""
+
+    cause: str
+
+
+def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function. An exception comes back as text, since not all of them can be pickled."""
+    try:
+        return function(*arguments)
+    except InputError as error:
+        return Failure(str(error))
+    except (Exception, SystemExit) as error:  # a user's code may raise anything
+        return Failure(f"{type(error).__name__}: {error}")
 
 
 class LocalWorkers:
@@ -31,26 +49,31 @@ class LocalWorkers:
         self._scratch = tempfile.TemporaryDirectory(prefix="sdaeto-", ignore_cleanup_errors=True)
 
     def run(
-        self, cells: Sequence[Cell], contents: Contents
-    ) -> Generator[tuple[Cell, Outcome], None, None]:
-        """Yield each cell as it ends."""
-        waiting, attempts = deque(cells), Counter[str]()
-        busy: dict[Any, Cell] = {}
+        self, function: Callable[..., Any], jobs: Sequence[Arguments]
+    ) -> Iterator[tuple[int, Any]]:
+        """Call `function(*job)` for each job. As one ends, yield its index and its `attempt`."""
+        waiting, attempts = deque(range(len(jobs))), Counter[int]()
+        busy: dict[Any, int] = {}
         while waiting or busy:
             while len(self._processes) < min(self._count, len(waiting) + len(busy)):
                 self._start()
             for pipe in [pipe for pipe in self._processes if pipe not in busy][: len(waiting)]:
-                busy[pipe] = cell = waiting.popleft()
-                attempts[cell.id] += 1
+                busy[pipe] = index = waiting.popleft()
+                attempts[index] += 1
                 with suppress(OSError):  # a dead worker shows when its pipe is read
-                    pipe.send((cell, {digest: contents[digest] for digest in cell.digests()}))
-            for ready in wait(list(busy)):
-                cell, outcome = busy.pop(ready), self._receive(ready)
-                if outcome is None and attempts[cell.id] < ATTEMPTS:
-                    waiting.append(cell)
-                else:
-                    lost = f"Its process died {ATTEMPTS} times. If memory ran out, use fewer."
-                    yield cell, outcome or Outcome(error=lost)
+                    pipe.send((function, *jobs[index]))
+            for pipe in _readable(list(busy)):
+                index = busy.pop(pipe)
+                try:
+                    result = pipe.recv()
+                except (EOFError, OSError):
+                    self._stop(pipe)
+                    if attempts[index] < ATTEMPTS:
+                        waiting.append(index)
+                        continue
+                    advice = "If memory ran out, use fewer."
+                    result = Failure(f"Its process died {ATTEMPTS} times. {advice}")
+                yield index, result
 
     def close(self) -> None:
         """Stop the processes, busy or not."""
@@ -66,13 +89,6 @@ class LocalWorkers:
         self._processes[ours] = process
         theirs.close()
 
-    def _receive(self, pipe: Any) -> Outcome | None:
-        try:
-            return pipe.recv()
-        except (EOFError, OSError):
-            self._stop(pipe)
-            return None
-
     def _stop(self, pipe: Any) -> None:
         process = self._processes.pop(pipe)
         process.kill()
@@ -87,13 +103,22 @@ def available_processors() -> int:
     return os.cpu_count() or 1
 
 
+def _readable(pipes: list[Any]) -> list[Any]:
+    """Wait until some pipes can be read. Too many for one wait are watched in turns."""
+    groups = [pipes[at : at + _PIPES_PER_WAIT] for at in range(0, len(pipes), _PIPES_PER_WAIT)]
+    while True:
+        timeout_s = 0.02 if len(groups) > 1 else None
+        if ready := [pipe for group in groups for pipe in wait(group, timeout_s)]:
+            return ready
+
+
 def _serve(pipe: Connection, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
     threading.Thread(target=_end_with_parent, daemon=True).start()
     tempfile.tempdir = scratch
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(run_cell(*pipe.recv()))
+            pipe.send(attempt(*pipe.recv()))
 
 
 def _end_with_parent() -> None:

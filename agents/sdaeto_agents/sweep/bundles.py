@@ -16,7 +16,7 @@ Contents = Mapping[str, bytes]  # by digest
 
 
 @dataclass(frozen=True)
-class Parcel:
+class FileBundle:
     """What `make_policy` or a scenario field takes, with the files that it refers to."""
 
     name: str  # relative to the unpacked files, if there are any
@@ -31,34 +31,35 @@ class Parcel:
         return str(folder / self.name) if self.files else self.name
 
 
-class Packer:
+class Bundler:
     """Reads each file once, so that a whole sweep sees one version of it."""
 
     def __init__(self) -> None:
         self.contents: dict[str, bytes] = {}
         self._digests: dict[Path, str] = {}
 
-    def inputs(self, scenario: Scenario) -> dict[str, Parcel]:
+    def inputs(self, scenario: Scenario) -> dict[str, FileBundle]:
         """A scenario's files, by field."""
         sources = {name: getattr(scenario, name) for name in COUNT_OF_FILE}
         paths = {name: source.path for name, source in sources.items() if source}
         return {
-            name: Parcel(path.name, {path.name: self._read(path)}) for name, path in paths.items()
+            name: FileBundle(path.name, {path.name: self._read(path)})
+            for name, path in paths.items()
         }
 
-    def policy(self, name: str) -> Parcel:
+    def policy(self, name: str) -> FileBundle:
         """A policy that `find_policy` has accepted."""
         if name in BASELINES:
-            return Parcel(name)
+            return FileBundle(name)
         if (folder := SHIPPED.get(name, Path(name))).is_dir():
             files = {f"agent/{file}": self._read(folder / file) for file in (DESCRIPTION, WEIGHTS)}
-            return Parcel("agent", files)
+            return FileBundle("agent", files)
         place, _, attribute = name.rpartition(":")
         if place.endswith(".py"):
             file = Path(place)
-            return Parcel(f"{file.name}:{attribute}", {file.name: self._read(file)})
+            return FileBundle(f"{file.name}:{attribute}", {file.name: self._read(file)})
         module = getattr(sys.modules.get(place), "__file__", None)
-        return Parcel(name, source=module and self._read(Path(module)))
+        return FileBundle(name, source=module and self._read(Path(module)))
 
     def _read(self, path: Path) -> str:
         if path not in self._digests:
