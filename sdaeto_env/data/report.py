@@ -1,8 +1,18 @@
 """What became of an input."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import SupportsInt
+
+# Rows that hold no data, or that the user asked to leave out.
+_NO_LOSS = ("comment", "repeated header", "outside the area")
+
+
+def listed(names: Iterable[str], most: int = 40) -> str:
+    """Names for a message, which stays short however many and however long they are."""
+    shown = [name if len(name) <= 40 else f"{name[:37]}..." for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,13 @@ class FileReport:
 
     def warning(self, *warnings: str) -> "FileReport":
         return replace(self, warnings=(*self.warnings, *warnings))
+
+    def sentences(self) -> list[str]:
+        """The warnings and the lost records, each with the name of the file."""
+        lost = [f"{count:,} ({why})" for why, count in self.skipped.items() if why not in _NO_LOSS]
+        texts = [f"of {self.rows:,} records, skipped {', '.join(lost)}"] * bool(lost)
+        texts = [f"{self.field} ({self.source}): {text}." for text in (*texts, *self.warnings)]
+        return ["".join(c if c.isprintable() else ascii(c)[1:-1] for c in t) for t in texts]
 
     def noting(self, *notes: str) -> "FileReport":
         return replace(self, notes=(*self.notes, *notes))

@@ -1,25 +1,65 @@
-"""What a scenario and its files became, from one drawn world."""
+"""What a scenario and its files became, and what the user should know before trusting a score."""
 
+import warnings
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdaeto_env.episode.simulator import Simulator
+from sdaeto_env.scenario.files import file_warnings, scenario_inputs
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
+from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.draw import epoch_catalog
 from sdaeto_env.world.types import World
 
+if TYPE_CHECKING:
+    from sdaeto_env.data.inputs import Inputs
+
 Facts = dict[str, float]
+
+_SAMPLE_SEED = 9000
+_SAMPLE_EPOCHS = 10
+# At their defaults, no upload comes near the length of a slot of the default length.
+_UPLOAD_FIELDS = (
+    *("input_kb", "slot_s", "cell_radius_m", "bandwidth_mhz", "tx_power_dbm", "noise_w_per_hz"),
+    *("path_loss_db", "path_loss_exponent", "noise_figure_db"),
+)
+_REMEMBERED = 16
+_sampled: dict[tuple[str, "Inputs | None"], list[str]] = {}
+_shown: set[str] = set()
+
+
+def scenario_warnings(scenario: Scenario) -> list[str]:
+    """What was guessed or left out of the files, and what would make scores mean little.
+
+    It runs none of the user's functions, so it cannot judge the load that a `workload` brings.
+    """
+    inputs = scenario_inputs(scenario)
+    found = file_warnings(scenario, inputs) if inputs else []
+    if scenario.workload is None and (inputs or not _is_plainly_roomy(scenario)):
+        found += _sampled_warnings(scenario, inputs)
+    return found
+
+
+def warn_once(scenario: Scenario) -> None:
+    """Raise as a `UserWarning` each of the scenario's warnings that this process has not seen."""
+    for message in scenario_warnings(scenario):
+        if message not in _shown:
+            warnings.warn(message, UserWarning, stacklevel=3)
+            _shown.add(message)
 
 
 def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
-    """Sections of figures, then `files` and `warnings`. Services are those of the first epoch."""
-    simulator = Simulator(scenario, 1)
-    simulator.load(0, seed)
-    world, inputs = simulator.worlds[0], simulator.spec.inputs
-    sections = {
+    """Sections of figures, then `files` and `warnings`.
+
+    `trace_popularity` is over the whole trace. All else is of the seed's world and, for services,
+    of its first epoch.
+    """
+    inputs, world = scenario_inputs(scenario), _draw(scenario, seed)
+    sections: dict[str, Any] = {
         "counts": {
             "servers": scenario.num_servers,
             "ues": scenario.num_ues,
@@ -27,13 +67,53 @@ def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
             "microservices": len(world.microservices),
             "epochs": scenario.num_epochs,
             "tasks": int(world.first_task[-2]),
-        },
-        "popularity": _skew(world.services[0]["popularity"]),
-        "storage": _storage(scenario, world),
-        "load": _load(scenario, world),
+        }
     }
+    if inputs and inputs.counts is not None:
+        sections["trace_popularity"] = _skew(inputs.counts.sum(axis=0) / inputs.counts.sum())
+    sections["popularity"] = _skew(world.services[0]["popularity"])
+    sections |= {"storage": _storage(scenario, world), "load": _load(scenario, world)}
+    found = scenario_warnings(scenario)
+    if scenario.workload is not None:
+        found += _strain_warnings(scenario, world)
     files = [asdict(report) for report in inputs.reports] if inputs else []
-    return sections | {"files": files, "warnings": _warnings(scenario, sections)}
+    return sections | {"files": files, "warnings": found}
+
+
+def _draw(scenario: Scenario, seed: int) -> World:
+    simulator = Simulator(scenario, 1)
+    simulator.load(0, seed)
+    return simulator.worlds[0]
+
+
+def _is_plainly_roomy(scenario: Scenario) -> bool:
+    """Whether even the worst draw is carried with ease, so that none needs to be looked at."""
+    length, servers = bounds(scenario.chain_length)[1], scenario.num_servers
+    size_mb, room_mb = (
+        bounds(scenario.microservice_size_mb)[1],
+        bounds(scenario.server_capacity_mb)[0],
+    )
+    ue_subtasks_per_s = length * scenario.task_arrival_rate / scenario.slot_s
+    needed_ghz = scenario.num_ues * ue_subtasks_per_s * bounds(scenario.microservice_gcycles)[1]
+    return (
+        max(size_mb * servers, size_mb * length) <= room_mb * servers
+        and needed_ghz <= servers * bounds(scenario.server_speed_ghz)[0]
+        and ue_subtasks_per_s * scenario.cloud_delay_s < 1
+        and all(getattr(scenario, f) == Scenario.model_fields[f].default for f in _UPLOAD_FIELDS)
+    )
+
+
+def _sampled_warnings(scenario: Scenario, inputs: "Inputs | None") -> list[str]:
+    """From the start of one world, which is drawn again only if a field or a file changes."""
+    key = (repr(scenario), inputs)
+    if (found := _sampled.get(key)) is None:
+        changes = {"num_epochs": min(scenario.num_epochs, _SAMPLE_EPOCHS), "control": "joint"}
+        short = scenario.replace(**changes, **dict.fromkeys(FUNCTION_FIELDS))
+        found = _strain_warnings(short, _draw(short, _SAMPLE_SEED))
+        if len(_sampled) >= _REMEMBERED:
+            _sampled.clear()
+        _sampled[key] = found
+    return found
 
 
 def _skew(popularity: Array) -> Facts:
@@ -66,25 +146,27 @@ def _storage(scenario: Scenario, world: World) -> Facts:
 
 
 def _load(scenario: Scenario, world: World) -> Facts:
-    gcycles = 0.0
+    gcycles = subtasks = 0.0
     for epoch in range(scenario.num_epochs):
         catalog = epoch_catalog(world, epoch)
         per_task = np.add.reduceat(catalog.gcycles[catalog.chain], catalog.chain_start[:-1])
         gcycles += float(per_task @ world.services[epoch]["task_count"])
+        subtasks += float(np.diff(catalog.chain_start) @ world.services[epoch]["task_count"])
     duration_s = scenario.num_epochs * scenario.slots_per_epoch * scenario.slot_s
     uplinks_bps = world.hosts["uplink_bps"][scenario.num_servers :]
     tasks = world.tasks[: world.first_task[-2]]
     uploads_s = tasks["input_bits"] / uplinks_bps[tasks["ue"]]
     return {
         "tasks_per_s": len(tasks) / duration_s,
+        "subtasks_per_s": subtasks / duration_s,
         "offered_ghz": gcycles / duration_s,
         "all_servers_ghz": world.summary["total_speed_ghz"].item(),
         "longest_upload_s": float(uploads_s.max(initial=0)),
     }
 
 
-def _warnings(scenario: Scenario, sections: dict[str, Any]) -> list[str]:
-    storage, load, found = sections["storage"], sections["load"], []
+def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
+    storage, load, found = _storage(scenario, world), _load(scenario, world), []
     if not storage["services_that_fit"]:
         found.append("Nothing fits on a server. Raise server_capacity_mb or num_servers.")
     elif storage["popularity_that_fits"] < scenario.required_hit_rate - 1e-9:
@@ -97,9 +179,18 @@ def _warnings(scenario: Scenario, sections: dict[str, Any]) -> list[str]:
             f"Overloaded: tasks need {load['offered_ghz']:.1f} GHz and all servers have "
             f"{load['all_servers_ghz']:.1f}. Lower num_ues or task_arrival_rate, or add servers."
         )
+    if load["subtasks_per_s"] * scenario.cloud_delay_s > scenario.num_ues:
+        length = load["subtasks_per_s"] / load["tasks_per_s"]
+        found.append(
+            f"Chains are too long for the pace of tasks: {length:.1f} subtasks take "
+            f"{length * scenario.cloud_delay_s:.2g} s in the cloud, and a UE sends a task every "
+            f"{scenario.num_ues / load['tasks_per_s']:.2g} s. A UE runs its tasks in turn, so "
+            "latency keeps growing unless they stay at the edge. Raise slot_s, or lower "
+            "task_arrival_rate or cloud_delay_s."
+        )
     if load["longest_upload_s"] > scenario.slot_s:
         found.append(
-            "An upload outlasts a slot, so some UEs fall ever further behind. Add sites, choose a "
-            "smaller area, or lower input_kb."
+            "An upload outlasts a slot, so some UEs fall ever further behind. Their signal is too "
+            "weak: add sites, choose a smaller area, or lower input_kb."
         )
     return found

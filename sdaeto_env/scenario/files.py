@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from sdaeto_env.scenario.parameters import Parameters
 from sdaeto_env.scenario.quantities import bounds
-from sdaeto_env.support.errors import InputError, explain
+from sdaeto_env.support.errors import InputError
 
 if TYPE_CHECKING:
     from sdaeto_env.data.inputs import Inputs
@@ -55,8 +55,18 @@ def counts_from_files(scenario: Parameters) -> dict[str, int]:
         try:
             Parameters(**{name: len(items[name])})  # type: ignore[arg-type]
         except ValidationError as error:
-            raise ValueError(f"{explain(error)} Set {name} to use a subset") from None
+            raise InputError(_too_many(scenario, name, len(items[name]), error)) from None
     return {name: len(items[name]) for name in wanted}
+
+
+def _too_many(scenario: Parameters, count: str, found: int, error: ValidationError) -> str:
+    field = next(f for f, c in COUNT_OF_FILE.items() if c == count and getattr(scenario, f))
+    limit = error.errors()[0].get("ctx", {}).get("le", 0)
+    by_area = f", or {field}.area to keep those in a box" if field in ("sites", "users") else ""
+    return (
+        f"{field} ({getattr(scenario, field).label}) holds {found:,}, and a scenario can have at "
+        f"most {limit:,}. Set {count} to use that many of them{by_area}."
+    )
 
 
 def check_files(scenario: Parameters, inputs: "Inputs") -> None:
@@ -79,9 +89,47 @@ def check_files(scenario: Parameters, inputs: "Inputs") -> None:
         raise InputError(
             f"trace.start is {start}, but the trace has {intervals} intervals. Lower it."
         )
-    if intervals - start <= scenario.num_epochs:
-        warnings.warn(
-            f"An episode needs {scenario.num_epochs + 1} intervals and the trace offers "
-            f"{intervals - start}, so it wraps round. Lower num_epochs or trace.interval_s.",
-            stacklevel=2,
+    for message in _wrap_warnings(scenario, inputs):
+        warnings.warn(message, stacklevel=2)
+
+
+def file_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:
+    """What the readers guessed or left out, and what of the files the scenario cannot use."""
+    found = [sentence for report in inputs.reports for sentence in report.sentences()]
+    found += [
+        f"{field} ({getattr(scenario, field).label}): the positions have no effect, as this "
+        "scenario's radio ignores distance. Start from the preset urban, or set radio to path_loss."
+        for field in ("sites", "users")
+        if getattr(scenario, field) and not _place_matters(scenario, field)
+    ]
+    delay_s = inputs.backhaul_s
+    if (
+        scenario.topology
+        and delay_s is not None
+        and (scenario.num_servers < 2 or not delay_s.any())
+    ):
+        found.append(
+            f"topology ({scenario.topology.label}) has no effect, as no delay separates any two "
+            "servers. Give sites that lie at different nodes, or leave sites out."
         )
+    return found + _wrap_warnings(scenario, inputs)
+
+
+def _place_matters(scenario: Parameters, field: str) -> bool:
+    """Whether the positions in `sites` or `users` can change a score."""
+    if scenario.radio == "path_loss" or scenario.backhaul or scenario.topology:
+        return True
+    has_peers = scenario.ue_microservices * scenario.ue_acceptance * scenario.d2d_range_m > 0
+    return field == "users" and has_peers
+
+
+def _wrap_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:
+    if scenario.trace is None or inputs.counts is None:
+        return []
+    offered = inputs.counts.shape[0] - (scenario.trace.start or 0)
+    if offered > scenario.num_epochs:
+        return []
+    return [
+        f"An episode needs {scenario.num_epochs + 1} intervals and the trace offers {offered}, so "
+        "it wraps round. Lower num_epochs or trace.interval_s."
+    ]

@@ -19,6 +19,11 @@ from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
 from sdaeto_agents.evaluation.tables import printable
 from sdaeto_env.episode.inspection import inspect_scenario
 
+_TITLES = {
+    "trace_popularity": "popularity over the whole trace",
+    "popularity": "popularity in this episode's first epoch",
+}
+
 
 def inspect(
     scenario: ScenarioOption = "paper",
@@ -49,6 +54,6 @@ def _lines(findings: dict[str, Any]) -> Iterator[str]:
         yield from (f"  {note}" for note in file["notes"])
     for section, facts in findings.items():
         if isinstance(facts, dict):
-            yield f"{section}:"
+            yield f"{_TITLES.get(section, section)}:"
             yield from (f"  {name:<26}{round(value, 3):>12,}" for name, value in facts.items())
     yield from (f"Warning: {warning}" for warning in findings["warnings"])
