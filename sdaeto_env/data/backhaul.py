@@ -5,14 +5,14 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from sdaeto_env.data import limits
 from sdaeto_env.data.geo import arc_m, unit_vectors
 from sdaeto_env.data.places import Places
+from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.topologies import Topology
-from sdaeto_env.support.errors import InputError
 
 FIBRE_M_PER_S = 2e8
 _NEAR_NODE_M = 100_000.0
@@ -21,33 +21,24 @@ _SOURCES_AT_ONCE = 64
 
 def backhaul_delays(
     topology: Topology, sites: Places | None, hop_s: float, payload_bits: float
-) -> tuple[NDArray[np.float64], NDArray[np.int64], list[str]]:
-    """Delays and hops between all sites, or all nodes if there are none, and notes on them."""
+) -> tuple[NDArray[np.float64], NDArray[np.int64], FileReport]:
+    """Delays and hops between all sites, or all nodes if there are none, and the report."""
     label = topology.report.source
-    count = len(topology.ids if sites is None else sites.names)
+    count = len(topology.hosts if sites is None else sites.names)
     what = "nodes" if sites is None else "sites"
     fix = "Give fewer sites, for example by their area."
     limits.check_limit(count, limits.MAX_BACKHAUL_ENDS, f"{what} with backhaul", label, fix)
     graph = _best_links(topology, hop_s, payload_bits)
-    pieces, piece = connected_components(graph, directed=False)
-    if pieces > 1:
-        apart = topology.labels[int(np.argmax(piece != piece[0]))]
-        raise InputError(
-            f"{label} is not connected: it has {pieces} pieces, and no path leads from "
-            f"{topology.labels[0]!r} to {apart!r}. Add links, or remove the nodes that are cut off."
-        )
-    notes = []
+    report, node_of_end = topology.report, topology.hosts
     if parallel := len(topology.ends) - graph.nnz:
-        notes.append(f"{parallel:,} parallel links give way to the fastest")
-    node_of_end = np.arange(count)
+        report = report.warning(f"{parallel:,} parallel links give way to the fastest")
     if sites is not None:
-        node_of_end, rule = _attach(sites, topology)
-        notes.append(rule)
+        node_of_end, report = _attach(sites, topology, report)
     nodes, row = np.unique(node_of_end, return_inverse=True)
     batches = np.split(nodes, range(_SOURCES_AT_ONCE, len(nodes), _SOURCES_AT_ONCE))
     delay_s = [dijkstra(graph, directed=False, indices=batch)[:, node_of_end] for batch in batches]
     hops = [_hops(graph, batch)[:, node_of_end] for batch in batches]
-    return np.concatenate(delay_s)[row], np.concatenate(hops)[row], notes
+    return np.concatenate(delay_s)[row], np.concatenate(hops)[row], report
 
 
 def _hops(graph: csr_array, sources: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -77,26 +68,31 @@ def _best_links(topology: Topology, hop_s: float, payload_bits: float) -> csr_ar
     return csr_array((delay_s[order][best], tuple(pairs.T.astype(np.int32))), shape=(count, count))
 
 
-def _attach(sites: Places, topology: Topology) -> tuple[NDArray[np.int64], str]:
-    """Each site's node, and the rule that chose it."""
-    matched = 0
+def _attach(
+    sites: Places, topology: Topology, report: FileReport
+) -> tuple[NDArray[np.int64], FileReport]:
+    """Each site's node, and the report with the rule that chose it."""
+    hosts, matched = topology.hosts, 0
     for names in (topology.labels, topology.ids) if sites.is_named else ():
-        uses = Counter(name.casefold() for name in names)
-        index = {name.casefold(): at for at, name in enumerate(names) if uses[name.casefold()] == 1}
+        folded = {at: names[at].casefold() for at in hosts.tolist()}
+        uses = Counter(folded.values())
+        index = {name: at for at, name in folded.items() if uses[name] == 1}
         nodes = [index[name.casefold()] for name in sites.names if name.casefold() in index]
         if len(nodes) == len(sites.names):
-            return np.array(nodes), "each site stands at the node of its name"
+            return np.array(nodes), report.noting("each site stands at the node of its name")
         matched = max(matched, len(nodes))
     why = f"{matched:,} of {len(sites.names):,} sites name a node"
-    located = np.flatnonzero(np.isfinite(topology.degrees).all(axis=1))
+    located = hosts[np.isfinite(topology.degrees[hosts]).all(axis=1)]
     if sites.in_degrees and len(located):
         tree = KDTree(unit_vectors(topology.degrees[located]))
         chord, nearest = tree.query(unit_vectors(sites.coordinates))
-        if arc_m(chord).max() <= _NEAR_NODE_M:
-            used = len(np.unique(nearest))
-            return located[nearest], f"{why}, so each joins its nearest node ({used:,} in use)"
-    in_turn = np.arange(len(sites.names)) % len(topology.ids)
-    return (
-        in_turn,
-        f"{why}, and not all lie near one, so they take the nodes in turn, in file order",
+        is_far = arc_m(chord) > _NEAR_NODE_M
+        if not is_far.all():
+            rule = f"{why}, so each joins its nearest node ({len(np.unique(nearest)):,} in use)"
+            if far := listed(sites.names[at] for at in np.flatnonzero(is_far)):
+                rule += f"; over {_NEAR_NODE_M / 1000:g} km from it: {far}"
+            return located[nearest], report.warning(rule)
+    rule = (
+        f"{why}, and none is known to lie near one, so they take the nodes in turn, in file order"
     )
+    return hosts[np.arange(len(sites.names)) % len(hosts)], report.warning(rule)

@@ -1,16 +1,18 @@
-"""Catalogs from distributed traces: tables of spans, or of calls between microservices."""
+"""Catalogs from distributed traces: spans, or calls between microservices."""
 
 import re
 from collections import Counter, defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data.services import Services, build_services, real_name
 from sdaeto_env.data.sources import CatalogSource
-from sdaeto_env.data.text.columns import Column, Wanted
+from sdaeto_env.data.text.columns import Column, Wanted, header_key
 from sdaeto_env.data.text.table import Table
 from sdaeto_env.data.text.times import TIME_NAMES, read_times_s
+from sdaeto_env.support.errors import InputError
 
 _TRACE = Wanted("", None, ("traceid", "trace"))
 _CALLER = Wanted("", None, ("um", "caller", "upstream"))
@@ -25,6 +27,29 @@ def is_call_table(keys: list[str], source: CatalogSource) -> bool:
     return bool(_TRACE.keys_in(keys) and _callee(source).keys_in(keys))
 
 
+def flat_spans(record: dict[str, Any], label: str) -> list[dict[str, Any]]:
+    """A Jaeger trace or a Zipkin span as rows of spans. Other records stay as they are."""
+    if "localendpoint" in record:
+        return [_with_service(record, record.pop("localendpoint"))]
+    if "spans" not in record:
+        return [record]
+    spans, processes = record["spans"], record.get("processes") or {}
+    if not (isinstance(spans, list) and all(isinstance(x, dict) for x in (processes, *spans))):
+        raise InputError(f"{label}: a trace's spans or processes are not objects. Export it again.")
+    rows = []
+    for span in spans:
+        named = processes.get(header_key(str(span.pop("processid", ""))))
+        rows.append(
+            {"traceid": record.get("traceid")}
+            | _with_service(span, span.pop("process", None) or named)
+        )
+    return rows
+
+
+def _with_service(span: dict[str, Any], process: Any) -> dict[str, Any]:
+    return span | {"servicename": process.get("servicename") if isinstance(process, dict) else None}
+
+
 def read_calls(table: Table, source: CatalogSource) -> Services:
     """A service is the traces that share a service name, or else a set of microservices."""
     has_caller = bool(_CALLER.keys_in(table.keys))
@@ -36,16 +61,15 @@ def read_calls(table: Table, source: CatalogSource) -> Services:
         callee=_callee(source),
         service=Wanted("service_column", source.service_column, ["service"] * names_services),
         call_id=Wanted("", None, ("rpcid",)),
-        time=Wanted("", None, TIME_NAMES),
+        time=Wanted("", None, () if "rpcid" in table.keys else TIME_NAMES),
     )
-    table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
     _, trace_of_row = columns["trace"].labels(real_name)
     parts: dict[str, int] = {}
     ends = np.stack([_parts(columns[e], parts) for e in ("caller", "callee") if e in columns], 1)
     usable = (trace_of_row >= 0) & (ends >= 0).any(axis=1)
     table.tally.skip("missing or placeholder name", np.count_nonzero(~usable))
     if half_named := np.count_nonzero(usable & (ends < 0).any(axis=1)):
-        table.tally.notes.append(f"{half_named:,} calls have a placeholder at one end")
+        table.tally.warnings.append(f"{half_named:,} calls have a placeholder at one end")
     rows = np.lexsort((_call_order(table, columns, source.day_first), trace_of_row))
     rows = rows[usable[rows]]
     traces = np.split(rows, np.flatnonzero(np.diff(trace_of_row[rows])) + 1) if len(rows) else []
@@ -56,11 +80,17 @@ def read_calls(table: Table, source: CatalogSource) -> Services:
     chains: dict[str | frozenset[int], dict[int, None]] = defaultdict(dict)
     requests: Counter[str | frozenset[int]] = Counter()
     for trace in traces:
-        visited = dict.fromkeys(part for part in ends[trace].ravel().tolist() if part >= 0)
-        service = -1 if service_of_row is None else service_of_row[trace].max()
-        key = names[service] if service >= 0 else frozenset(visited)
-        chains[key].update(visited)
-        requests[key] += 1
+        # One trace may pass through several services. A call that names none joins one of them.
+        owners = np.full(len(trace), -1) if service_of_row is None else service_of_row[trace]
+        visits: dict[int, dict[int, None]] = defaultdict(dict)
+        owners = np.where(owners < 0, owners.max(), owners)
+        for owner, pair in zip(owners.tolist(), ends[trace].tolist(), strict=True):
+            visits[owner].update((part, None) for part in pair if part >= 0)
+        for owner, visited in visits.items():
+            key = names[owner] if owner >= 0 else frozenset(visited)
+            chains[key].update(visited)
+            requests[key] += 1
+    table.tally.leave_out("services without a microservice", (n for n in names if n not in chains))
     ranked = requests.most_common()
     table.tally.notes.append(f"{len(traces):,} traces make {len(ranked):,} services")
     return build_services(

@@ -1,16 +1,17 @@
 """Catalogs: recognising the format, plain tables and `Catalog` objects."""
 
-import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.data.calls import is_call_table, read_calls
-from sdaeto_env.data.images import read_images
+from sdaeto_env.data.calls import flat_spans, is_call_table, read_calls
+from sdaeto_env.data.images import keyed_records, read_images
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name, size_unit
 from sdaeto_env.data.sources import CatalogSource
 from sdaeto_env.data.text.columns import Column, Wanted
+from sdaeto_env.data.text.records import is_json
 from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
@@ -26,26 +27,31 @@ _SIZE_NAMES = tuple(
 _GCYCLES_PER_UNIT = {"gcycles": 1.0, "gigacycles": 1.0, "mcycles": 1e-3, "megacycles": 1e-3}
 _POPULARITY_NAMES = ("popularity", "pullcount", "pulls", "requests")
 _NEEDS = (
-    "A catalog needs service and microservice columns (name them with service_column and "
-    "microservice_column), or a trace id with a pod, service or um and dm columns."
+    "catalog takes a table or JSON records of service and microservice (name the columns, or "
+    "number them from 1, with service_column and microservice_column); a table of spans or calls, "
+    "with a trace id and a pod, a service, or um and dm; Zipkin or Jaeger spans; or JSON of images "
+    "with their layers."
 )
-_JSON_START = re.compile(rb'\s*(?://.*\s*)*(?:\[\s*[\[{\]]|\{\s*["}])')
 
 
 def read_catalog(source: CatalogSource) -> Services:
     """Recognise a catalog's format and read it whole."""
     if source.data and source.data.kind == "Catalog":
         return _from_catalog(source.data.value(), source.label)
-    content, tally = read_content(source)
-    if _JSON_START.match(content):
-        return read_images(content, tally, source.size_unit)
+    text, tally = read_content(source)
+    content: bytes | list[dict[str, Any]] = text
+    if is_json(text):
+        records = keyed_records(text, source.label)
+        if any("layers" in record or "layersdata" in record for record in records):
+            return read_images(records, tally, source.size_unit)
+        content = [span for record in records for span in flat_spans(record, source.label)]
     service = Wanted("service_column", source.service_column, _SERVICE_NAMES)
     part = Wanted("microservice_column", source.microservice_column, _MICROSERVICE_NAMES)
 
     def fits(keys: list[str]) -> bool:
         return bool(service.keys_in(keys) and part.keys_in(keys)) or is_call_table(keys, source)
 
-    table = Table(source, content, tally, fits, _NEEDS)
+    table = Table(source, content, tally, [fits], _NEEDS)
     if is_call_table(table.keys, source):
         return read_calls(table, source)
     return _from_table(table, source, service, part)
@@ -62,7 +68,6 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
         popularity=Wanted("popularity_column", source.popularity_column, _POPULARITY_NAMES),
         step=Wanted("", None, ("step", "position", "order")),
     )
-    table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
     names, service_of_row = columns["service"].labels(real_name)
     parts, part_of_row = columns["part"].labels(real_name)
     # Merged cells leave a service's name on its first row only; to skip the rest would misread.
@@ -71,6 +76,8 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
     rows = np.flatnonzero((service_of_row >= 0) & (part_of_row >= 0))
     table.tally.skip("missing or placeholder name", len(part_of_row) - len(rows))
     chains: dict[int, list[int]] = {index: [] for index in service_of_row[rows].tolist()}
+    empty = (name for index, name in enumerate(names) if index not in chains)
+    table.tally.leave_out("services without a microservice", empty)
     if "step" in columns:
         rows = rows[np.argsort(table.numbers(columns["step"])[rows], kind="stable")]
     for index, member in zip(
@@ -81,6 +88,8 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
     size_mb = gcycles = popularity = None
     if column := columns.get("size"):
         unit = (source.size_unit or size_unit(column.key)).lower()
+        if not source.size_unit and unit == "mb" and not column.key.endswith("mb"):
+            table.tally.warnings.append(f"{column.name} is read in MB; size_unit overrides that")
         size_mb = MB_PER_UNIT[unit] * _one_each(table, column, parts, part_of_row)
     if column := columns.get("cycles"):
         gcycles = _gcycles(table, column, _one_each(table, column, parts, part_of_row))
@@ -129,7 +138,10 @@ def _gcycles(table: Table, column: Column, cycles: NDArray[np.float64]) -> NDArr
         if column.key.endswith(unit):
             return cycles * scale
     is_raw = bool((cycles >= 1e5).any())
-    table.tally.notes.append(f"{column.name} is read as {'single cycles' if is_raw else 'Gcycles'}")
+    unit = "single cycles" if is_raw else "Gcycles"
+    table.tally.warnings.append(
+        f"{column.name} is read as {unit}; a header can name gcycles or mcycles"
+    )
     return cycles / 1e9 if is_raw else cycles
 
 

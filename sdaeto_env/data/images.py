@@ -1,38 +1,32 @@
 """Catalogs from JSON lists of container images: an image is a service, a layer a microservice."""
 
-import json
 import math
-import re
 from typing import Any
 
 import numpy as np
 
-from sdaeto_env.data import limits
 from sdaeto_env.data.report import Tally
 from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name
 from sdaeto_env.data.text.columns import clean, header_key
 from sdaeto_env.data.text.numbers import parse_number
+from sdaeto_env.data.text.records import list_records, read_documents
 from sdaeto_env.support.errors import InputError
 
 _SHAPE = 'Expected images like {"name": ..., "layers": [{"digest": ..., "size": ...}]}.'
-_BLANK = re.compile(r"\s*")
+_IMAGE_KEYS = {"name", "image", "repository", "namespace", "tag", "layers", "layersdata"}
 
 
-def read_images(content: bytes, tally: Tally, unit: str | None) -> Services:
-    fix = "Use a part of the file."
-    limits.check_limit(len(content), limits.MAX_DOCUMENT_BYTES, "bytes", tally.source, fix)
-    images = _images(_documents(content.decode(), tally.source))
+def read_images(images: list[dict[str, Any]], tally: Tally, unit: str | None) -> Services:
     tally.rows = len(images)
     chains: dict[str, list[int]] = {}
     layers: dict[str, int] = {}
     sizes: list[float] = []
-    pulls = []
+    layer_keys: dict[str, None] = {}
+    pulls, bare = [], []
     for number, image in enumerate(images, 1):
         where = f"{tally.source}, image {number}"
-        if not isinstance(image, dict):
-            raise InputError(f"{where} is not an object. {_SHAPE}")
         chain = []
-        for digest, size in _layers(image, where, tally):
+        for digest, size in _layers(image, where, tally, layer_keys):
             index = layers.setdefault(digest, len(layers))
             if index == len(sizes):
                 sizes.append(size)
@@ -46,17 +40,22 @@ def read_images(content: bytes, tally: Tally, unit: str | None) -> Services:
             chain.append(index)
         if not chain:
             tally.skip("no layers")
+            bare.append(str(image.get("name", f"image {number}")))
             continue
         name = _name(image, where)
         if name in chains:
             raise InputError(f"{where}: {name!r} is listed twice. Give each a tag, or remove one.")
         chains[name] = chain
         pulls.append(_amount(image.get("pullcount", image.get("pulls")), "pull count", where))
+    tally.leave_out("images without layers", bare)
+    read = {*_IMAGE_KEYS, "pullcount", "pulls"}
+    tally.leave_out("keys", (key for image in images for key in image if key not in read))
+    tally.leave_out("keys of layers", layer_keys)
     given = np.array(sizes)
     if unit is None:
         known = given[~np.isnan(given)]
         unit = "B" if (known > 1e5).any() and (known == known.round()).all() else "MiB"
-        tally.notes.append(f"layer sizes are read in {unit}; size_unit overrides that")
+        tally.warnings.append(f"layer sizes are read in {unit}; size_unit overrides that")
     return build_services(
         tally,
         "container images",
@@ -67,8 +66,8 @@ def read_images(content: bytes, tally: Tally, unit: str | None) -> Services:
     )
 
 
-def _documents(text: str, label: str) -> list[Any]:
-    """One JSON value, or several in a row as in JSON Lines. Keys become header keys."""
+def keyed_records(content: bytes, label: str) -> list[dict[str, Any]]:
+    """The records of a JSON file, with header keys for keys."""
 
     def keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record: dict[str, Any] = {}
@@ -79,44 +78,21 @@ def _documents(text: str, label: str) -> list[Any]:
                 raise InputError(f"{label}: an object gives {name!r} two values. Remove one.")
         return record
 
-    decoder = json.JSONDecoder(object_pairs_hook=keyed, parse_constant=str)
-    documents, position = [], 0
-    try:
-        while (blank := _BLANK.match(text, position)) and blank.end() < len(text):
-            document, position = decoder.raw_decode(text, blank.end())
-            documents.append(document)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{label}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
-            "Correct it; JSON has no comments or trailing commas."
-        ) from None
-    except InputError:
-        raise
-    except (RecursionError, ValueError):
-        raise InputError(f"{label}: too deeply nested, or a number too long. {_SHAPE}") from None
-    return documents
-
-
-def _images(documents: list[Any]) -> list[Any]:
-    images = []
-    for document in documents:
-        if isinstance(document, dict):
-            wrapped = (document.get(key) for key in ("images", "results", "items", "data"))
-            document = next((value for value in wrapped if isinstance(value, list)), [document])
-        images += document if isinstance(document, list) else [document]
-    return images
+    return list_records(read_documents(content, label, keyed), label)
 
 
 def _name(image: dict[str, Any], where: str) -> str:
     name = next((image[key] for key in ("name", "image", "repository") if image.get(key)), None)
-    if not isinstance(name, str | int):
+    if not isinstance(name, str):
         raise InputError(f"{where} has no name. {_SHAPE}")
     namespace, tag = clean(str(image.get("namespace") or "")), image.get("tag")
     prefix = "" if header_key(namespace) in ("", "library") else f"{namespace}/"
     return f"{prefix}{clean(str(name))}{f':{tag}' if tag else ''}"
 
 
-def _layers(image: dict[str, Any], where: str, tally: Tally) -> list[tuple[str, float]]:
+def _layers(
+    image: dict[str, Any], where: str, tally: Tally, unused: dict[str, None]
+) -> list[tuple[str, float]]:
     listed = image.get("layersdata") or image.get("layers") or []
     if not isinstance(listed, list):
         raise InputError(f"{where}: its layers are not a list. {_SHAPE}")
@@ -124,13 +100,16 @@ def _layers(image: dict[str, Any], where: str, tally: Tally) -> list[tuple[str, 
     for entry in listed:
         layer = entry if isinstance(entry, dict) else {"digest": entry}
         digest = layer.get("digest", layer.get("id"))
-        if not isinstance(digest, str | int):
+        if not isinstance(digest, str):
             raise InputError(f"{where}: a layer has no digest. {_SHAPE}")
+        unused.update(dict.fromkeys(key for key in layer if key not in ("digest", "id", "size")))
         size = _amount(layer.get("size"), "layer size", where)
         if size != 0 and (name := real_name(clean(str(digest)))):
             layers.append((name, size))
         else:
-            tally.notes.append("layers of size 0 or with a placeholder for a digest are left out")
+            tally.warnings.append(
+                "layers of size 0 or with a placeholder for a digest are left out"
+            )
     return layers
 
 

@@ -1,7 +1,6 @@
 """A scenario's sources, read and fitted together as plain arrays."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -17,7 +16,7 @@ from sdaeto_env.data.intervals import cut_intervals
 from sdaeto_env.data.join import by_rank, join
 from sdaeto_env.data.layout import MapPositions, distance_warnings, on_map, select, tracks_on_map
 from sdaeto_env.data.places import read_places
-from sdaeto_env.data.report import FileReport
+from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import (
     CatalogSource,
     SitesSource,
@@ -88,9 +87,7 @@ def load_inputs(
         _source(TracksSource, tracks),
         _source(TopologySource, topology),
     )
-    services, warning = _load_services(*demand, max_services, tuple(map(stamp, demand)))
-    if warning:
-        warnings.warn(warning, UserWarning, stacklevel=2)
+    services = _load_services(*demand, max_services, tuple(map(stamp, demand)))
     places = _load_network(*network, hop_s, payload_bits, tuple(map(stamp, network)))
     return _combine(services, places)
 
@@ -118,7 +115,7 @@ def _load_services(
     catalog_source: CatalogSource | None,
     max_services: int | None,
     stamps: tuple[Stamp, ...],
-) -> tuple[Inputs, str | None]:
+) -> Inputs:
     trace = parsed(read_trace, trace_source) if trace_source else None
     services = parsed(read_catalog, catalog_source) if catalog_source else None
     if trace:
@@ -126,17 +123,16 @@ def _load_services(
     elif services:
         names, report, weights = services.names, services.report, services.popularity
     else:
-        return Inputs(), None
+        return Inputs()
     kept = np.sort(by_rank(weights, len(names))[:max_services])
-    warning = None
     if len(kept) < len(names):
-        note = _cut_note(kept, len(names), weights)
-        report, warning = report.noting(note), f"{report.source}: {note}."
+        gone = listed(np.delete(np.array(names, dtype=object), kept), 5)
+        report = report.warning(f"{_cut_note(kept, len(names), weights)}; left out: {gone}")
     inputs = Inputs(service_names=tuple(names[index] for index in kept))
     if trace and trace_source:
-        counts, notes = cut_intervals(trace, trace_source, kept)
+        counts, report = cut_intervals(trace._replace(report=report), trace_source, kept)
         _freeze(counts.data, counts.indices, counts.indptr)
-        inputs = replace(inputs, counts=counts, reports=(report.noting(*notes),))
+        inputs = replace(inputs, counts=counts, reports=(report,))
     if services and catalog_source:
         if trace:
             services = join(trace, kept, services, catalog_source.join)
@@ -150,7 +146,7 @@ def _load_services(
             popularity=services.popularity,
             reports=(*inputs.reports, services.report),
         )
-    return inputs, warning
+    return inputs
 
 
 def _cut_note(kept: NDArray[np.int64], count: int, weights: NDArray[np.float64] | None) -> str:
@@ -197,9 +193,9 @@ def _load_network(
         reports.append(fixes.report.warning(*distance_warnings(sites, tracks.xy_m)))
     if topology_source:
         topology = parsed(read_topology, topology_source)
-        backhaul_s, hops, notes = backhaul_delays(topology, site_places, hop_s, payload_bits)
+        backhaul_s, hops, report = backhaul_delays(topology, site_places, hop_s, payload_bits)
         _freeze(backhaul_s, hops)
-        reports.append(topology.report.noting(*notes))
+        reports.append(report)
     return Inputs(
         sites=sites,
         users=users,

@@ -1,25 +1,32 @@
 """From a trace's moments to the intervals that epochs play."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.traces import Trace
 from sdaeto_env.support.errors import InputError
 
 _ROUND_INTERVALS_S = (3600.0, 1800.0, 900.0, 600.0, 300.0, 120.0, 60.0, 30.0, 10.0, 5.0, 1.0)
 _ENOUGH_INTERVALS = 24
+_LONG_INTERVALS_S = tuple(3600.0 * hours for hours in (2, 3, 6, 12, 24, 48, 168, 336, 720, 2160))
+_FEWEST_INTERVALS = 12
+# Requests in the median interval: too few to show any popularity, and what to aim for then.
+_SPARSE, _AMPLE = 5, 30
 
 
 def cut_intervals(
     trace: Trace, source: TraceSource, services: NDArray[np.int64]
-) -> tuple[csr_array, list[str]]:
-    """Requests for the chosen services by interval, none of them empty, and notes on the cut."""
+) -> tuple[csr_array, FileReport]:
+    """Requests for the chosen services by interval, none of them empty, and the trace's report."""
     counts = trace.counts if len(services) == len(trace.names) else trace.counts[:, services]
     busy = np.flatnonzero(np.diff(counts.indptr))
-    interval_s = _interval_s(trace, source, trace.time_s[busy])
+    interval_s = _interval_s(trace, source, trace.time_s[busy], counts.sum(axis=1)[busy])
     intervals, interval_of_row = np.unique(
         _interval_of(trace.time_s[busy], interval_s), return_inverse=True
     )
@@ -40,11 +47,25 @@ def cut_intervals(
             f"{source.label}: start {source.start} lies past the {counts.shape[0]} intervals in "
             f"use. Choose from 0 to {counts.shape[0] - 1}."
         )
-    notes = [f"{total:,} intervals of {interval_s:g} s, {counts.shape[0]:,} in use"]
+    report = trace.report.noting(
+        f"{total:,} intervals of {interval_s:.10g} s, {counts.shape[0]:,} in use"
+    )
+    typical = np.median(counts.sum(axis=1))
+    if source.interval_s is None and trace.step_s is None:
+        report = report.warning(
+            f"an epoch plays {interval_s:.10g} s of the trace, typically {typical:,.0f} requests; "
+            "interval_s overrides that"
+        )
+    # Fractions, which data in memory may hold, are shares and not a sample.
+    if typical < _SPARSE and counts.shape[1] > 1 and not (counts.data % 1).any():
+        report = report.warning(
+            f"a typical interval holds {typical:g} request(s), so its popularity is mostly chance; "
+            "lengthen interval_s, or use a busier trace"
+        )
     if empty := total - len(intervals):
         rule = "are left out" if source.empty == "skip" else "repeat the last one with requests"
-        notes.append(f"{empty:,} empty intervals {rule}")
-    return counts, notes
+        report = report.warning(f"{empty:,} empty intervals {rule}")
+    return counts, report
 
 
 def _interval_of(time_s: NDArray[np.float64], interval_s: float) -> NDArray[np.float64]:
@@ -52,9 +73,12 @@ def _interval_of(time_s: NDArray[np.float64], interval_s: float) -> NDArray[np.f
     return np.floor(time_s / interval_s + 1e-9)
 
 
-def _interval_s(trace: Trace, source: TraceSource, time_s: NDArray[np.float64]) -> float:
+def _interval_s(
+    trace: Trace, source: TraceSource, time_s: NDArray[np.float64], requests: NDArray[np.float64]
+) -> float:
     if source.interval_s is not None:
-        if trace.step_s and source.interval_s % trace.step_s:
+        steps = source.interval_s / (trace.step_s or source.interval_s)
+        if not math.isclose(steps, round(min(steps, 1e18))):
             raise InputError(
                 f"{source.label} counts requests per {trace.step_s:g} s, which cannot be cut into "
                 f"intervals of {source.interval_s:g} s. Set interval_s to a multiple of it."
@@ -64,13 +88,22 @@ def _interval_s(trace: Trace, source: TraceSource, time_s: NDArray[np.float64]) 
         return source.interval_s
     if trace.step_s:
         return trace.step_s
+
+    def cut(length_s: float) -> NDArray[np.float64]:
+        starts = np.flatnonzero(np.diff(_interval_of(time_s, length_s), prepend=-1))
+        return np.add.reduceat(requests, starts)
+
     # A log with few distinct moments gains nothing from intervals shorter than their spacing.
-    filled = {
-        length_s: len(np.flatnonzero(np.diff(_interval_of(time_s, length_s)))) + 1
-        for length_s in _ROUND_INTERVALS_S
-    }
+    filled = {length_s: len(cut(length_s)) for length_s in _ROUND_INTERVALS_S}
     enough = min(_ENOUGH_INTERVALS, max(filled.values()))
-    return next(length_s for length_s, count in filled.items() if count >= enough)
+    chosen_s = next(length_s for length_s, count in filled.items() if count >= enough)
+    if np.median(cut(chosen_s)) < _SPARSE:
+        for length_s in sorted(s for s in _ROUND_INTERVALS_S + _LONG_INTERVALS_S if s > chosen_s):
+            if np.median(cut(chosen_s)) >= _AMPLE or len(cut(length_s)) < _FEWEST_INTERVALS:
+                break
+            if len(cut(length_s)) < len(cut(chosen_s)):
+                chosen_s = length_s
+    return chosen_s
 
 
 def _hold(counts: csr_array, intervals: NDArray[np.float64], label: str) -> csr_array:

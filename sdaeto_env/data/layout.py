@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from sdaeto_env.data.geo import EARTH_RADIUS_M, project_m, unit_vectors
 from sdaeto_env.data.places import Places
+from sdaeto_env.data.report import listed
 from sdaeto_env.data.sources import PointsSource
 from sdaeto_env.data.tracks import Fixes, Tracks
 from sdaeto_env.support.errors import InputError
@@ -38,9 +39,15 @@ def select(places: Places, source: PointsSource) -> Places:
         reach_m = _STRAY_FACTOR * np.quantile(distance_m, 0.75, method="lower")
         far = distance_m > max(reach_m, _LEAST_STRAY_M)
         if far.sum() <= max(3, 0.05 * len(far)):
-            return places.keep(~far, "far from the rest")
+            gone = listed(name for name, is_far in zip(places.names, far, strict=True) if is_far)
+            report = places.report.warning(
+                f"left out as strays: {gone}; strays = 'keep' keeps them"
+            )
+            return places._replace(report=report if far.any() else places.report).keep(
+                ~far, "far from the rest"
+            )
         note = f"{far.sum():,} places lie far from the rest, too many to drop; area can choose"
-        return places._replace(report=places.report.noting(note))
+        return places._replace(report=places.report.warning(note))
     return places
 
 

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
@@ -12,6 +13,7 @@ from sdaeto_env.data.services import MB_PER_UNIT, size_unit
 from sdaeto_env.data.sources import PlacedSource, PointsSource, SitesSource
 from sdaeto_env.data.text.columns import Column, Wanted, is_missing
 from sdaeto_env.data.text.table import Table, read_content
+from sdaeto_env.data.text.times import TIME_NAMES
 from sdaeto_env.support.errors import InputError
 
 LATITUDE_NAMES = ("latitude", "lat", "latitudedeg", "latdeg")
@@ -19,7 +21,9 @@ LONGITUDE_NAMES = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")
 _METRE_ENDINGS = ("m", "metres", "meters", "km", "")
 _X_NAMES = tuple(stem + ending for stem in ("x", "easting") for ending in _METRE_ENDINGS)
 _Y_NAMES = tuple(stem + ending for stem in ("y", "northing") for ending in _METRE_ENDINGS)
-_ID_NAMES = ("siteid", "userid", "site", "user", "name", "label", "node", "id")
+_MOVERS = ("user", "ue", "track", "trajectory", "traj", "vehicle", "veh", "taxi", "car", "device")
+UE_NAMES = (*(stem + end for end in ("id", "") for stem in _MOVERS), "nodeid", "node", "id", "name")
+_SITE_NAMES = ("siteid", "site", "name", "label", "node", "id")
 _SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("speed", "cpu"))
 _CAPACITY_NAMES = tuple(
     stem + unit for unit in (*MB_PER_UNIT, "bytes", "") for stem in ("capacity", "storage")
@@ -27,8 +31,9 @@ _CAPACITY_NAMES = tuple(
 # pandas writes the id 12 as 12.0 if its column has a gap.
 _WHOLE_FLOAT = re.compile(r"^(\d+)\.0$")
 _NEEDS = (
-    "Places need latitude and longitude columns, or x and y in metres. Name them with "
-    "latitude_column and longitude_column, or x_column and y_column."
+    "sites and users take a table, JSON or JSON Lines with latitude and longitude, or x and y in "
+    "metres. Name the columns, or number them from 1, with latitude_column and longitude_column, "
+    "or x_column and y_column."
 )
 
 
@@ -91,22 +96,28 @@ def read_places(source: PointsSource) -> Places:
     if source.data and source.data.kind == "array":
         return _from_array(source.data.value(), source.label, field)
     axes = Axes(source)
-    table = Table(source, *read_content(source), lambda keys: bool(axes.wanted(keys)), _NEEDS)
+    table = Table(source, *read_content(source), [lambda keys: bool(axes.wanted(keys))], _NEEDS)
     wanted = axes.wanted(table.keys) | {
-        "name": Wanted("name_column", source.name_column, _ID_NAMES)
+        "name": Wanted(
+            "name_column", source.name_column, _SITE_NAMES if field == "sites" else UE_NAMES
+        )
     }
     if isinstance(source, SitesSource):
         wanted["speed"] = Wanted("speed_column", source.speed_column, _SPEED_NAMES)
         wanted["capacity"] = Wanted("capacity_column", source.capacity_column, _CAPACITY_NAMES)
     limits.check_limit(table.max_rows, limits.MAX_POINTS, "rows", source.label, "Use fewer.")
     columns = table.read(**wanted)
-    table.tally.notes.append(f"columns used: {', '.join(c.name for c in columns.values())}")
     in_degrees, coordinates = axes.read(table, columns)
     speed_ghz, capacity_mb = np.full((2, len(coordinates)), np.nan)
     if column := columns.get("speed"):
         speed_ghz = _positive(table, column) / (1000 if column.key.endswith("mhz") else 1)
     if column := columns.get("capacity"):
         capacity_mb = _positive(table, column) * MB_PER_UNIT[size_unit(column.key)]
+    for role, unit in (("speed", "GHz"), ("capacity", "MB")):
+        if role in columns and not re.search(r"hz$|[kmg]i?b$|bytes$", columns[role].key):
+            table.tally.warnings.append(
+                f"{columns[role].name} is read as a server's {role} in {unit}"
+            )
     names = tuple(map(str, range(len(coordinates))))
     if column := columns.get("name"):
         cells = (whole_id(column.values[code]) for code in column.codes)
@@ -115,7 +126,34 @@ def read_places(source: PointsSource) -> Places:
     places = Places(
         names, "name" in columns, in_degrees, coordinates, speed_ghz, capacity_mb, report
     )
-    return places.keep(np.isfinite(coordinates.sum(axis=1)), "no coordinates")
+    places = places.keep(np.isfinite(coordinates.sum(axis=1)), "no coordinates")
+    return places if source.keep_repeats else _merged(places, table, columns.get("name"), source)
+
+
+def _merged(places: Places, table: Table, name: Column | None, source: PointsSource) -> Places:
+    """The first row of each site or user that a log repeats."""
+    is_site, is_log = isinstance(source, SitesSource), bool(set(TIME_NAMES) & set(table.keys))
+    first, second = places.coordinates.T
+    rows = pd.DataFrame({"name": places.names, "first": first, "second": second})
+    if name is None or (is_site and is_log and name.key == "id" and not source.name_column):
+        # Users may share a place, and so may the servers in a bare list of x and y.
+        if not (is_site and (places.in_degrees or table.unused)):
+            return places
+        same = ["first", "second"]
+    elif name.key in ("name", "label") and not (is_log or source.name_column):
+        same = list(rows)  # Two sites may have one name, such as that of their operator.
+    else:
+        same = ["name"]
+    again = rows.duplicated(same).to_numpy()
+    if not again.any():
+        return places
+    what = "the place" if "name" not in same or name is None else f"the {name.name}"
+    text = f"{len(again):,} rows give {np.count_nonzero(~again):,} {places.report.field}, each from"
+    text += " its first row; keep_repeats = true keeps every row"
+    if not is_site and (again & ~rows.duplicated().to_numpy()).any():
+        text += "; to let the users move, give the file as tracks"
+    places = places.keep(~again, f"repeats {what} of an earlier row")
+    return places._replace(report=places.report.warning(text))
 
 
 def _degrees(table: Table, north: Column, east: Column) -> NDArray[np.float64]:

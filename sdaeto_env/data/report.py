@@ -59,6 +59,14 @@ class Tally:
         if count:
             self.skipped[reason] += int(count)
 
+    def leave_out(self, what: str, names: Iterable[str], options: Iterable[str] = ()) -> None:
+        """Name what the reader does not use, and the options that could make use of it."""
+        if shown := listed(dict.fromkeys(names)):
+            hint = " or ".join(options)
+            self.warnings.append(
+                f"{what} not used: {shown}" + f"; {hint} can name one" * bool(hint)
+            )
+
     def report(self, field: str, format: str) -> FileReport:
         notes, warnings = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.warnings))
         return FileReport(

@@ -79,18 +79,20 @@ def build_services(
     count, fix = len(microservice_names), "Use a part of the catalog."
     limits.check_limit(len(chains), limits.MAX_SERVICES, "services", tally.source, fix)
     limits.check_limit(count, limits.MAX_MICROSERVICES, "microservices", tally.source, fix)
-    tally.notes += lookalike_notes(chains) + lookalike_notes(microservice_names)
+    tally.warnings += lookalike_notes(chains) + lookalike_notes(microservice_names)
     listed = [list(chain) for chain in chains.values()]
     distinct = [list(dict.fromkeys(chain)) for chain in listed]
     if repeats := sum(map(len, listed)) - sum(map(len, distinct)):
-        tally.notes.append(f"{repeats:,} repeats of a microservice within its service count once")
+        tally.warnings.append(
+            f"{repeats:,} repeats of a microservice within its service count once"
+        )
     unknown = np.full(count, np.nan)
     catalog = Catalog.from_chains(
         distinct, unknown if size_mb is None else size_mb, unknown if gcycles is None else gcycles
     )
     weights = None if popularity is None else np.array(popularity, dtype=np.float64)
     if weights is not None and np.isnan(weights).any():
-        tally.notes.append(f"{np.isnan(weights).sum():,} services have no popularity")
+        tally.warnings.append(f"{np.isnan(weights).sum():,} services have no popularity: it is 0")
         weights = np.nan_to_num(weights)
     shares = None if weights is None else _shares(weights)
     report = tally.report("catalog", format)

@@ -29,8 +29,25 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Index = Annotated[int, BeforeValidator(_not_boolean)]
 
 
+def _name_or_number(value: Any) -> Any:
+    if isinstance(value, bool) or not (value >= 1 if isinstance(value, int) else value):
+        raise ValueError("expected a column's name, or its number counted from 1")
+    return value
+
+
+ColumnName = Annotated[str | int, BeforeValidator(_name_or_number)] | None
+TimeUnit = Annotated[
+    Literal["d", "h", "min", "s", "ms", "us", "ns"] | None,
+    Field(description="Unit of numeric times. Default: from the header or the epoch, else s."),
+]
+DayFirst = Annotated[
+    bool | None,
+    Field(description="Whether 01/02/2024 is 1 February. Default: as the other dates show."),
+]
+
+
 def _column(holds: str) -> Any:
-    return Field(None, min_length=1, description=f"Column of {holds}. Default: by common names.")
+    return Field(None, description=f"Name or number of the column of {holds}. Default: detected.")
 
 
 class Source(BaseModel):
@@ -109,7 +126,10 @@ class TableSource(Source):
     """A source that may be a delimited table."""
 
     delimiter: str | None = Field(
-        None, min_length=1, max_length=1, description="Character between cells. Default: detected."
+        None, pattern=r'^[^"\r\n]{1,4}$', description="Text between cells. Default: detected."
+    )
+    header: bool | None = Field(
+        None, description="Whether a table with numbered columns has a header. Default: detected."
     )
     decimal: Literal[".", ","] | None = Field(
         None, description="Decimal mark. Default: detected; needed if all numbers look like 1,234."
@@ -119,20 +139,19 @@ class TableSource(Source):
 class TraceSource(TableSource):
     """Requests over time. An array holds counts by [interval, service]."""
 
-    time_column: str | None = _column("an event's time")
-    service_column: str | None = _column("the service's name")
-    count_column: str | None = _column("the requests that an event stands for")
-    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = Field(
-        None, description="Unit of numeric times. Default: from the header or the epoch, else s."
-    )
-    day_first: bool | None = Field(
-        None, description="Whether 01/02/2024 is 1 February. Default: as the other dates show."
+    time_column: ColumnName = _column("an event's time")
+    service_column: ColumnName = _column("the service's name")
+    count_column: ColumnName = _column("the requests that an event stands for")
+    time_unit: TimeUnit = None
+    day_first: DayFirst = None
+    wide: bool | None = Field(
+        None, description="Whether a row is a time, with a column per service. Default: detected."
     )
     interval_s: Number | None = Field(
         None,
         gt=0,
         description="Seconds of the trace per epoch. Default: 60 for a table of minutes; for an "
-        "event log the longest round value up to an hour that gives 24 non-empty intervals.",
+        "event log a round value that gives enough intervals, with enough requests in each.",
     )
     start: Index | None = Field(
         None, ge=0, description="First interval within `part`. Default: drawn at each reset."
@@ -157,19 +176,17 @@ class CatalogSource(TableSource):
 
     kinds: ClassVar[tuple[str, ...]] = ("DataFrame", "Catalog")
 
-    service_column: str | None = _column("the service's name")
-    microservice_column: str | None = _column("the microservice's name")
-    size_column: str | None = _column("the microservice's size")
-    cycles_column: str | None = _column("the microservice's cost in Gcycles")
-    popularity_column: str | None = _column("the service's popularity, on any scale")
+    service_column: ColumnName = _column("the service's name")
+    microservice_column: ColumnName = _column("the microservice's name")
+    size_column: ColumnName = _column("the microservice's size")
+    cycles_column: ColumnName = _column("the microservice's cost in Gcycles")
+    popularity_column: ColumnName = _column("the service's popularity, on any scale")
     size_unit: Literal["B", "kB", "KiB", "MB", "MiB", "GB", "GiB"] | None = Field(
         None,
         description="Unit of sizes. Default: from a table's header, else MB; for image layers "
         "MiB, or bytes if all are whole numbers and some exceed 100,000.",
     )
-    day_first: bool | None = Field(
-        None, description="Whether 01/02/2024 is 1 February. Default: as the other dates show."
-    )
+    day_first: DayFirst = None
     join: Literal["name", "rank"] = Field(
         "name", description="Match a trace's services to the catalog by name or popularity rank."
     )
@@ -178,11 +195,11 @@ class CatalogSource(TableSource):
 class PlacedSource(TableSource):
     """A table with a position in each row."""
 
-    name_column: str | None = _column("names")
-    latitude_column: str | None = _column("latitude in degrees")
-    longitude_column: str | None = _column("longitude in degrees")
-    x_column: str | None = _column("metres east")
-    y_column: str | None = _column("metres north")
+    name_column: ColumnName = _column("names")
+    latitude_column: ColumnName = _column("latitude in degrees")
+    longitude_column: ColumnName = _column("longitude in degrees")
+    x_column: ColumnName = _column("metres east")
+    y_column: ColumnName = _column("metres north")
 
 
 class PointsSource(PlacedSource):
@@ -193,6 +210,9 @@ class PointsSource(PlacedSource):
         description="Keep this box: [south, west, north, east] in degrees, or "
         "[x_min, y_min, x_max, y_max] in metres.",
     )
+    keep_repeats: bool | None = Field(
+        None, description="Make a place of every row, even if it repeats a site or a user."
+    )
     strays: Literal["drop", "keep"] = Field(
         "drop", description="What to do with a few points that lie far from all the rest."
     )
@@ -201,8 +221,8 @@ class PointsSource(PlacedSource):
 class SitesSource(PointsSource):
     """Where the servers stand."""
 
-    speed_column: str | None = _column("server speed in GHz")
-    capacity_column: str | None = _column("server storage in MB")
+    speed_column: ColumnName = _column("server speed in GHz")
+    capacity_column: ColumnName = _column("server storage in MB")
 
 
 class UsersSource(PointsSource):
@@ -214,13 +234,9 @@ class TracksSource(PlacedSource):
 
     kinds: ClassVar[tuple[str, ...]] = ("DataFrame",)
 
-    time_column: str | None = _column("a position's time")
-    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns"] | None = Field(
-        None, description="Unit of numeric times. Default: from the header or the epoch, else s."
-    )
-    day_first: bool | None = Field(
-        None, description="Whether 01/02/2024 is 1 February. Default: as the other dates show."
-    )
+    time_column: ColumnName = _column("a position's time")
+    time_unit: TimeUnit = None
+    day_first: DayFirst = None
     start_s: Number | None = Field(
         None,
         ge=0,
@@ -239,6 +255,15 @@ class TopologySource(Source):
     )
     delay_unit: Literal["s", "ms", "us"] | None = Field(
         None, description="Unit of delays; needed unless the attribute's name or value has one."
+    )
+    length_attribute: str | None = Field(
+        None, min_length=1, description="Link attribute of length. Default: by common names."
+    )
+    length_unit: Literal["km", "m"] | None = Field(
+        None, description="Unit of lengths. Default: from the attribute or the nodes, else km."
+    )
+    largest_piece: bool | None = Field(
+        None, description="Keep the largest piece of a network that is not connected."
     )
     speed_attribute: str | None = Field(
         None, min_length=1, description="Link attribute of speed. Default: by common names."

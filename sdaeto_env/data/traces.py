@@ -1,4 +1,4 @@
-"""Request traces: tables of counts per minute, event logs and arrays."""
+"""Request traces: event logs, counts with a column per minute or per service, and arrays."""
 
 import re
 from typing import NamedTuple
@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import FileReport, Tally
+from sdaeto_env.data.report import FileReport, Tally, listed
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, lookalike_notes
-from sdaeto_env.data.text.numbers import parse_number
+from sdaeto_env.data.text.numbers import is_number, parse_number
 from sdaeto_env.data.text.table import Table, read_content
-from sdaeto_env.data.text.times import TIME_NAMES, read_times_s
+from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, time_columns
 from sdaeto_env.support.errors import InputError
 
 _FUNCTION_NAMES = ("hashfunction", "func", "function", "functionname", "functionid", "funcname")
@@ -22,12 +22,24 @@ _SERVICE_NAMES = (
     *("service", "servicename", "serviceid", *_FUNCTION_NAMES, "checkpointmodelversionid"),
     *("model", "modelname", "modelid", "image", "endpoint", "api", *_APP_NAMES, "url", "name"),
 )
-_COUNT_NAMES = ("count", "requests", "invocations", "numrequests", "requestcount", "calls")
+_COUNT_NAMES = (
+    *("count", "requests", "invocations", "numrequests", "requestcount", "calls", "counts", "cnt"),
+    *(
+        form.format(stem)
+        for stem in ("request", "invocation", "call")
+        for form in ("num{}s", "n{}s", "numberof{}s", "total{}s", "{}count", "{}scount", "{}stotal")
+    ),
+)
 _MINUTE = re.compile(r"(?:minute|min|m|x)?[ _-]?(\d.*)", re.IGNORECASE)
-_AZURE_NAMES = ("hashowner", "hashapp", "hashfunction", "trigger", "")
+_NO_SERVICES = {*TIME_NAMES, "day", "weekday", "week", "month", "year", "index", "total", "sum", ""}
+# Headers that say what kind of thing their numbers identify or count.
+_NO_SERVICE_NAME = re.compile(
+    r".*id|service.*|func(?:tion)?|name|column\d+|" + "|".join(_COUNT_NAMES)
+)
 _NEEDS = (
-    "A trace needs a service column and either a time column or one column per minute. "
-    "Name them with service_column and time_column."
+    "trace takes a table, JSON or JSON Lines with a time and a service in each row, with a row "
+    "per service and a column per minute, or with a row per time and a column per service (wide = "
+    "true). Name the columns, or number them from 1, with service_column and time_column."
 )
 
 
@@ -66,12 +78,22 @@ def read_trace(source: TraceSource) -> Trace:
             or "hashfunction" in keys
         )
 
-    table = Table(source, *read_content(source), fits, _NEEDS)
+    def has_time(keys: list[str]) -> bool:
+        return len(keys) > 1 and bool(time.keys_in(keys))
+
+    shapes = [fits] * (not source.wide) + [has_time] * (not source.service_column)
+    table = Table(source, *read_content(source), shapes, _NEEDS)
     minutes = {at: m for at, name in enumerate(table.names) if (m := _minute(name)) is not None}
     if minutes and not source.time_column and not time.keys_in(table.keys):
         trace = _from_minutes(table, service, minutes)
-    else:
+    elif positions := _service_columns(table, source, time):
+        trace = _from_wide(table, source, time, positions)
+    elif service.keys_in(table.keys) and not source.wide:
         trace = _from_events(table, source, service, time)
+    else:
+        raise table.header_error(
+            f"no known service column in [{listed(table.names, 15)}]. {_NEEDS}"
+        )
     if not trace.counts.nnz:
         raise InputError(f"{source.label} holds no requests. Check its columns.")
     return trace
@@ -112,18 +134,12 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
     minute = np.array([minutes[position] for position in positions])
     if (repeated := minute[1:][np.diff(minute) == 0]).size:
         raise table.header_error(f"minute {repeated[0]} has two columns. Remove one.")
-    columns, by_row = table.read_with_counts(
-        positions, service=service, app=Wanted("", None, _APP_NAMES)
-    )
-    known = {*_AZURE_NAMES, *(column.key for column in columns.values())}
-    unused = [at for at, key in enumerate(table.keys) if at not in minutes and key not in known]
-    for at in unused:
+    columns, by_row = table.read_with_counts(positions, service=service, app=_app(table, service))
+    for at in (at for at, name in enumerate(table.names) if name in table.unused):
         if at - 1 in minutes and minutes.get(at + 1) == minutes[at - 1] + 2:
             raise table.header_error(
                 f"{table.names[at]!r} stands where minute {minutes[at - 1] + 1} belongs. Rename it."
             )
-    if unused:
-        table.tally.notes.append(f"not used: {', '.join(table.names[at] for at in unused[:10])}")
     names, service_of_row = _services(table, columns)
     rows = np.flatnonzero(service_of_row >= 0)
     table.tally.skip("no service name", len(service_of_row) - len(rows))
@@ -132,30 +148,94 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
     if not np.array_equal(service_of_row, np.arange(len(names))):
         entries = (np.ones(len(rows)), (service_of_row[rows], rows))
         by_row = csr_array(entries, shape=(len(names), len(service_of_row))) @ by_row
-    table.tally.notes.append(
-        f"minutes {minute[0]} to {minute[-1]}, service from {columns['service'].name}"
-    )
+    table.tally.notes.append(f"minutes {minute[0]} to {minute[-1]}")
     report = table.tally.report("trace", "counts per minute")
     return Trace(tuple(names), True, 60.0 * (minute - minute[0]), by_row.T.tocsr(), 60.0, report)
 
 
+def _service_columns(table: Table, source: TraceSource, time: Wanted) -> list[int]:
+    """The columns that each count one service's requests, if the table is of that shape."""
+    if source.wide is False or source.service_column or source.count_column:
+        return []
+    clock = table.find(time)
+    others = [at for at, key in enumerate(table.keys) if at != clock and key not in _NO_SERVICES]
+    numeric = set(table.numeric_columns())
+    if source.wide:
+        return [at for at in others if at in numeric]
+    if clock is None or len(others) < 2 or not numeric.issuperset(others):
+        return []
+    if any(_NO_SERVICE_NAME.fullmatch(table.keys[at]) for at in others):
+        return []
+    if all(map(is_number, (table.names[at] for at in others))):
+        return others
+    # Counts come at a steady pace, one row for each time. Events do not.
+    preview = table.preview()
+    time_s = _row_times_s(preview, preview.read(**_clock(table, time)), source)
+    gaps_s = np.diff(np.sort(time_s[~np.isnan(time_s)]))
+    is_steady = len(gaps_s) and gaps_s.all() and (gaps_s < 1.15 * gaps_s.min()).mean() >= 0.5
+    return others if is_steady else []
+
+
+def _clock(table: Table, time: Wanted) -> dict[str, Wanted]:
+    return time_columns(table, time) | {"day": Wanted("", None, ["day"] * (not time.chosen))}
+
+
+def _row_times_s(
+    table: Table, columns: dict[str, Column], source: TraceSource
+) -> NDArray[np.float64]:
+    """Times, which may start again on each numbered day."""
+    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
+    day = columns.get("day")
+    if day and all(map(is_number, day.values)) and len(np.unique(time_s)) < len(time_s):
+        return time_s + 86_400 * table.numbers(day)
+    return time_s
+
+
+def _from_wide(table: Table, source: TraceSource, time: Wanted, positions: list[int]) -> Trace:
+    names = tuple(table.names[at] for at in positions)
+    if len(set(names)) < len(names):
+        raise table.header_error("two columns name the same service. Rename or merge them.")
+    limits.check_limit(len(names), limits.MAX_SERVICES, "services", source.label, "Use fewer.")
+    if not source.wide:
+        table.tally.warnings.append(
+            f"each of the columns {listed(names, 5)} is read as one service's requests; set "
+            "service_column if a row is one request, or wide = true if this is right"
+        )
+    columns, by_row = table.read_with_counts(positions, **_clock(table, time))
+    time_s = _row_times_s(table, columns, source)
+    rows = np.flatnonzero(~np.isnan(time_s))
+    table.tally.skip("no time", len(time_s) - len(rows))
+    moments, moment_of_row = np.unique(time_s[rows], return_inverse=True)
+    adding = csr_array((np.ones(len(rows)), (moment_of_row, rows)), (len(moments), len(time_s)))
+    time_s = (moments - moments[:1]).round(6)
+    step_s = float(np.diff(time_s).min().round(6)) if len(time_s) > 1 else 0.0
+    on_grid = step_s and np.allclose(time_s / step_s, (time_s / step_s).round(), rtol=0, atol=1e-6)
+    report = table.tally.report("trace", "counts by time and service")
+    return Trace(names, True, time_s, adding @ by_row, step_s if on_grid else None, report)
+
+
 def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wanted) -> Trace:
-    has_clock = not source.time_column and {"date", "time"} <= set(table.keys)
+    is_call_graph = {"um", "dm"} <= set(table.keys) and service.keys_in(table.keys)[0] == "service"
+    is_end = not time.chosen and time.keys_in(table.keys)[:1] == ["endtimestamp"]
     columns = table.read(
         service=service,
-        time=time,
-        app=Wanted("", None, _APP_NAMES),
+        **time_columns(table, time),
+        app=_app(table, service),
         count=Wanted("count_column", source.count_column, _COUNT_NAMES),
-        duration=Wanted("", None, ("duration",) if "endtimestamp" in table.keys else ()),
-        date=Wanted("", None, ("date",) if has_clock else ()),
+        duration=Wanted("", None, ["duration"] * is_end),
+        request=Wanted("", None, ["traceid"] * is_call_graph),
     )
     if "time" not in columns:
         raise table.header_error(_NEEDS)
     notes = table.tally.notes
-    notes.append(f"time from {columns['time'].name}, service from {columns['service'].name}")
     names, service_of_row = _services(table, columns)
-    time_s = read_times_s(table, _dated(columns), source.time_unit, source.day_first)
-    if "duration" in columns and columns["time"].key == "endtimestamp" and not time.chosen:
+    if not service.chosen and all(map(is_number, names)) and columns["service"].key[-2:] != "id":
+        table.tally.warnings.append(
+            f"the numbers in {columns['service'].name} are read as names of services; set wide = "
+            "true if they count requests, or service_column if this is right"
+        )
+    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
+    if "duration" in columns:
         duration_s = table.numbers(columns["duration"])
         columns["duration"].refuse(duration_s < 0, "is negative. Correct the cell.")
         time_s = time_s - duration_s
@@ -167,6 +247,14 @@ def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wante
     table.tally.skip("no service name", np.count_nonzero(service_of_row < 0))
     table.tally.skip("no time", np.count_nonzero((service_of_row >= 0) & np.isnan(time_s)))
     kept = (service_of_row >= 0) & ~np.isnan(time_s)
+    if "request" in columns:
+        # A call graph has a row for each call that a request makes. The first stands for it.
+        request = columns["request"].labels()[1]
+        rows = np.flatnonzero(kept & (request >= 0))
+        rows = rows[np.argsort(time_s[rows], kind="stable")]
+        _, first = np.unique(request[rows] * len(names) + service_of_row[rows], return_index=True)
+        kept[np.delete(rows, first)] = False
+        notes.append(f"{len(rows):,} calls belong to {len(first):,} requests")
     # Sorted names make the result the same in whatever order the rows come.
     order = sorted(range(len(names)), key=names.__getitem__)
     moments, moment_of_row = np.unique(time_s[kept], return_inverse=True)
@@ -179,25 +267,15 @@ def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wante
     return Trace(tuple(sorted(names)), True, time_s, counts, None, report)
 
 
-def _dated(columns: dict[str, Column]) -> Column:
-    """The time column, joined with the date if that has a column of its own."""
-    time, date = columns["time"], columns.get("date")
-    if date is None or not any(re.match(r"\d\d?:\d\d", cell) for cell in time.values):
-        return time
-    pairs, codes = np.unique(np.stack([date.codes, time.codes], 1), axis=0, return_inverse=True)
-    cells = [
-        f"{date.values[day]} {time.values[clock]}"
-        if date.values[day] and time.values[clock]
-        else ""
-        for day, clock in pairs.tolist()
-    ]
-    return Column(f"{date.name} and {time.name}", cells, codes.ravel().astype(np.int32), time.place)
+def _app(table: Table, service: Wanted) -> Wanted:
+    """A function's name is unique only within its app."""
+    return Wanted("", None, _APP_NAMES if service.keys_in(table.keys)[0] in _FUNCTION_NAMES else ())
 
 
 def _services(table: Table, columns: dict[str, Column]) -> tuple[list[str], NDArray[np.int64]]:
     """Names in order of appearance, and each row's index among them (-1 for none)."""
     names, index = columns["service"].labels()
-    if "app" in columns and columns["service"].key in _FUNCTION_NAMES:
+    if "app" in columns:
         apps, app = columns["app"].labels()
         named = index >= 0
         pairs, pair_of_row = np.unique(
@@ -217,5 +295,5 @@ def _services(table: Table, columns: dict[str, Column]) -> tuple[list[str], NDAr
             index[named] = pair_of_row
     fix = "Check service_column, or use a part of the file."
     limits.check_limit(len(names), limits.MAX_SERVICES, "services", table.tally.source, fix)
-    table.tally.notes += lookalike_notes(names)
+    table.tally.warnings += lookalike_notes(names)
     return names, index

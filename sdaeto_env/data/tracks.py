@@ -11,20 +11,18 @@ from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
 from sdaeto_env.data.geo import project_m
-from sdaeto_env.data.places import Axes, look_like_degrees, whole_id
+from sdaeto_env.data.places import UE_NAMES, Axes, look_like_degrees, whole_id
 from sdaeto_env.data.report import FileReport, Tally
 from sdaeto_env.data.sources import TracksSource
 from sdaeto_env.data.text.columns import Wanted
 from sdaeto_env.data.text.table import Table, read_content
-from sdaeto_env.data.text.times import TIME_NAMES, read_times_s
+from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, time_columns
 from sdaeto_env.support.errors import InputError
 
-_MOVERS = ("track", "trajectory", "traj", "vehicle", "veh", "taxi", "car", "user", "ue", "device")
-_ID_NAMES = (*(stem + end for end in ("id", "") for stem in (*_MOVERS, "node")), "id", "name")
 _NEEDS = (
-    "tracks takes SUMO FCD XML, or a table with an id, a time, and latitude and longitude or x and "
-    "y in metres. Name or number them with name_column, time_column, and latitude_column and "
-    "longitude_column or x_column and y_column."
+    "tracks takes SUMO FCD XML, or a table or JSON with an id, a time, and latitude and longitude "
+    "or x and y in metres. Name the columns, or number them from 1, with name_column, time_column, "
+    "and latitude_column and longitude_column or x_column and y_column."
 )
 _SUMO_GEO = re.compile(rb'<fcd-output\.geo value="(?:true|1)"')
 _SAME_PLACE_M = 100.0
@@ -96,17 +94,17 @@ def _from_table(
     source: TracksSource, content: bytes, tally: Tally
 ) -> tuple[Fixes, Callable[[int], str]]:
     axes = Axes(source)
-    name = Wanted("name_column", source.name_column, _ID_NAMES)
+    name = Wanted("name_column", source.name_column, UE_NAMES)
     time = Wanted("time_column", source.time_column, TIME_NAMES)
 
     def fits(keys: list[str]) -> bool:
         return bool(axes.wanted(keys) and name.keys_in(keys) and time.keys_in(keys))
 
-    table = Table(source, content, tally, fits, _NEEDS)
-    columns = table.read(name=name, time=time, **axes.wanted(table.keys))
+    table = Table(source, content, tally, [fits], _NEEDS)
+    columns = table.read(name=name, **time_columns(table, time), **axes.wanted(table.keys))
     in_degrees, coordinates = axes.read(table, columns)
     names, track = columns["name"].labels(whole_id)
-    time_s = read_times_s(table, columns["time"], source.time_unit, source.day_first)
+    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
     report = tally.report("tracks", "latitude and longitude" if in_degrees else "metres")
     fixes = Fixes(tuple(names), track, time_s, in_degrees, coordinates, report)
     return fixes, columns["name"].place
@@ -119,6 +117,7 @@ def _from_sumo(
     parser = expat.ParserCreate("utf-8")
     ids: dict[str, int] = {}
     records = array("d")  # line, track, time, x, y
+    attributes: dict[str, str] = {}
     now_s = None
 
     def refuse(problem: str) -> None:
@@ -135,6 +134,7 @@ def _from_sumo(
                 track, x, y = ids.setdefault(name, len(ids)), float(given["x"]), float(given["y"])
                 if not (abs(x) <= 1e9 and abs(y) <= 1e9 and abs(now_s) <= 1e12):
                     raise ValueError
+                attributes.update(given)
                 records.extend((parser.CurrentLineNumber, track, now_s, x, y))
             elif now_s is not None:
                 tally.skip(f"<{tag}> is no vehicle or person")
@@ -152,6 +152,7 @@ def _from_sumo(
         refuse(f"not valid XML ({expat.ErrorString(error.code)}). Correct it.")
     lines, track, time_s, x, y = np.asarray(records).reshape(-1, 5).T
     tally.rows = len(lines) + tally.skipped.total()
+    tally.leave_out("attributes", (name for name in attributes if name not in ("id", "x", "y")))
     coordinates = np.stack([x, y], 1)
     in_degrees = not source.x_column and bool(
         source.longitude_column or _SUMO_GEO.search(content) or look_like_degrees(coordinates)
@@ -161,7 +162,7 @@ def _from_sumo(
         return f"{source.label}, line {lines[row]:.0f}"
 
     if in_degrees:
-        tally.notes.append("x and y are read as degrees; x_column = 'x' makes them metres")
+        tally.warnings.append("x and y are read as degrees; x_column = 'x' makes them metres")
         for row in np.flatnonzero((np.abs(x) > 360) | (np.abs(y) > 90))[:1]:
             raise InputError(f"{place(row)}: x and y are not degrees. Set x_column to 'x'.")
         coordinates = coordinates[:, ::-1]

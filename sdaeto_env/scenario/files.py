@@ -81,6 +81,9 @@ def check_files(scenario: Parameters, inputs: "Inputs") -> None:
             raise InputError(
                 f"{field} is {getattr(scenario, field)}, but the file has only {len(names)}. "
                 f"Lower {field}, or leave it out to use them all."
+                + "".join(
+                    f" {text}" for r in inputs.reports for text in r.sentences() if "repeat" in text
+                )
             )
     if scenario.trace is None or inputs.counts is None:
         return
@@ -89,7 +92,8 @@ def check_files(scenario: Parameters, inputs: "Inputs") -> None:
         raise InputError(
             f"trace.start is {start}, but the trace has {intervals} intervals. Lower it."
         )
-    for message in _wrap_warnings(scenario, inputs):
+    cuts = [text for report in inputs.reports for text in report.sentences() if "are kept" in text]
+    for message in cuts + _wrap_warnings(scenario, inputs):
         warnings.warn(message, stacklevel=2)
 
 

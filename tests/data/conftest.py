@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 
@@ -11,3 +13,9 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def cases():
+    """Small synthetic files in the shapes that public ones have."""
+    return Path(__file__).with_name("cases")

@@ -36,7 +36,7 @@ def test_plain_table(save):
 
 def test_names_that_differ_in_case_are_pointed_out(save):
     report = load_inputs(catalog=save("service,microservice\na,auth\nb,Auth\n")).reports[0]
-    assert any("'auth' and 'Auth'" in note for note in report.notes)
+    assert any("'auth' and 'Auth'" in note for note in report.warnings)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_join_by_name_follows_the_trace(save):
     assert list(chains(inputs).items()) == [("b", ["y"]), ("a", ["x", "y"])]
     assert inputs.microservice_names == ("x", "y")
     np.testing.assert_allclose(inputs.popularity, [6 / 7, 1 / 7])
-    assert "1 services of the catalog have no match" in inputs.reports[1].notes[-1]
+    assert inputs.reports[1].warnings[-1].endswith("have no match and are left out: c")
 
 
 def test_a_failed_join_names_the_fix(save):
@@ -111,7 +111,7 @@ def test_join_by_rank_keeps_every_service_of_the_trace(save):
     trace = pd.DataFrame({"p": [1], "q": [9], "r": [2], "s": [5]})
     inputs = load_inputs(trace=trace, catalog={"path": save(PLAIN), "join": "rank"})
     assert chains(inputs) == {"p": ["y"], "q": ["y"], "r": ["x", "y"], "s": ["z"]}
-    assert "go through the catalog again" in inputs.reports[1].notes[-1]
+    assert "go through the catalog again" in inputs.reports[1].warnings[-1]
 
 
 def test_unnamed_inputs_join_by_position():
@@ -137,6 +137,6 @@ def test_bad_catalog_objects_are_refused(catalog, message):
 
 
 def test_max_services_without_a_trace(save):
-    with pytest.warns(UserWarning, match="2 most requested of 3"):
-        inputs = load_inputs(catalog=save(PLAIN), max_services=2)
+    inputs = load_inputs(catalog=save(PLAIN), max_services=2)
+    assert "2 most requested of 3" in inputs.reports[0].warnings[-1]
     assert chains(inputs) == {"b": ["y"], "c": ["z"]}

@@ -117,7 +117,7 @@ def test_a_single_node():
 def test_sites_find_their_nodes(save, sites, from_first_s, rule):
     inputs = load_inputs(sites=save(sites, "sites"), topology=save(GML))
     np.testing.assert_allclose(inputs.backhaul_s[0], from_first_s)
-    assert rule in inputs.reports[1].notes[-1]
+    assert rule in " ".join(inputs.reports[1].notes + inputs.reports[1].warnings)
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,18 @@ def test_the_size_limit_holds_after_decompression(save, monkeypatch, pack):
         ("MAX_MICROSERVICES", "catalog", CLEAN),
         ("MAX_POINTS", "users", "x,y\n1,2\n3,4\n"),
         ("MAX_NODES", "topology", "graph [ node [ id 0 ] node [ id 1 ] ]"),
-        ("MAX_BACKHAUL_ENDS", "topology", "graph [ node [ id 0 ] node [ id 1 ] ]"),
+        (
+            "MAX_BACKHAUL_ENDS",
+            "topology",
+            "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 ] ]",
+        ),
+        ("MAX_ROWS", "trace", '{"time": 1, "service": "a"}' * 2),
+        ("MAX_COLUMNS", "trace", '{"time": 1, "service": "a"}'),
+        ("MAX_DOCUMENT_BYTES", "trace", '{"time": 1, "service": "a"}'),
+        ("MAX_SERVICES", "trace", "time,0,1\n0,1,1\n"),
+        ("MAX_NODES", "topology", '{"nodes": [{}, {}], "links": []}'),
+        ("MAX_POINTS", "tracks", "id,time,x,y\na,0,0,0\nb,0,5,5\n"),
+        ("MAX_ROWS", "tracks", '<f><timestep time="0">' + '<person id="a" x="1" y="1"/>' * 2),
     ],
 )
 def test_limits_are_enforced(save, monkeypatch, limit, field, content):

@@ -152,8 +152,8 @@ def test_an_array_with_nan_is_refused():
 
 
 def test_max_services_keeps_the_most_requested_and_says_so(save):
-    with pytest.warns(UserWarning, match="1 most requested of 2.*70.0%"):
-        inputs = load_inputs(trace=save(MINUTES), max_services=1)
+    inputs = load_inputs(trace=save(MINUTES), max_services=1)
+    assert "70.0% of the requests; left out: f" in " ".join(inputs.reports[0].warnings)
     assert (inputs.service_names, inputs.counts.toarray().tolist()) == (("g",), [[3], [4]])
 
 

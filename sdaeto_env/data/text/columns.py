@@ -46,10 +46,12 @@ class Wanted(NamedTuple):
     """A column to look for: the one that the user chose, else the first of some common names."""
 
     option: str
-    chosen: str | None
+    chosen: str | int | None
     names: Sequence[str]
 
     def keys_in(self, keys: Sequence[str]) -> list[str]:
+        if isinstance(self.chosen, int):
+            return list(keys[self.chosen - 1 : self.chosen])
         names = [header_key(self.chosen)] if self.chosen else self.names
         return [name for name in names if name in keys]
 

@@ -27,7 +27,6 @@ _NOT_TEXT = {
     b"BZh91AY": "a bzip2 archive",
     b"Rar!": "a RAR archive",
     b"\x1f\x8b": "gzipped twice",
-    b"version https://git-lfs": "a Git LFS pointer",
 }
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
 
@@ -40,6 +39,10 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
 def read_utf8(path: Path, encoding: str | None, max_bytes: int) -> tuple[bytes, list[str]]:
     """A file's content in UTF-8, which large tables need no copy of, and notes on any guess."""
     raw = _read_bytes(path, max_bytes)
+    if raw.startswith(b"version https://git-lfs"):
+        raise InputError(
+            f"{path.name} is a Git LFS pointer, not the data. Run `git lfs pull` in its repository."
+        )
     kind = next((kind for magic, kind in _NOT_TEXT.items() if raw.startswith(magic)), None)
     if kind or raw[257:263] in (b"ustar\0", b"ustar "):
         raise InputError(

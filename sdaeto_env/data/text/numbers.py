@@ -40,6 +40,10 @@ def parse_number(cell: str, mark: str = ".") -> float | None:
     return number if math.isfinite(number) else None
 
 
+def is_number(cell: str) -> bool:
+    return any(parse_number(cell, mark) is not None for mark in ".,")
+
+
 def shown_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:

@@ -1,12 +1,14 @@
 """The one reader of delimited tables, from files and from DataFrames."""
 
+import copy
 import csv
 import io
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, islice
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +16,14 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import Tally
+from sdaeto_env.data.report import Tally, listed
 from sdaeto_env.data.sources import TableSource
-from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key
+from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, is_missing
 from sdaeto_env.data.text.encodings import read_utf8
-from sdaeto_env.data.text.header import find_header
-from sdaeto_env.data.text.numbers import mark_for_whole_numbers, parse_values, shown_mark
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env.data.text.header import LONG_DELIMITER, Fits, find_header, no_such_column
+from sdaeto_env.data.text.numbers import is_number, mark_for_whole_numbers, parse_values, shown_mark
+from sdaeto_env.data.text.records import is_json, list_records, read_documents, records_as_csv
+from sdaeto_env.support.errors import InputError
 
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum"})
 _SAMPLE_ROWS = 200
@@ -31,7 +34,7 @@ def read_content(source: TableSource) -> tuple[bytes, Tally]:
     if source.data is None:
         assert source.path is not None
         content, notes = read_utf8(source.path, source.encoding, limits.MAX_FILE_BYTES)
-        return content, Tally(source.label, notes)
+        return content, Tally(source.label, warnings=notes)
     frame = source.data.value()
     limits.check_limit(frame.size, limits.MAX_CELLS, "cells", source.label, "Use fewer rows.")
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
@@ -46,39 +49,52 @@ class Table:
     def __init__(
         self,
         source: TableSource,
-        content: bytes,
+        content: bytes | list[dict[str, Any]],
         tally: Tally,
-        fits: Callable[[list[str]], bool],
+        shapes: Sequence[Fits],
         needs: str,
     ) -> None:
         self.tally = tally
         self.is_file = source.data is None
-        self._content = content
         self._decimal = source.decimal
-        delimiter = source.delimiter if self.is_file else ","
-        self._header = find_header(content, tally.source, delimiter, fits, needs)
+        if isinstance(content, bytes) and is_json(content):
+            content = list_records(read_documents(content, source.label), source.label)
+        self._is_json = isinstance(content, list)
+        if isinstance(content, list):
+            content, self._decimal = records_as_csv(content, source.label), source.decimal or "."
+        if self._is_json or not self.is_file:
+            source = source.model_copy(update={"delimiter": ",", "header": True})
+        self._header = find_header(content, source, shapes, needs)
+        self._content = content
         self.names = self._header.names
         self.keys = [header_key(name) for name in self.names]
         self._lines = array("i")
         self._sample: list[str] = []
+        self.unused: list[str] = []
         self.max_rows = content.count(b"\n", self._header.end_byte)
         fix = "Use a part of the file."
         limits.check_limit(self.max_rows, limits.MAX_ROWS, "rows", tally.source, fix)
         limits.check_limit(
             self.max_rows * len(self.keys), limits.MAX_CELLS, "cells", tally.source, fix
         )
-        if self._header.line > 1:
+        if not self._header.is_written:
+            say = tally.notes if source.header is False else tally.warnings
+            say.append(
+                f"no header: rows start on line {self._header.line + 1}; header overrides that"
+            )
+        elif self._header.line > 1:
             tally.notes.append(f"the header is on line {self._header.line}")
 
     def header_error(self, problem: str) -> InputError:
-        return InputError(f"{self._at(self._header.line)}: {problem}")
+        return InputError(f"{self._at(max(self._header.line, 1))}: {problem}")
 
     def find(self, wanted: Wanted) -> int | None:
         """The position of a column. One that the user chose must be there."""
         found = wanted.keys_in(self.keys)
         if not found and wanted.chosen:
-            hint = suggestion(wanted.chosen, self.names[:30])
-            raise self.header_error(f"no column {wanted.chosen!r} for {wanted.option}. {hint}")
+            raise self.header_error(no_such_column(wanted.option, wanted.chosen, self.names))
+        if isinstance(wanted.chosen, int):
+            return wanted.chosen - 1
         if not found:
             return None
         position = self.keys.index(found[0])
@@ -88,8 +104,24 @@ class Table:
         return position
 
     def read(self, **wanted: Wanted) -> dict[str, Column]:
-        """Those of the wanted columns that the table has."""
+        """Those of the wanted columns that the table has. The others are reported."""
         return self._collect(wanted, self._rows(pad=True))
+
+    def preview(self) -> "Table":
+        """A twin that can be read without using this one up, and that reports nothing."""
+        twin = copy.copy(self)
+        twin.tally, twin._lines, twin._sample = Tally(self.tally.source), array("i"), []
+        return twin
+
+    def numeric_columns(self) -> list[int]:
+        """The columns whose first rows hold nothing but numbers and gaps."""
+        rows = list(islice(self.preview()._rows(pad=True), _SAMPLE_ROWS))
+        columns = ({clean(row[at]) for row in rows} for at in range(len(self.names)))
+        return [
+            at
+            for at, cells in enumerate(columns)
+            if all(is_missing(c) or is_number(c) for c in cells)
+        ]
 
     def read_with_counts(
         self, positions: Sequence[int], **wanted: Wanted
@@ -112,7 +144,7 @@ class Table:
             row = int(np.searchsorted(row_start, entry, side="right")) - 1
             return f"{self._place(row)}, column {self.names[positions[places[entry]]]}"
 
-        columns = self._collect(wanted, noting_counts())
+        columns = self._collect(wanted, noting_counts(), positions)
         block = Column("the counts", list(map(clean, index)), np.asarray(codes), place)
         shape = (len(self._lines), len(positions))
         matrix = csr_array((self.counts(block), np.asarray(places), np.asarray(row_start)), shape)
@@ -146,15 +178,19 @@ class Table:
         return counts
 
     def _at(self, line: int) -> str:
-        if self.is_file:
+        if self.is_file and not self._is_json:
             return f"{self.tally.source}, line {line}"
-        return f"{self.tally.source}, row {line - 2}" if line > 1 else self.tally.source
+        row = f"record {line - 1}" if self._is_json else f"row {line - 2}"
+        return f"{self.tally.source}, {row}" if line > 1 else self.tally.source
 
     def _place(self, row: int) -> str:
         return self._at(self._lines[row])
 
-    def _collect(self, wanted: dict[str, Wanted], rows: Iterator[list[str]]) -> dict[str, Column]:
+    def _collect(
+        self, wanted: dict[str, Wanted], rows: Iterator[list[str]], counted: Sequence[int] = ()
+    ) -> dict[str, Column]:
         found = {role: at for role, one in wanted.items() if (at := self.find(one)) is not None}
+        self._report_columns(wanted, found, counted)
         stores: list[tuple[int, dict[str, int], array[int]]] = [
             (position, defaultdict(count().__next__), array("i")) for position in found.values()
         ]
@@ -168,6 +204,16 @@ class Table:
             role: Column(self.names[at], list(map(clean, index)), np.asarray(codes), self._place)
             for role, (at, index, codes) in zip(found, stores, strict=True)
         }
+
+    def _report_columns(
+        self, wanted: dict[str, Wanted], found: dict[str, int], counted: Sequence[int]
+    ) -> None:
+        names = [name or f"column {number}" for number, name in enumerate(self.names, 1)]
+        self.tally.notes.append(f"columns used: {listed(names[at] for at in found.values())}")
+        used = {*found.values(), *counted}
+        self.unused = [name for at, name in enumerate(names) if at not in used]
+        free = [one.option for role, one in wanted.items() if one.option and role not in found]
+        self.tally.leave_out("columns", self.unused, free)
 
     def _rows(self, *, pad: bool) -> Iterator[list[str]]:
         width = len(self.names)
@@ -191,7 +237,7 @@ class Table:
             self._lines.append(line)
             yield cells
         if short_lines:
-            self.tally.notes.append(
+            self.tally.warnings.append(
                 f"{len(short_lines):,} rows end early, first on line {short_lines[0]}; "
                 "their last cells count as empty"
             )
@@ -202,9 +248,13 @@ class Table:
             list(map(clean, cells[: len(self.names)])) == self.names
         ):
             return "repeated header"
-        if first.startswith("#") and (len(cells) < len(self.names) or not any(cells[1:])):
+        if (
+            first.startswith("#")
+            and not self._is_json
+            and (len(cells) < len(self.names) or not any(cells[1:]))
+        ):
             return "comment"
-        if is_last and self.is_file and first.strip().lower() in _TOTALS:
+        if is_last and self.is_file and not self._is_json and first.strip().lower() in _TOTALS:
             return "row of totals"
         return None
 
@@ -212,13 +262,12 @@ class Table:
         """Each row that is not blank, the line on which it starts, and whether it is the last."""
         stream = io.BytesIO(self._content)
         stream.seek(self._header.end_byte)
+        lines: Iterable[str] = io.TextIOWrapper(stream, encoding="utf-8", newline="\n")
+        if len(delimiter := self._header.delimiter) > 1:
+            lines = (text.replace(self._header.delimiter, LONG_DELIMITER) for text in lines)
+            delimiter = LONG_DELIMITER
         # Strict, or else a stray quote would swallow the rows below it.
-        reader = csv.reader(
-            io.TextIOWrapper(stream, encoding="utf-8", newline="\n"),
-            delimiter=self._header.delimiter,
-            skipinitialspace=True,
-            strict=True,
-        )
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
         line = first_line = self._header.line + 1
         held_line, held = 0, None
         try:

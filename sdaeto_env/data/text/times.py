@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
-from sdaeto_env.data.text.columns import Column, is_missing
-from sdaeto_env.data.text.numbers import parse_number
+from sdaeto_env.data.text.columns import Column, Wanted, is_missing
+from sdaeto_env.data.text.numbers import is_number
 from sdaeto_env.data.text.table import Table
 
 _TIME_STEMS = (
@@ -38,6 +38,33 @@ _WHOLE_DATE = re.compile(r"\d{4}-\d+-\d+|\d{8}T\d|(?=.*[A-Za-z]{3})(?=.*\d{4}|\d
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 
 
+def time_columns(table: Table, time: Wanted) -> dict[str, Wanted]:
+    """What to read for `read_clock_s`."""
+    has_clock = not time.chosen and {"date", "time"} <= set(table.keys)
+    return {"time": time, "date": Wanted("", None, ["date"] * has_clock)}
+
+
+def read_clock_s(
+    table: Table, columns: dict[str, Column], unit: str | None, day_first: bool | None
+) -> NDArray[np.float64]:
+    return read_times_s(table, _dated(columns), unit, day_first)
+
+
+def _dated(columns: dict[str, Column]) -> Column:
+    """The time column, joined with the date if that has a column of its own."""
+    time, date = columns["time"], columns.get("date")
+    if date is None or not any(re.match(r"\d\d?:\d\d", cell) for cell in time.values):
+        return time
+    pairs, codes = np.unique(np.stack([date.codes, time.codes], 1), axis=0, return_inverse=True)
+    cells = [
+        f"{date.values[day]} {time.values[clock]}"
+        if date.values[day] and time.values[clock]
+        else ""
+        for day, clock in pairs.tolist()
+    ]
+    return Column(f"{date.name} and {time.name}", cells, codes.ravel().astype(np.int32), time.place)
+
+
 def read_times_s(
     table: Table, column: Column, unit: str | None = None, day_first: bool | None = None
 ) -> NDArray[np.float64]:
@@ -45,18 +72,17 @@ def read_times_s(
     cells = [cell for cell in column.values if not is_missing(cell)]
     if not cells:
         return np.full(len(column.codes), np.nan)
-    is_number = any(parse_number(cell, mark) is not None for cell in cells[:2] for mark in ".,")
     if unit is None and all(map(_COMPACT_DATE.fullmatch, cells)):
-        table.tally.notes.append(f"{column.name} is read as dates; set time_unit for numbers")
+        table.tally.warnings.append(f"{column.name} is read as dates; set time_unit for numbers")
         spelled = [f"{v[:4]}-{v[4:6]}-{v[6:8]}T{v[8:] or '00'}" for v in column.values]
-    elif is_number:
+    elif any(map(is_number, cells[:2])):
         if table.is_file and all(map(_ROUNDED_EPOCH.fullmatch, cells)):
             raise column.row_error(0, "was rounded by a spreadsheet. Use the original file.")
         numbers = table.numbers(column)
         column.refuse(np.abs(numbers) > 1e20, "is too large for a time. Correct the cell.")
         return numbers * _SECONDS[unit or _unit(table, column, numbers)]
     elif all(map(_CLOCK.fullmatch, cells)):
-        table.tally.notes.append(f"{column.name} has no dates: all rows count as one day")
+        table.tally.warnings.append(f"{column.name} has no dates: all rows count as one day")
         spelled = [f"2000-01-01 {cell}" for cell in column.values]
     else:
         spelled = _year_first(table, column, day_first)
@@ -85,7 +111,11 @@ def _unit(table: Table, column: Column, numbers: NDArray[np.float64]) -> str:
     if low >= 1e8 and high > 100 * low:
         problem = "is in another unit than other rows. Use one unit throughout."
         column.refuse((numbers > 30 * typical) | (numbers < typical / 30), problem)
-    table.tally.notes.append(f"{column.name} is read in {unit}; time_unit overrides that")
+    is_unix_time = typical >= 1e8
+    if not is_unix_time and ({"um", "dm"} <= set(table.keys) or "msinstanceid" in table.keys):
+        unit = "ms"  # Alibaba's microservice traces.
+    say = table.tally.notes if is_unix_time else table.tally.warnings
+    say.append(f"{column.name} is read in {unit}; time_unit overrides that")
     return unit
 
 
