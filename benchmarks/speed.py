@@ -20,7 +20,7 @@ import gymnasium as gym
 import numpy as np
 
 from sdaeto_agents import evaluate, make_policy
-from sdaeto_agents.learned.run import Job
+from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_env import EdgeEnv, Scenario
 

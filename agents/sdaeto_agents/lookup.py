@@ -1,16 +1,17 @@
 """From whatever names or is a policy to a `Policy` for an env."""
 
+import inspect
 import os
 from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
+from sdaeto_agents.binding import Binding
 from sdaeto_agents.learned.folder import SHIPPED, read_agent
+from sdaeto_agents.learned.models import model_policy
 from sdaeto_agents.learned.sb3_zip import load_zip
-from sdaeto_agents.learned.scorer import ScorerPolicy
-from sdaeto_agents.policies import FunctionPolicy, ModelPolicy, Policy, ViewPolicy
-from sdaeto_env.episode.view import View
+from sdaeto_agents.policies import FunctionPolicy, Policy, ViewPolicy
 from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.functions import CODE_NAME, load_code
 
@@ -23,20 +24,19 @@ def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
     `trust_pickle=True`.
     """
     found = find_policy(policy, trust_pickle=trust_pickle)
-    views = _views(env)
-    if not views:
-        if found.reads == "view":
+    binding = Binding.to(env)
+    for view in binding.views:
+        order, needed = view.scenario.queue_order, found.queue_order
+        if needed not in (None, order):
             raise InputError(
-                f"{found.name} reads the env's view, so it needs an sdaeto env in this process."
+                f"{found.name} is defined for queue_order={needed!r}, and this env has "
+                f"{order!r}. Make the env with queue_order={needed!r}."
             )
-        return found
-    order = views[0].scenario.queue_order
-    if found.queue_order not in (None, order):
-        raise InputError(
-            f"{found.name} is defined for queue_order={found.queue_order!r}, and this env has "
-            f"{order!r}. Make the env with queue_order={found.queue_order!r}."
-        )
-    return found._bound_to(views)
+        if needed and getattr(view.scenario, "priority_model", None):
+            raise InputError(
+                f"{found.name} names its own queue order. Make the env without priority_model."
+            )
+    return found._bind(binding)
 
 
 def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
@@ -47,11 +47,11 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
         return _by_name(os.fspath(policy), trust_pickle)
     name = getattr(policy, "__name__", type(policy).__name__)
     if isinstance(policy, type) and issubclass(policy, Baseline):
-        return ViewPolicy(name, policy())
+        return ViewPolicy(name, _instance(policy))
     if isinstance(policy, Baseline):
         return ViewPolicy(name, policy)
     if not isinstance(policy, type) and hasattr(policy, "predict"):
-        return _of_model(name, policy)
+        return model_policy(name, policy)
     if not isinstance(policy, type) and callable(policy):
         return FunctionPolicy(name, policy)
     raise InputError(
@@ -69,24 +69,18 @@ def _by_name(name: str, trust_pickle: bool) -> Policy:
     if name and path.is_dir():
         return read_agent(path, name)
     if path.suffix == ".zip" and path.is_file():
-        return _of_model(name, load_zip(path, trusted=trust_pickle))
+        return model_policy(name, *load_zip(path, trusted=trust_pickle))
     if CODE_NAME.fullmatch(name):
-        return find_policy(load_code(name))
+        return find_policy(load_code(name), trust_pickle=trust_pickle)
     hint = suggestion(name, [*BASELINES, *SHIPPED])
     raise InputError(f"No policy or folder is named {name!r}. {hint}")
 
 
-def _of_model(name: str, model: Any) -> Policy:
-    """A model with our network plays as a scorer, which suits any number of servers."""
-    rows = getattr(getattr(model, "policy", None), "rows", None)
-    return ModelPolicy(name, model) if rows is None else ScorerPolicy(name, rows.to_scorer())
-
-
-def _views(env: Any) -> list[View]:
-    """The views of an env's members; none if they live in other processes."""
-    env = getattr(env, "unwrapped", env)
-    if hasattr(env, "views"):
-        return list(env.views)
-    if hasattr(env, "envs"):
-        return [view for member in env.envs for view in _views(member)]
-    return [env.view] if hasattr(env, "view") else []
+def _instance(baseline: type[Baseline]) -> Baseline:
+    try:
+        inspect.signature(baseline).bind()
+    except TypeError as error:
+        raise InputError(
+            f"{baseline.__name__} needs arguments ({error}). Give an instance, not the class."
+        ) from None
+    return baseline()

@@ -1,15 +1,18 @@
-"""Every kind of policy behind Stable-Baselines3's `predict`."""
+"""Hand-made policies behind Stable-Baselines3's `predict`, and what all policies share."""
 
 import copy
 import inspect
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, Self
 
 import numpy as np
+from gymnasium import spaces
 
 from sdaeto_agents.baselines.base import Baseline
+from sdaeto_agents.baselines.checks import uncalled_methods
+from sdaeto_agents.binding import Binding
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.layout import ROW_SIZE, ROWS_START, observation_size
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
@@ -23,6 +26,7 @@ class Policy:
     queue_order: str | None = None
     """The queue order that it must run under, if any."""
     _batches = False  # whether it is faster on many envs at once
+    _binding = Binding()
 
     def predict(
         self,
@@ -32,29 +36,84 @@ class Policy:
         deterministic: bool = True,
         action_masks: Array | None = None,
     ) -> tuple[Any, Any]:
-        """The action for an observation, or an array of them for a batch; and the next state."""
+        """The action for an observation, or an array of them for a batch; and the next state.
+
+        `action_masks` may rule out more than the env does. A policy that cannot obey says so.
+        """
         observations = np.asarray(observation, np.float32)
-        if observations.ndim == 1:
-            return np.int64(self._act(observations)), None
-        return self._act_on_batch(observations), None
+        batch = np.atleast_2d(observations)
+        masks = None if action_masks is None else self._checked_masks(action_masks, len(batch))
+        actions = self._act_on_batch(batch, masks)
+        if masks is not None:
+            self._require_obeyed(actions, masks, observations)
+        return (np.int64(actions[0]) if observations.ndim == 1 else actions), None
 
-    def _act(self, observation: Array) -> int:
-        return int(self._act_on_batch(observation[np.newaxis])[0])
+    def _begin_episode(self) -> None:
+        """Forget what `_act` remembers of the last episode."""
 
-    def _act_on_batch(self, observations: Array) -> Array:
-        return np.array([self._act(observation) for observation in observations])
+    def _act(self, observation: Any, mask: Array | None = None) -> Any:
+        """The action in the one env that the policy is bound to."""
+        raise NotImplementedError
 
-    def _bound_to(self, views: list[View]) -> "Policy":
-        """This policy, ready for these envs."""
-        return self
+    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
+        each = [None] * len(observations) if masks is None else masks
+        return np.array([*map(self._act, observations, each)])
+
+    def _bind(self, binding: Binding) -> Self:
+        """A copy that is ready for these envs. A misfit is refused."""
+        bound = copy.copy(self)
+        bound._binding = binding
+        return bound
+
+    def _bound_to(self, views: list[View]) -> Self:
+        """`_bind` where only the envs under the wrappers are known."""
+        return self._bind(Binding(views, warn=lambda sentence: None))
+
+    def _own_scenario(self, scenario: Scenario) -> Scenario:
+        """The scenario under the policy's own queue order, if it names one."""
+        if self.queue_order is None:
+            return scenario
+        dropped = {"priority_model": None} if getattr(scenario, "priority_model", None) else {}
+        return scenario.replace(queue_order=self.queue_order, **dropped)
+
+    def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
+        """Warnings about its score under this wrapper, which `changed` these parts of the env."""
+        yield from ()
+
+    def _as_action(self, given: Any) -> Any:
+        """What a user's code returned, as an int. A fraction is never rounded."""
+        if type(given) is int or isinstance(given, np.integer):
+            return given
+        if not isinstance(self._binding.action_space, spaces.Discrete | None):
+            return given  # a wrapper's own kind of action
+        value = np.asarray(given)
+        if value.size != 1 or value.dtype.kind not in "iuf" or not float(value.item()).is_integer():
+            raise InputError(
+                f"{self.name} must give an action as one whole number, not {given!r}. From "
+                "scores, take the argmax over the legal actions."
+            )
+        return int(value.item())
+
+    def _checked_masks(self, given: Any, count: int) -> Array:
+        masks = np.atleast_2d(given)
+        if masks.ndim != 2 or len(masks) != count or ((masks != 0) & (masks != 1)).any():
+            raise InputError(f"action_masks must be booleans by [env, action], for {count} env(s).")
+        return masks.astype(bool)
+
+    def _require_obeyed(self, actions: Any, masks: Array, observations: Any) -> None:
+        """Refuse an action that the env would carry out although the caller has ruled it out."""
+        legal = np.atleast_2d(self._binding.masks(observations))
+        if legal.shape != masks.shape:
+            raise InputError(f"action_masks must have the shape {legal.shape}, not {masks.shape}.")
+        chosen = np.reshape(actions, (-1, 1)) == np.arange(masks.shape[1])
+        if (chosen & legal & ~masks).any():
+            raise InputError(
+                f"{self.name} chose an action that action_masks rules out, as it cannot follow "
+                "them. Leave them out, or use a policy that takes masks."
+            )
 
     def __repr__(self) -> str:
         return f"<policy {self.name!r}, reading the {self.reads}>"
-
-
-def legal_actions(observations: Array) -> Array:
-    """The mask that observations carry."""
-    return observations[..., ROWS_START::ROW_SIZE] > 0
 
 
 class ViewPolicy(Policy):
@@ -65,28 +124,75 @@ class ViewPolicy(Policy):
     def __init__(self, name: str, baseline: Baseline) -> None:
         self.name, self.queue_order, self._template = name, baseline.queue_order, baseline
         self._players: list[tuple[Baseline, View]] = []
+        self._watches: list[_StallWatch] = []
 
-    def _bound_to(self, views: list[View]) -> Policy:
-        bound = ViewPolicy(self.name, self._template)
-        bound._players = [(copy.deepcopy(self._template), view) for view in views]
+    def _bind(self, binding: Binding) -> Self:
+        if not binding.views:
+            raise InputError(
+                f"{self.name} reads the env's view, so it needs an sdaeto env in this process."
+            )
+        binding.require_own_actions(self.name)
+        scenario = binding.views[0].scenario
+        parts = self._template.cannot_follow(scenario) or ()
+        for part in [parts] if isinstance(parts, str) else parts:
+            binding.warn(f"It takes no account of {part}.")
+        for sentence in uncalled_methods(self._template, scenario.control):
+            binding.warn(sentence)
+        bound = super()._bind(binding)
+        bound._players = [(self._new_player(binding), view) for view in binding.views]
+        bound._watches = [_StallWatch() for _ in binding.views]
         return bound
 
-    def _act(self, observation: Array) -> int:
-        if len(self._players) != 1:
-            raise self._mismatch(1)
+    def _new_player(self, binding: Binding) -> Baseline:
+        try:
+            player = copy.deepcopy(self._template)
+        except TypeError as error:
+            raise InputError(
+                f"{self.name} cannot be copied for each env ({error}). Create that part in reset."
+            ) from None
+        player._warn = binding.warn
+        return player
+
+    def _act(self, observation: Any, mask: Array | None = None) -> Any:
         baseline, view = self._players[0]
-        return baseline.act(view)
+        return self._as_action(baseline.act(view))
 
-    def _act_on_batch(self, observations: Array) -> Array:
+    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
         if len(observations) != len(self._players):
-            raise self._mismatch(len(observations))
-        return np.array([baseline.act(view) for baseline, view in self._players])
+            raise InputError(
+                f"{self.name} was made for {len(self._players)} env(s) and got "
+                f"{len(observations)} observation(s). Pass make_policy the env that you step."
+            )
+        actions = np.empty(len(observations), np.int64)
+        for env, (baseline, view) in enumerate(self._players):
+            actions[env] = self._as_action(baseline.act(view))
+            if self._watches[env].is_elsewhere(view, observations[env]):
+                raise InputError(
+                    f"{self.name} reads the env that it was made for, which stands still while the "
+                    "observations change. Pass make_policy the env that you step."
+                )
+        return actions
 
-    def _mismatch(self, count: int) -> InputError:
-        return InputError(
-            f"{self.name} was made for {len(self._players)} env(s) and got {count} "
-            "observation(s). Pass make_policy the env that you step."
-        )
+
+class _StallWatch:
+    """Notices observations that come from another env than the view's."""
+
+    def __init__(self) -> None:
+        self._decision: tuple[Any, ...] = ()
+        self._observation, self._repeats = b"", 0
+
+    def is_elsewhere(self, view: View, observation: Array) -> bool:
+        phase, seen = view.phase, observation.tobytes()
+        decision = (view.episode, view.epoch, phase, view.service, view.position)
+        decision += (view.legal.tobytes(),)  # type: ignore[assignment]
+        if decision != self._decision:
+            self._decision, self._observation, self._repeats = decision, seen, 0
+            return False
+        self._repeats += seen != self._observation
+        self._observation = seen
+        # An offer never comes twice in a row, while each task of an epoch may look like the last.
+        tasks = view.scenario.num_ues * view.scenario.slots_per_epoch
+        return self._repeats > (tasks if phase == "offloading" else 1)
 
 
 class FunctionPolicy(Policy):
@@ -101,43 +207,10 @@ class FunctionPolicy(Policy):
                 f"A policy function takes (observation, mask); {name} does not."
             ) from None
 
-    def _act(self, observation: Array) -> int:
-        return self._function(observation, legal_actions(observation))
+    def _act(self, observation: Any, mask: Array | None = None) -> Any:
+        mask = self._binding.masks(observation) if mask is None else mask
+        return self._as_action(self._function(observation, mask))
 
-
-class ModelPolicy(Policy):
-    """Anything with SB3's `predict`. It gets masks if it takes them."""
-
-    def __init__(self, name: str, model: Any) -> None:
-        self.name, self._model = name, model
-        self._masked = "action_masks" in inspect.signature(model.predict).parameters
-        self._space = getattr(model, "observation_space", None)
-        self._batches = self._space is not None
-        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
-
-    def predict(
-        self,
-        observation: Array,
-        state: Any = None,
-        episode_start: Array | None = None,
-        deterministic: bool = True,
-        action_masks: Array | None = None,
-    ) -> tuple[Any, Any]:
-        masks = {"action_masks": legal_actions(observation)} if self._masked else {}
-        if self._normaliser is not None:
-            observation = self._normaliser.normalize_obs(observation)
-        if self._space is None:
-            return self._model.predict(observation, **masks)
-        return self._model.predict(observation, state, episode_start, deterministic, **masks)
-
-    def _act(self, observation: Array) -> int:
-        return int(self.predict(observation)[0])
-
-    def _bound_to(self, views: list[View]) -> Policy:
-        size = observation_size(views[0].scenario.num_servers)
-        if self._space is not None and self._space.shape != (size,):
-            raise InputError(
-                f"{self.name} takes observations of shape {self._space.shape}, and this env gives "
-                f"({size},). Use the num_servers that it was trained with."
-            )
-        return self
+    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
+        masks = self._binding.masks(observations) if masks is None else masks
+        return super()._act_on_batch(observations, np.atleast_2d(masks))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdaeto_env.support.errors import InputError
+
 
 class Catalog(NamedTuple):
     """Service `s` runs the microservices `chain[chain_start[s]:chain_start[s + 1]]` in order."""
@@ -20,7 +22,7 @@ class Catalog(NamedTuple):
         cls, chains: Sequence[Sequence[int]], size_mb: ArrayLike = 1.0, gcycles: ArrayLike = 1.0
     ) -> "Catalog":
         """Build a catalog from lists of microservice indices. A scalar size or cost fits all."""
-        chain = np.array([part for parts in chains for part in parts], dtype=np.int64)
+        chain = _indices(chains)
         count = max(
             int(chain.max(initial=-1)) + 1,
             *(np.size(values) for values in (size_mb, gcycles) if np.ndim(values)),
@@ -29,8 +31,8 @@ class Catalog(NamedTuple):
         return cls(
             np.cumsum([0, *map(len, chains)], dtype=np.int64),
             chain,
-            np.full(count, size_mb, dtype=np.float64),
-            np.full(count, gcycles, dtype=np.float64),
+            _each("size_mb", size_mb, count),
+            _each("gcycles", gcycles, count),
         )
 
     @property
@@ -44,3 +46,25 @@ class Catalog(NamedTuple):
     def microservices(self, service: int) -> NDArray[np.int64]:
         """The chain of one service."""
         return self.chain[self.chain_start[service] : self.chain_start[service + 1]]
+
+
+def _indices(chains: Sequence[Sequence[int]]) -> NDArray[np.int64]:
+    advice = "Give a list of whole numbers for each service, such as [[0, 1], [1, 2]]."
+    try:
+        values = np.array([part for parts in chains for part in parts], dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"The chains are not lists of microservice indices. {advice}") from None
+    odd = values[~(np.abs(values) < 2**53) | (values != np.round(values))]
+    if odd.size or values.ndim != 1:
+        found = odd.item(0) if odd.size else "a list"
+        raise InputError(f"A chain holds {found}, which is no microservice's index. {advice}")
+    return values.astype(np.int64)
+
+
+def _each(name: str, values: ArrayLike, count: int) -> NDArray[np.float64]:
+    try:
+        return np.full(count, values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be one number, or one for each of the {count} microservices."
+        ) from None

@@ -1,5 +1,7 @@
 import json
+import shutil
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -145,3 +147,36 @@ def test_public_files_reach_the_scoreboard(files, sdaeto, public):
     *others, cloud = json.loads(sdaeto(line, *settings))["results"]
     assert all(row["offloading_rate"] > cloud["offloading_rate"] for row in others)
     assert all(row["illegal_actions"] == 0 for row in others)
+
+
+def test_the_report_shows_its_warnings(sdaeto, tmp_path):
+    (tmp_path / "mine.py").write_text("def peer(observation, mask):\n    return len(mask) - 2\n")
+    line = "compare --scenario tiny --seeds 0:2 --out report --overwrite --policies"
+    (sentence,) = json.loads(sdaeto(f"{line} mine.py:peer --json"))["warnings"]
+    assert "illegal actions" in sentence
+    assert sdaeto(f"{line} mine.py:peer").endswith(f"Warning: {sentence}\n")
+    assert (tmp_path / "report/warnings.txt").read_text() == f"Warning: {sentence}\n"
+    assert load_results("report").attrs["warnings"] == [sentence]
+    assert "Warning" not in sdaeto(f"{line} cloud")
+    assert not (tmp_path / "report/warnings.txt").exists()
+
+
+def test_one_seed_is_not_passed_off_as_an_interval(sdaeto):
+    text = sdaeto("compare --scenario tiny --policies lru,cloud --seeds 10")
+    assert text.startswith("Seed 10 alone, so no intervals. For 10 seeds, give 0:10")
+    assert "95%" not in text
+
+
+def test_a_wrapper_on_both_commands(sdaeto, tmp_path):
+    shutil.copy(Path(__file__).with_name("wrappers.py"), tmp_path / "mine.py")
+    wrapper = "mine.py:with_backlog"
+    sdaeto(f"train --algo cem --scenario tiny --steps 1 --tune pairs=1 --wrapper {wrapper}")
+    line = "compare --scenario tiny --seeds 0 --json --policies pretrained,runs/agent"
+    for option, expected in [(wrapper, [wrapper] * 2), (f"runs/agent={wrapper}", ["", wrapper])]:
+        document = json.loads(sdaeto(f"{line} --wrapper {option}"))
+        assert [row["wrapper"] for row in document["results"]] == expected
+        assert document["warnings"] == []
+    assert "not among the policies" in sdaeto(f"{line} --wrapper lru={wrapper}", code=2)
+    (tmp_path / "mine.py").write_text("raise SystemExit('opening an agent runs no code')")
+    assert f"trained with {wrapper}" in sdaeto(line, code=2)
+    assert "runs/agent" not in sdaeto("compare --scenario tiny --seeds 0")

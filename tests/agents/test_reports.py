@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from sdaeto_agents import (
     scoreboard,
     training_statistics,
 )
+from sdaeto_agents.evaluation.statistics import _bootstrap
 from sdaeto_agents.pictures import plot_front, plot_learning_curves, plot_tradeoff
 from sdaeto_env import InputError
 from sdaeto_env.pictures.style import file_axes
@@ -103,3 +106,35 @@ def test_plots_draw_the_means(tmp_path):
         (tmp_path / name / "progress.csv").write_text(f"steps,score\n0,0\n10,{last}\n")
     ax = plot_learning_curves({"agent": sorted(tmp_path.iterdir())}, file_axes())
     assert ax.lines[0].get_xydata().tolist() == [[0, 0], [10, 2]]
+
+
+def test_a_paired_interval_is_students_on_few_seeds():
+    row = paired_differences(results_of({"a": [5, 0, 9], "b": [6, 2, 12]}), "a").loc["b"]
+    margin = 4.3027 / 3**0.5  # the differences are 1, 2 and 3
+    assert [row["score_low"], row["score_high"]] == pytest.approx([2 - margin, 2 + margin], 1e-3)
+
+
+def test_intervals_over_five_training_seeds_cover_the_truth():
+    generator, covered = np.random.default_rng(0), 0
+    for _ in range(100):
+        low, high = _bootstrap([generator.normal(size=5)], np.mean)
+        covered += low < 0 < high
+    assert covered >= 88  # plain percentiles cover about 83
+
+
+def test_any_table_can_be_formatted():
+    table = pd.DataFrame({"policy": "a", "num_ues": [20, 40], "score": [0.5, 0.25]})
+    pivot = table.pivot(index="policy", columns="num_ues", values="score")
+    assert format_table(pivot).splitlines()[::2] == [
+        "| policy | 20 | 40 |",
+        "| a | 0.500 | 0.250 |",
+    ]
+    assert "load_low" in format_table(pivot.set_axis(["load_low", "b"], axis=1))
+    assert "'=1+1" in format_table(pivot.set_axis(["=1+1", "b"], axis=1), "csv")
+
+
+@pytest.mark.parametrize("rows", [[1, 2], [None], [[1]], [{"score": "high"}], [{}], [{"a": 1}], []])
+def test_rows_that_are_no_results_are_refused(rows, tmp_path):
+    (tmp_path / "results.json").write_text(json.dumps({"format_version": 1, "results": rows}))
+    with pytest.raises(InputError, match=r"is damaged|have no 'policy'"):
+        scoreboard(load_results(tmp_path))

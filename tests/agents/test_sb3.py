@@ -1,4 +1,4 @@
-from functools import partial
+import json
 
 import numpy as np
 import pytest
@@ -6,12 +6,13 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from sdaeto_agents import evaluate, make_policy
+from sdaeto_agents.inputs import legal_actions
 from sdaeto_agents.learned.network import RowNetwork
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
-from sdaeto_agents.policies import legal_actions
 from sdaeto_agents.sb3 import (
     CentredRewards,
     EdgeVecEnv,
@@ -103,13 +104,15 @@ def test_centring_shifts_every_policys_return_alike():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_the_adapter_equals_separate_envs(threads):
     ours = EdgeVecEnv(3, num_threads=threads, **SMALL)
-    theirs = DummyVecEnv([partial(EdgeEnv, **SMALL)] * 3)
+    theirs = DummyVecEnv([lambda: Monitor(EdgeEnv(**SMALL))] * 3)
     ours.seed(4), theirs.seed(4)
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     episodes = 0
     for actions in np.random.default_rng(0).integers(5, size=(900, 3)):
-        step = ours.step(actions)
-        np.testing.assert_equal(step, theirs.step(actions))
+        step, expected = ours.step(actions), theirs.step(actions)
+        for info in (*step[3], *expected[3]):
+            info.get("episode", {}).pop("t", None)
+        np.testing.assert_equal(step, expected)
         np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
         episodes += step[2].sum()
     assert episodes >= 6
@@ -139,3 +142,92 @@ def test_the_compiled_network_chooses_as_torch_does(hidden):
     actions, steps = ScorerPolicy("any", scorer).predict(observations)[0], range(len(observations))
     np.testing.assert_allclose(ratings[steps, actions], ratings.max(axis=1), atol=1e-5)
     assert legal_actions(observations)[steps, actions].all()
+
+
+@pytest.mark.parametrize("algorithm", [A2C, DQN, MaskablePPO])
+def test_a_zip_trained_under_vec_normalize_needs_its_statistics(algorithm, tmp_path):
+    envs, env = VecNormalize(EdgeVecEnv(2, **SMALL)), EdgeEnv(**SMALL)
+    model = algorithm("MlpPolicy", envs, seed=0, **BRIEFLY[algorithm]).learn(200)
+    live = evaluate(model, seeds=[0], **SMALL)["score"].item()
+    for stem, statistics in [("a", "a_vecnormalize"), ("b_9_steps", "b_vecnormalize_9_steps")]:
+        model.save(path := tmp_path / f"{stem}.zip")
+        for raw in (algorithm.load(path), make_policy(path, env, trust_pickle=True)):
+            with pytest.raises(InputError, match=r"model_vecnormalize\.pkl"):
+                evaluate(raw, seeds=[0], **SMALL)
+        envs.save(tmp_path / f"{statistics}.pkl")
+        loaded = make_policy(path, env, trust_pickle=True)
+        assert evaluate(loaded, seeds=[0], **SMALL)["score"].item() == live
+
+    # An env that normalises for itself is not normalised twice, and its mask stays right.
+    frozen = VecNormalize.load(tmp_path / "a_vecnormalize.pkl", EdgeVecEnv(1, **SMALL))
+    frozen.training = False
+    frozen.seed(0)
+    policy, observations, over = make_policy(model, frozen), frozen.reset(), False
+    while not over:
+        observations, _, (over,), (info,) = frozen.step(policy.predict(observations)[0])
+    assert info["metrics"]["score"] == live
+
+
+def test_normalised_rewards_alone_need_no_statistics(tmp_path):
+    envs = VecNormalize(EdgeVecEnv(2, **SMALL), norm_obs=False)
+    model = MaskablePPO("MlpPolicy", envs, seed=0, **BRIEFLY[MaskablePPO]).learn(64)
+    model.save(tmp_path / "model.zip")
+    results = evaluate([model, MaskablePPO.load(tmp_path / "model.zip")], seeds=[0], **SMALL)
+    assert (results["score"].nunique(), results.attrs["warnings"]) == (1, [])
+
+
+def test_the_shared_row_network_refuses_normalised_observations():
+    for algorithm, policy in [(PPO, SharedRowPolicy), (DQN, SharedRowQPolicy)]:
+        model = algorithm(policy, VecNormalize(EdgeVecEnv(2, **SMALL)), **BRIEFLY[algorithm])
+        with pytest.raises(InputError, match="norm_obs=False"):
+            model.learn(200)
+    with pytest.raises(InputError, match="norm_obs=False"):
+        CentredRewards(VecNormalize(EdgeVecEnv(2, **SMALL))).reset()
+
+
+@pytest.mark.parametrize("control", ["joint", "offloading", "deployment"])
+def test_a_saved_agent_knows_its_phases(control, tmp_path):
+    model = A2C(SharedRowPolicy, EdgeVecEnv(2, control=control, **SMALL), seed=0).learn(200)
+    model.save(tmp_path / "model.zip")
+    for name, source in [("live", model), ("loaded", A2C.load(tmp_path / "model.zip"))]:
+        save_agent(source, tmp_path / name)
+        assert json.loads((tmp_path / name / "agent.json").read_text())["control"] == control
+    with pytest.raises(InputError, match="Did you mean 'joint'"):
+        save_agent(model, tmp_path / "other", control="join")
+    if control != "joint":
+        with pytest.raises(InputError, match="cannot play 'joint'"):
+            save_agent(model, tmp_path / "other", control="joint")
+        with pytest.raises(InputError, match="cannot play 'joint'"):
+            evaluate(model, seeds=[0], **SMALL)
+        stock = MaskablePPO("MlpPolicy", model.get_env())
+        with pytest.warns(UserWarning, match=f"trained with control={control!r}"):
+            evaluate(stock, seeds=[0], **SMALL)
+
+
+def test_no_option_of_the_policy_is_dropped_unsaid(tmp_path):
+    def made(**options):
+        return PPO(SharedRowPolicy, EdgeVecEnv(2, **SMALL), policy_kwargs=options)
+
+    made(net_arch={"pi": [7], "vf": [9, 5]}).save(tmp_path / "model.zip")
+    policy = PPO.load(tmp_path / "model.zip").policy
+    assert (policy.rows.hidden, policy.value_net.in_features) == ((7,), 5)
+    with pytest.warns(UserWarning, match="always uses ReLU"):
+        made(activation_fn=torch.nn.Tanh)
+    with pytest.raises(InputError, match="net_arch is"):
+        made(net_arch=[{"pi": [7]}])
+    with pytest.raises(InputError, match="features_extractor_class"):
+        made(features_extractor_class=torch.nn.Identity)
+
+
+def test_sb3_gets_the_true_returns_under_centring():
+    model = A2C(SharedRowPolicy, CentredRewards(EdgeVecEnv(1, **SMALL)), seed=0)
+    finished = []
+
+    def note(local, _):
+        finished.extend(info["metrics"] for info in local["infos"] if "metrics" in info)
+        return True
+
+    model.learn(600, note)
+    returns = [metrics["score"] * metrics["task_count"] for metrics in finished]
+    assert len(returns) >= 2
+    assert [episode["r"] for episode in model.ep_info_buffer] == pytest.approx(returns, abs=1e-4)

@@ -1,8 +1,11 @@
+import itertools
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,8 +13,10 @@ import pytest
 from tensorboard.backend.event_processing.event_file_loader import EventFileLoader
 
 from sdaeto_agents import evaluate, make_policy, train
-from sdaeto_agents.learned.settings import ALGORITHMS
-from sdaeto_env import EdgeEnv, InputError
+from sdaeto_agents.learned.job import Job
+from sdaeto_agents.learned.settings import ALGORITHMS, load_settings
+from sdaeto_agents.lookup import find_policy
+from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.playing import SMALL
 
 
@@ -169,3 +174,60 @@ def test_bad_options_leave_nothing_behind(options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         train(tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()
+
+
+def test_any_damage_to_the_weights_is_explained(tmp_path):
+    folder = train(tmp_path, "cem", "tiny", settings={"steps": 1, "hidden": []})
+    whole, expected = (folder / "weights.npz").read_bytes(), find_policy(folder).scorer.weights
+    refused = 0
+    for place, flip in itertools.product(range(len(whole)), (0x01, 0xFF)):
+        damaged = bytearray(whole)
+        damaged[place] ^= flip
+        (folder / "weights.npz").write_bytes(damaged)
+        try:
+            np.testing.assert_array_equal(find_policy(folder).scorer.weights, expected)
+        except InputError:
+            refused += 1
+    assert refused > len(whole)
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings"),
+    [("cem", {"steps": 4000, "pairs": 2}), ("a2c", {"steps": 256, "num_envs": 2})],
+)
+def test_a_run_that_the_first_release_started_resumes(algo, settings, tmp_path):
+    shutil.copy(Path(__file__).parent / "released_runs" / algo / "checkpoint.npz", tmp_path)
+    settings = settings | {"hidden": [2], "checkpoints": 2, "validation_seeds": 1}
+    with pytest.raises(InputError, match=r"other scenarios \(deadline_s = None\)"):
+        train(tmp_path, algo, "tiny", settings=settings, resume=True, deadline_s=1)
+    with np.load(tmp_path / "checkpoint.npz") as arrays:
+        before = json.loads(str(arrays["run"]))["history"]
+    train(tmp_path, algo, "tiny", settings=settings, resume=True)
+    assert curve(tmp_path)["seconds"][:2].tolist() == [row["seconds"] for row in before]
+    assert curve(tmp_path)["steps"].max() >= settings["steps"] > before[-1]["steps"]
+
+
+def test_fields_that_a_checkpoint_does_not_know_have_their_defaults():
+    def job(**fields):
+        return Job("cem", 0, (load_scenario(**fields),), load_settings("cem", {}), None)
+
+    stored = job().described()
+    del stored["wrapper"], stored["scenarios"][0]["backfill"]
+    assert list(job().differences(stored)) == []
+    assert list(job(backfill=True).differences(stored)) == ["scenarios (backfill = False)"]
+
+
+def test_training_goes_on_while_a_spreadsheet_holds_the_curve(tmp_path, monkeypatch):
+    replace, options = Path.replace, {"settings": brief("cem"), **SMALL}
+
+    def as_on_windows(self, target):
+        if target.name == "progress.csv" and target.exists():
+            raise PermissionError(13, "Access is denied")
+        return replace(self, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", as_on_windows)
+        with pytest.warns(UserWarning, match="open in another program") as raised:
+            train(tmp_path, "cem", **options)
+    assert (len(raised), len(curve(tmp_path))) == (1, 1)
+    assert curve(train(tmp_path, "cem", resume=True, **options))["steps"].max() >= 40_000

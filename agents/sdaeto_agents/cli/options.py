@@ -12,6 +12,8 @@ from sdaeto_env.scenario.presets import PRESETS
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.functions import load_function
 
+_TEXT_FIELDS = ("observed_popularity",)  # its "true" is no boolean
+
 ScenarioOption = Annotated[
     str, typer.Option(metavar="NAME", help=f"A TOML file or a preset: {', '.join(PRESETS)}.")
 ]
@@ -25,11 +27,25 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of 
 
 def chosen_scenario(name: str, assignments: list[str] | None) -> Scenario:
     """The scenario that `--scenario` and `--set` describe."""
-    fields = parse_assignments(assignments, "observed_popularity")
-    for field in FUNCTION_FIELDS:
-        if fields.get(field) is not None:
-            fields[field] = load_function(str(fields[field]))
-    return load_scenario(name, **fields)
+    fields = parse_assignments(assignments, *_TEXT_FIELDS)
+    return load_scenario(name, **{key: _loaded(key, value) for key, value in fields.items()})
+
+
+def variations(base: Scenario, assignments: list[str] | None) -> list[Scenario]:
+    """A copy of the scenario for each value that `--vary` lists."""
+    scenarios = []
+    for assignment in assignments or []:
+        ((name, given),) = parse_assignments([assignment], *_TEXT_FIELDS).items()
+        values = given if isinstance(given, list) else [given]
+        if isinstance(given, str):
+            texts = [text.strip() for text in given.split(",")]
+            values = texts if name in _TEXT_FIELDS else [*map(_value, texts)]
+        scenarios += [base.replace(**{name: _loaded(name, value)}) for value in values]
+    return scenarios
+
+
+def _loaded(field: str, value: Any) -> Any:
+    return load_function(str(value)) if field in FUNCTION_FIELDS and value is not None else value
 
 
 def parse_assignments(assignments: list[str] | None, *text_fields: str) -> dict[str, Any]:

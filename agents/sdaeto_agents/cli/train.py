@@ -1,17 +1,23 @@
 """`sdaeto train`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from sdaeto_agents.cli.options import OverwriteOption, SetOption, chosen_scenario, parse_assignments
+from sdaeto_agents.cli.options import (
+    OverwriteOption,
+    SetOption,
+    chosen_scenario,
+    parse_assignments,
+    variations,
+)
 from sdaeto_agents.cli.terminal import progress_bar, say
 from sdaeto_agents.learned import training
 from sdaeto_agents.learned.folder import read_description
 from sdaeto_agents.learned.settings import ALGORITHMS, load_settings
-from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.stored import read_toml
+from sdaeto_env.support.functions import load_function
 
 DEFAULT_FOLDER = Path("runs/agent")
 
@@ -39,6 +45,9 @@ def train(
     imitate: Annotated[
         str | None, typer.Option(metavar="POLICY", help="Start by imitating this policy.")
     ] = None,
+    wrapper: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="A function from env to env.")
+    ] = None,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from a checkpoint.")] = False,
     overwrite: OverwriteOption = False,
@@ -48,7 +57,8 @@ def train(
     Example: sdaeto train --algo maskable-ppo --seed 1 --out runs/ppo-1
     """
     scenarios = [chosen_scenario(name, assignments) for name in scenario or ["paper"]]
-    scenarios += _variations(scenarios[0], vary)
+    scenarios += variations(scenarios[0], vary)
+    wrap = None if wrapper is None else load_function(wrapper)
     changes = (read_toml(settings, 1) if settings else {}) | parse_assignments(tune)
     changes |= {} if steps is None else {"steps": steps}
     total, shown = load_settings(algo, changes).steps, 0.0
@@ -74,6 +84,7 @@ def train(
                 resume=resume,
                 overwrite=overwrite,
                 progress=show,
+                wrapper=wrap,
             )
         except KeyboardInterrupt:
             say("Interrupted. Run the same command with --resume to go on.")
@@ -83,13 +94,3 @@ def train(
     print(f"{out}: validation score {best['score']:.3f}, from step {best['steps']:,}")
     if not description["finished"]:
         say("The time ran out before the steps did. Add --resume to go on.")
-
-
-def _variations(base: Scenario, assignments: list[str] | None) -> list[Scenario]:
-    variations = []
-    for name, given in parse_assignments(assignments).items():
-        values: list[Any] = given if isinstance(given, list) else [given]
-        if isinstance(given, str):
-            values = given.split(",")
-        variations += [base.replace(**{name: value}) for value in values]
-    return variations

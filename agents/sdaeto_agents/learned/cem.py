@@ -9,10 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from sdaeto_agents.learned.rollout import Arena
-from sdaeto_agents.learned.run import Job, Run, training_seed
+from sdaeto_agents.learned.job import Job, training_seed
+from sdaeto_agents.learned.rollout import Rollouts
+from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, layer_widths
 from sdaeto_agents.learned.whitening import noise_shapes
+from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
 # Multiples of the `noise` setting: at the end, and at a start without imitation.
@@ -22,7 +24,7 @@ FINAL_NOISE, SCRATCH_NOISE = 0.5, 4.0
 _PHASE_TURNS = {"joint": [0, 0, 0, 1], "deployment": [0], "offloading": [1]}
 
 
-def search(run: Run, start: Scorer | None) -> None:
+def search(run: TrainingRun, start: Scorer | None) -> None:
     """Search until the run's steps or time are used up."""
     job, settings = run.job, run.job.settings
     if run.state:
@@ -33,32 +35,31 @@ def search(run: Run, start: Scorer | None) -> None:
     steps, scenarios, shaped_at = run.steps, len(job.scenarios), -1
     first_noise = 1.0 if job.imitate else SCRATCH_NOISE
     phases = np.array(_PHASE_TURNS[job.scenarios[0].control])
-    crews = [[Arena(scenario) for scenario in job.scenarios] for _ in range(settings.threads)]
+    envs_by_thread = [job.make_rollouts() for _ in range(settings.threads)]
     with ThreadPoolExecutor(settings.threads) as pool:
         while True:
+            centre = Scorer(settings.hidden, mean, job.layout)
             done = steps >= settings.steps or run.out_of_time()
             if done or run.is_due(steps):
                 state = {"mean": mean, "velocity": velocity}
-                run.checkpoint(steps, Scorer(settings.hidden, mean), state)
+                run.checkpoint(steps, centre, state)
             if done:
                 return
             if shaped_at != run.steps:
                 shaped_at = run.steps
                 seed = training_seed(job.generator(4, steps))
-                shapes = noise_shapes(Scorer(settings.hidden, mean), job.scenarios, seed)
+                shapes = noise_shapes(centre, job, seed)
             left = 1 - steps / settings.steps
             generator = job.generator(1, steps)
             noise = generator.standard_normal((settings.pairs, *mean.shape), np.float32)
-            _shape_first_layer(noise, shapes, layer_widths(settings.hidden)[1])
+            _shape_first_layer(noise, shapes, layer_widths(settings.hidden, job.layout)[1])
             noise *= settings.noise * (FINAL_NOISE + (first_noise - FINAL_NOISE) * left)
             turn = (generator.integers(scenarios) + np.arange(settings.pairs)) % scenarios
             phase = phases[np.arange(settings.pairs) // scenarios % len(phases)]
             noise *= (phase[:, None] == np.arange(NUM_PHASES))[:, :, None]
-            duel = partial(
-                _duel, Scorer(settings.hidden, mean), noise, turn, training_seed(generator)
-            )
+            duel = partial(_duel, centre, noise, turn, training_seed(generator))
             shares = np.array_split(np.arange(settings.pairs), settings.threads)
-            leads, taken = np.concatenate(list(pool.map(duel, crews, shares))).T
+            leads, taken = np.concatenate(list(pool.map(duel, envs_by_thread, shares))).T
             steps += int(taken.sum())
             elite = np.zeros(settings.pairs)
             for changed in np.unique(phase):
@@ -72,9 +73,12 @@ def search(run: Run, start: Scorer | None) -> None:
 def _best_of_random(job: Job) -> Scorer:
     """A start that already offloads. From most, the search settles on storing nothing."""
     generator = job.generator(0)
-    scorers = [Scorer.random(job.settings.hidden, generator) for _ in range(4 * job.settings.pairs)]
-    played = [Arena(one).play(scorers, training_seed(generator)) for one in job.scenarios]
-    scores = np.array([[metrics["score"] for metrics in row] for row in played])
+    scorers = [
+        Scorer.random(job.settings.hidden, generator, job.layout)
+        for _ in range(4 * job.settings.pairs)
+    ]
+    played = [env.play(scorers, training_seed(generator)) for env in job.make_rollouts()]
+    scores = np.array([[metrics["mean_reward"] for metrics in row] for row in played])
     return scorers[int(scores.sum(axis=0).argmax())]
 
 
@@ -85,17 +89,22 @@ def _shape_first_layer(noise: Array, shapes: Array, width: int) -> None:
 
 
 def _duel(
-    centre: Scorer, noise: Array, turn: Array, seed: int, arenas: list[Arena], pairs: Array
+    centre: Scorer, noise: Array, turn: Array, seed: int, envs: list[Rollouts], pairs: Array
 ) -> Array:
     """For each pair, the first candidate's lead over its mirror image, and the steps taken."""
     results = np.empty((len(pairs), 2))
     for index, pair in enumerate(pairs.tolist()):
-        arena = arenas[turn[pair]]
-        rivals = [Scorer(centre.hidden, centre.weights + sign * noise[pair]) for sign in (1, -1)]
-        before = arena.steps
-        plus, minus = arena.play(rivals, seed + pair)
-        lead = (plus["score"] - plus["luck"]) - (minus["score"] - minus["luck"])
-        results[index] = lead, arena.steps - before
+        env = envs[turn[pair]]
+        rivals = [centre.with_weights(centre.weights + sign * noise[pair]) for sign in (1, -1)]
+        before = env.steps
+        plus, minus = env.play(rivals, seed + pair)
+        if "reset" in env.changed:
+            raise InputError(
+                "The wrapper chooses its own seeds or scenarios, and cem must play each pair of "
+                "candidates in one world. Use another algorithm, such as maskable-ppo."
+            )
+        lead = (plus["mean_reward"] - plus["luck"]) - (minus["mean_reward"] - minus["luck"])
+        results[index] = lead, env.steps - before
     return results
 
 

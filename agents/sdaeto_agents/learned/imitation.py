@@ -1,15 +1,16 @@
 """A warm start: teach a scorer to choose as another policy does."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
+from sdaeto_agents.learned.job import Job, training_seed
 from sdaeto_agents.learned.network import RowNetwork
-from sdaeto_agents.learned.run import Job, training_seed
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.lookup import make_policy
-from sdaeto_agents.policies import Policy, legal_actions
-from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_agents.policies import Policy
 from sdaeto_env.scenario.model import Scenario
 
 BATCH_SIZE = 512
@@ -28,33 +29,40 @@ def imitate(job: Job, teacher: Policy) -> Scorer:
     settings, generator = job.settings, job.generator(2)
     torch.set_num_threads(settings.threads)
     torch.manual_seed(training_seed(generator))
-    network = RowNetwork(settings.hidden)
+    network = RowNetwork(settings.hidden, job.layout)
     per_lesson = -(-settings.imitation_steps // (settings.imitation_rounds * len(job.scenarios)))
     lessons: list[Lesson] = []
     for _ in range(settings.imitation_rounds):
         takes_over = bool(lessons) and teacher.reads == "observation"
         pupil = ScorerPolicy("pupil", network.to_scorer()) if takes_over else None
         for scenario in job.scenarios:
-            lessons.append(_watch(teacher, pupil, scenario, per_lesson, training_seed(generator)))
+            env, seated = seat_teacher(job, teacher, scenario)
+            lessons.append(_watch(env, seated, pupil, per_lesson, training_seed(generator)))
         _fit(network, lessons)
     return network.to_scorer()
 
 
-def _watch(
-    teacher: Policy, pupil: Policy | None, scenario: Scenario, steps: int, seed: int
-) -> Lesson:
-    env = EdgeEnv(scenario, queue_order=teacher.queue_order or scenario.queue_order)
-    teacher = make_policy(teacher, env)
+def seat_teacher(job: Job, teacher: Policy, scenario: Scenario) -> tuple[Any, Policy]:
+    """An env as the pupil sees it, and the teacher in it."""
+    env = job.make_env(teacher._own_scenario(scenario))
+    return env, make_policy(teacher, env)
+
+
+def _watch(env: Any, teacher: Policy, pupil: Policy | None, steps: int, seed: int) -> Lesson:
+    masks = env.get_wrapper_attr("action_masks")
     observation, _ = env.reset(seed=seed)
     observations = np.empty((steps, len(observation)), np.float32)
     actions = np.empty(steps, np.int64)
     for step in range(steps):
-        advice = teacher._act(observation)
+        mask = np.asarray(masks(), bool)
+        advice = teacher._act(observation, mask)
         observations[step] = observation
-        actions[step] = advice if legal_actions(observation)[advice] else scenario.num_servers + 1
-        observation, _, _, over, _ = env.step(pupil._act(observation) if pupil else advice)
-        if over:
+        actions[step] = advice if 0 <= advice < len(mask) and mask[advice] else len(mask) - 1
+        action = pupil._act(observation, mask) if pupil else advice
+        observation, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
             observation, _ = env.reset()
+            teacher._begin_episode()
     return torch.from_numpy(observations), torch.from_numpy(actions)
 
 

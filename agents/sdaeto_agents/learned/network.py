@@ -6,15 +6,30 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, NUM_PHASES, Scorer, layer_widths
-from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START
+from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
+from sdaeto_agents.learned.scorer import (
+    INPUT_CENTRE,
+    INPUT_GAIN,
+    NUM_PHASES,
+    PLAIN,
+    Scorer,
+    layer_widths,
+)
+from sdaeto_env.kernel.layout import ITEM, ROW
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 
 ILLEGAL_RATING = -1e8
+CRITIC_HIDDEN = (64, 64)
 
 
-def target_rows(observations: Tensor) -> Tensor:
-    """The rows of a batch, by [observation, action, entry]."""
-    return observations[:, ROWS_START:].reshape(len(observations), -1, ROW_SIZE)
+def _take(observations: Tensor, table: Array) -> Tensor:
+    """The entries of a batch that a table lists, in the table's shape."""
+    places, shape = table.ravel().astype(np.int64), (len(observations), *table.shape)
+    if (np.diff(places) == 1).all():  # a slice copies nothing
+        return observations[:, places[0] : places[-1] + 1].reshape(shape)
+    index = torch.as_tensor(places, device=observations.device)
+    return observations.index_select(1, index).reshape(shape)
 
 
 def _perceptron(widths: list[int]) -> nn.Sequential:
@@ -27,19 +42,24 @@ def _perceptron(widths: list[int]) -> nn.Sequential:
 class RowNetwork(nn.Module):
     """Rates every action. Only legal rows are computed, which is most of its speed."""
 
-    def __init__(self, hidden: tuple[int, ...]) -> None:
+    def __init__(self, hidden: tuple[int, ...], layout: InputLayout = PLAIN) -> None:
         super().__init__()
-        self.hidden = tuple(hidden)
-        self.phases = nn.ModuleList(_perceptron(layer_widths(hidden)) for _ in range(NUM_PHASES))
+        self.hidden, self.layout = tuple(hidden), layout
+        widths = layer_widths(hidden, layout)
+        self.phases = nn.ModuleList(_perceptron(widths) for _ in range(NUM_PHASES))
 
     def forward(self, observations: Tensor) -> Tensor:
-        rows = target_rows(observations)
+        count = self.layout.count_actions(observations.shape[1])
+        if not is_intact(observations, count):
+            raise InputError(f"The shared-row network {CHANGED_OBSERVATION}")
+        tables = self.layout.tables(count)
+        item, rows = _take(observations, tables.item), _take(observations, tables.rows)
         legal = rows[:, :, ROW.legal] > 0
         ratings = observations.new_full(legal.shape, ILLEGAL_RATING)
         for phase, network in enumerate(self.phases):
             in_phase = observations[:, ITEM.offloading, None] == phase
             env, action = (legal & in_phase).nonzero(as_tuple=True)
-            inputs = torch.cat([observations[:, :ITEM_SIZE][env], rows[env, action]], dim=1)
+            inputs = torch.cat([item[env], rows[env, action]], dim=1)
             rated = network(inputs.sub_(INPUT_CENTRE).mul_(INPUT_GAIN)).squeeze(1)
             ratings = ratings.index_put((env, action), rated)
         return ratings
@@ -50,7 +70,8 @@ class RowNetwork(nn.Module):
             torch.cat([values.t().flatten() for values in network.parameters()])
             for network in self.phases
         ]
-        return Scorer(self.hidden, torch.stack(weights).detach().cpu().numpy().astype(np.float32))
+        stacked = torch.stack(weights).detach().cpu().numpy().astype(np.float32)
+        return Scorer(self.hidden, stacked, self.layout)
 
     @torch.no_grad()
     def load_scorer(self, scorer: Scorer) -> None:
@@ -65,15 +86,16 @@ class RowNetwork(nn.Module):
 class StateNetwork(nn.Module):
     """Describes a state for the critic, from the item and the mean awake and legal rows."""
 
-    width = 64
-
-    def __init__(self) -> None:
+    def __init__(self, layout: InputLayout, hidden: tuple[int, ...] = CRITIC_HIDDEN) -> None:
         super().__init__()
-        self.layers = _perceptron([ROWS_START + 2 * ROW_SIZE, self.width, self.width])
+        tables = layout.tables(2)
+        widths = [len(tables.context) + 2 * tables.rows.shape[1], *hidden]
+        self.layout, self.width, self.layers = layout, widths[-1], _perceptron(widths)
 
     def forward(self, observations: Tensor) -> Tensor:
-        rows = target_rows(observations)
+        tables = self.layout.tables(self.layout.count_actions(observations.shape[1]))
+        rows = _take(observations, tables.rows)
         chosen = rows[:, :, [ROW.awake, ROW.legal]].transpose(1, 2)
         means = chosen @ rows / chosen.sum(dim=2, keepdim=True).clamp(min=1)
-        inputs = torch.cat([observations[:, :ROWS_START], means.flatten(1)], dim=1)
+        inputs = torch.cat([_take(observations, tables.context), means.flatten(1)], dim=1)
         return torch.relu(self.layers((inputs - INPUT_CENTRE) * INPUT_GAIN))

@@ -1,30 +1,36 @@
-"""Whole episodes of a scorer inside compiled code, for search and for validation."""
+"""Whole episodes of a scorer, for search and for validation."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from sdaeto_agents.binding import Binding
 from sdaeto_agents.evaluation.statistics import HEADLINE
-from sdaeto_agents.learned.scorer import Scorer, choose
+from sdaeto_agents.inputs import IndexTables
+from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy, choose
+from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.kernel.step import step_envs
 from sdaeto_env.kernel.types import Batch
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.jit import compiled_lean
 from sdaeto_env.support.records import Array
 
 
-class Arena:
+class CompiledRollouts:
     """One env in which scorers play. It releases the GIL; give each thread its own."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._simulator = Simulator(scenario, 1)
         self._observations = self._simulator.new_observations()
+        self._allowed = np.ones(scenario.num_servers + 2, bool)
         self.steps = 0
+        self.changed: set[str] = set()
 
     def play(self, scorers: Sequence[Scorer], seed: int) -> list[dict[str, float]]:
-        """Each scorer's metrics in the world of `seed`.
+        """Each scorer's metrics in the world of `seed`, and its `mean_reward` per task.
 
         `luck` is what it gained because the deployed services got more than their share of tasks.
         """
@@ -32,27 +38,73 @@ class Arena:
         simulator.load(0, seed)
         for scorer in scorers:
             simulator.rewind(0)
-            workspace = scorer.workspace()
-            self.steps += _play(simulator.batch, scorer.weights, *workspace, self._observations)
+            network = (scorer.weights, *scorer.workspace())
+            tables = scorer.layout.tables(len(self._allowed))
+            self.steps += _play(
+                simulator.batch, *network, tables, self._observations, self._allowed
+            )
             world, state = simulator.worlds[0], simulator.states[0]
             metrics = episode_metrics(simulator.scenario, world, state)
             hit_share = state.totals["hit_tasks"].item(0) / max(metrics["task_count"], 1)
             follows_popularity = metrics["task_count"] and simulator.scenario.workload is None
             luck = hit_share - metrics["hit_rate"] if follows_popularity else 0.0
-            results.append(metrics | {"luck": luck})
+            results.append(metrics | {"mean_reward": metrics["score"], "luck": luck})
         return results
 
 
-def validate(scorer: Scorer, arenas: Sequence[Arena], seeds: Sequence[int]) -> dict[str, float]:
+class WrappedRollouts:
+    """The same through a user's wrapper, and so at Python's speed."""
+
+    def __init__(self, scenario: Scenario, wrapper: EnvWrapper) -> None:
+        self._episodes = WrappedEpisodes(scenario, wrapper)
+        self._binding = Binding.to(self._episodes.env)
+        self.changed = self._episodes.changed
+
+    @property
+    def steps(self) -> int:
+        return self._episodes.steps
+
+    def play(self, scorers: Sequence[Scorer], seed: int) -> list[dict[str, float]]:
+        """The env's metrics. `mean_reward` is the wrapper's, of which the luck is not known."""
+        results = []
+        for scorer in scorers:
+            policy = ScorerPolicy("The agent", scorer)._bind(self._binding)
+            metrics, total = self._episodes.play(policy, seed)
+            if not np.isfinite(total):
+                raise InputError(
+                    f"The rewards of the wrapper {self._episodes.name} add up to {total}. "
+                    "Make each a finite number."
+                )
+            mean_reward = total / max(metrics["task_count"], 1)
+            results.append(metrics | {"mean_reward": mean_reward, "luck": 0.0})
+        return results
+
+
+Rollouts = CompiledRollouts | WrappedRollouts
+
+
+def make_rollouts(scenario: Scenario, wrapper: EnvWrapper | None) -> Rollouts:
+    return CompiledRollouts(scenario) if wrapper is None else WrappedRollouts(scenario, wrapper)
+
+
+def validate(scorer: Scorer, envs: Sequence[Rollouts], seeds: Sequence[int]) -> dict[str, float]:
     """The headline metrics, averaged over scenarios and seeds."""
-    episodes = [arena.play([scorer], seed)[0] for arena in arenas for seed in seeds]
+    episodes = [rollouts.play([scorer], seed)[0] for rollouts in envs for seed in seeds]
     return {name: float(np.mean([metrics[name] for metrics in episodes])) for name in HEADLINE}
 
 
 @compiled_lean
-def _play(batch: Batch, weights: Array, widths: Array, scratch: Array, observations: Array) -> int:
+def _play(
+    batch: Batch,
+    weights: Array,
+    widths: Array,
+    scratch: Array,
+    tables: IndexTables,
+    observations: Array,
+    allowed: Array,
+) -> int:
     steps = 0
     while not step_envs(batch, 0, 1, observations):
-        batch.actions[0] = choose(weights, widths, scratch, observations[0])
+        batch.actions[0] = choose(weights, widths, scratch, tables, observations[0], allowed)
         steps += 1
     return steps

@@ -3,10 +3,9 @@
 import json
 import shutil
 import time
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,60 +17,33 @@ from sdaeto_agents.learned.folder import (
     PROGRESS,
     WEIGHTS,
     read_arrays,
+    wrapper_details,
     write_agent,
     write_arrays,
 )
-from sdaeto_agents.learned.rollout import Arena, validate
-from sdaeto_agents.learned.scorer import Scorer
-from sdaeto_agents.learned.settings import Settings
-from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.stored import check_version, stored_fields
+from sdaeto_agents.learned.job import Job
+from sdaeto_agents.learned.rollout import validate
+from sdaeto_agents.learned.scorer import Scorer, count_weights
+from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.files import write_text
 from sdaeto_env.support.records import Array
 
 CHECKPOINT, TENSORBOARD = "checkpoint.npz", "tensorboard"
-Report = Callable[[dict[str, float]], object]
+ProgressCallback = Callable[[dict[str, float]], object]
 
 
-@dataclass(frozen=True)
-class Job:
-    """What defines a run. The same job gives the same agent."""
-
-    algo: str
-    seed: int
-    scenarios: tuple[Scenario, ...]
-    settings: Settings
-    imitate: str | None
-
-    def described(self) -> dict[str, Any]:
-        return {
-            "algo": self.algo,
-            "seed": self.seed,
-            "imitated": self.imitate,
-            "settings": self.settings.given(),
-            "scenarios": [stored_fields(scenario) for scenario in self.scenarios],
-        }
-
-    def generator(self, *purpose: int) -> np.random.Generator:
-        """A stream of its own for each purpose, unrelated to other training seeds' streams."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=purpose))
-
-
-def training_seed(generator: np.random.Generator) -> int:
-    """A world's seed, far from the validation and reporting seeds, with room to count up."""
-    return int(generator.integers(FIRST_DRAWN_SEED, 2**62))
-
-
-class Run:
+class TrainingRun:
     """Validates and saves as an algorithm goes along."""
 
-    def __init__(self, job: Job, folder: Path, max_minutes: float | None, report: Report) -> None:
+    def __init__(
+        self, job: Job, folder: Path, max_minutes: float | None, report: ProgressCallback
+    ) -> None:
         self.job, self.folder, self._report = job, folder, report
         self.history: list[dict[str, float]] = []
         self.state: dict[str, Array] = {}  # the algorithm's own, from the checkpoint
-        self._arenas = [Arena(scenario) for scenario in job.scenarios]
+        self._envs = job.make_rollouts()
+        self._curve_is_locked = False
         self._best: Scorer | None = None
         self._started = time.monotonic()
         self._deadline = self._started + 60 * (np.inf if max_minutes is None else max_minutes)
@@ -83,7 +55,11 @@ class Run:
 
     def open(self, *, resume: bool, overwrite: bool) -> None:
         """Take up the folder's checkpoint, or make sure that nothing in it is lost unasked."""
-        ours = (DESCRIPTION, WEIGHTS, CHECKPOINT, PROGRESS, TENSORBOARD)
+        if self.job.wrapper is not None:  # a trial, so that a faulty one costs no earlier agent
+            trial = Scorer.random(self.job.settings.hidden, self.job.generator(5), self.job.layout)
+            validate(trial, self._envs, VALIDATION_SEEDS[:1])
+        # The curve is first, since a spreadsheet may hold it and so stop the rest from going.
+        ours = (PROGRESS, DESCRIPTION, WEIGHTS, CHECKPOINT, TENSORBOARD)
         present = [self.folder / name for name in ours if (self.folder / name).exists()]
         if resume and self.folder / CHECKPOINT in present:
             self._load()
@@ -112,7 +88,7 @@ class Run:
         if not np.isfinite(scorer.weights).all():
             raise InputError(f"Training diverged by step {steps}. Lower the learning_rate.")
         seeds = VALIDATION_SEEDS[: self.job.settings.validation_seeds]
-        scores = validate(scorer, self._arenas, seeds)
+        scores = validate(scorer, self._envs, seeds)
         if self._best is None or scores["score"] > max(row["score"] for row in self.history):
             self._best = scorer
         seconds = round(time.monotonic() - self._started, 1)
@@ -131,28 +107,40 @@ class Run:
             "finished": self.steps >= self.job.settings.steps,
             "best": max(self.history, key=lambda row: row["score"]),
         }
+        details |= wrapper_details(best, set().union(*(env.changed for env in self._envs)))
         write_agent(self.folder, best, self.job.scenarios[0].control, details)
         table = pd.DataFrame(self.history).to_csv(index=False, lineterminator="\n")
-        write_text(self.folder / PROGRESS, table, overwrite=True)
+        try:
+            write_text(self.folder / PROGRESS, table, overwrite=True)
+        except PermissionError:  # Windows does not replace a file that a spreadsheet has open
+            if not self._curve_is_locked:
+                warnings.warn(
+                    f"{self.folder / PROGRESS} is open in another program, so it falls behind. "
+                    "Close it there: the next checkpoint, or --resume, writes all of it.",
+                    stacklevel=1,
+                )
+            self._curve_is_locked = True
 
     def _load(self) -> None:
         self.state = read_arrays(self.folder / CHECKPOINT)
-        if not {"run", "best"} <= self.state.keys():
-            raise InputError(f"{self.folder / CHECKPOINT} is damaged. Pass --overwrite instead.")
-        record = json.loads(str(self.state.pop("run")))
-        version = record["format_version"]
-        check_version(version, FORMAT_VERSION, self.folder / CHECKPOINT)
-        changed = [
-            key for key, value in self.job.described().items() if record["job"][key] != value
-        ]
+        try:
+            record, best = json.loads(str(self.state.pop("run"))), self.state.pop("best")
+            check_version(record["format_version"], FORMAT_VERSION, self.folder / CHECKPOINT)
+            changed = list(dict.fromkeys(self.job.differences(record["job"])))
+            self.history, seconds = record["history"], record["history"][-1]["seconds"]
+        except (LookupError, TypeError, AttributeError, json.JSONDecodeError):
+            raise InputError(
+                f"{self.folder / CHECKPOINT} is damaged. Pass --overwrite instead."
+            ) from None
+        if best.shape[1:] != (count_weights(self.job.settings.hidden, self.job.layout),):
+            changed = changed or ["entries appended by the wrapper"]
         if changed:
             raise InputError(
                 f"{self.folder} was started with other {' and '.join(changed)}. Resume with the "
                 "same options (see its agent.json), or choose another folder."
             )
-        self.history = record["history"]
-        self._started -= self.history[-1]["seconds"]
-        self._best = Scorer(self.job.settings.hidden, self.state.pop("best"))
+        self._started -= seconds
+        self._best = Scorer(self.job.settings.hidden, best, self.job.layout)
         self._publish(self._best)
 
     def _log_to_tensorboard(self, steps: int, scores: dict[str, float]) -> None:

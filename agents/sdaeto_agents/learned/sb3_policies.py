@@ -1,21 +1,64 @@
 """The shared-row network as Stable-Baselines3 policies."""
 
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from sdaeto_agents.learned.network import ILLEGAL_RATING, RowNetwork, StateNetwork
+from sdaeto_agents.inputs import InputLayout
+from sdaeto_agents.learned.network import CRITIC_HIDDEN, ILLEGAL_RATING, RowNetwork, StateNetwork
+from sdaeto_env.support.errors import InputError
 
 DEFAULT_HIDDEN = (32, 32)
 
 
+def _settle(options: dict[str, Any]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Put SB3's options as the network has them. Return the actor's and the critic's layers."""
+    if options.get("features_extractor_class", FlattenExtractor) is not FlattenExtractor:
+        raise InputError(
+            "The shared-row network takes no features_extractor_class. Append features with a "
+            "wrapper, or use MlpPolicy."
+        )
+    if options.get("activation_fn", nn.ReLU) is not nn.ReLU:
+        # Not an error, as models that were saved with another one must still load.
+        warnings.warn(
+            "The shared-row network always uses ReLU, so activation_fn has no effect. Leave it "
+            "out, or use MlpPolicy.",
+            stacklevel=3,
+        )
+    given = options.get("net_arch")
+    layers = (
+        given if isinstance(given, dict) else {"pi": DEFAULT_HIDDEN if given is None else given}
+    )
+    actor, critic = layers.get("pi", DEFAULT_HIDDEN), layers.get("vf", CRITIC_HIDDEN)
+    if layers.keys() - {"pi", "vf"} or not (_are_widths(actor) and _are_widths(critic) and critic):
+        raise InputError(
+            f"net_arch is {given!r}. Give the actor's layers, such as [32, 32], or "
+            "dict(pi=[32, 32], vf=[64, 64])."
+        )
+    options["activation_fn"] = nn.ReLU
+    options["net_arch"] = given if isinstance(given, dict) else list(actor)
+    return tuple(map(int, actor)), tuple(map(int, critic))
+
+
+def _are_widths(layers: Any) -> bool:
+    return isinstance(layers, Iterable) and all(
+        isinstance(width, Integral) and int(width) > 0 for width in layers
+    )
+
+
 class _ActorAndCritic(nn.Module):
-    def __init__(self, hidden: tuple[int, ...]) -> None:
+    def __init__(
+        self, layout: InputLayout, actor: tuple[int, ...], critic: tuple[int, ...]
+    ) -> None:
         super().__init__()
-        self.rows, self.state = RowNetwork(hidden), StateNetwork()
-        self.latent_dim_pi, self.latent_dim_vf = 1, StateNetwork.width
+        self.rows, self.state = RowNetwork(actor, layout), StateNetwork(layout, critic)
+        self.latent_dim_pi, self.latent_dim_vf = 1, self.state.width
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         return self.rows(observations), self.state(observations)
@@ -28,13 +71,16 @@ class _ActorAndCritic(nn.Module):
 
 
 class SharedRowPolicy(MaskableActorCriticPolicy):
-    """A policy for MaskablePPO, PPO and A2C. `net_arch` lists the actor's hidden layers.
+    """A policy for MaskablePPO, PPO and A2C.
 
-    It reads the mask from the observation, so it never takes an illegal action.
+    It reads the mask from the observation, so it never takes an illegal action. `net_arch` lists
+    the actor's hidden layers, or is `dict(pi=..., vf=...)` to give the critic's too.
     """
 
     def __init__(self, *args: Any, use_sde: bool = False, **kwargs: Any) -> None:
-        kwargs["net_arch"] = list(kwargs.get("net_arch", DEFAULT_HIDDEN))
+        self._layers = _settle(kwargs)
+        if kwargs.get("ortho_init"):
+            warnings.warn("ortho_init has no effect on SharedRowPolicy.", stacklevel=2)
         kwargs["ortho_init"] = False
         super().__init__(*args, **kwargs)
 
@@ -43,7 +89,8 @@ class SharedRowPolicy(MaskableActorCriticPolicy):
         return self.mlp_extractor.rows
 
     def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = _ActorAndCritic(tuple(self.net_arch))  # type: ignore[assignment,arg-type]
+        layout = InputLayout.of_spaces(self.observation_space, self.action_space)
+        self.mlp_extractor = _ActorAndCritic(layout, *self._layers)  # type: ignore[assignment]
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
@@ -53,10 +100,12 @@ class SharedRowPolicy(MaskableActorCriticPolicy):
 
 
 class _Duelling(nn.Module):
-    def __init__(self, hidden: tuple[int, ...]) -> None:
+    def __init__(
+        self, layout: InputLayout, actor: tuple[int, ...], critic: tuple[int, ...]
+    ) -> None:
         super().__init__()
-        self.rows = RowNetwork(hidden)
-        self.value = nn.Sequential(StateNetwork(), nn.Linear(StateNetwork.width, 1))
+        self.rows, state = RowNetwork(actor, layout), StateNetwork(layout, critic)
+        self.value = nn.Sequential(state, nn.Linear(state.width, 1))
 
     def forward(self, observations: Tensor) -> Tensor:
         ratings = self.rows(observations)
@@ -69,7 +118,8 @@ class SharedRowQPolicy(DQNPolicy):
     """The same network for DQN: a rating is the advantage over the cloud."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        kwargs.setdefault("net_arch", list(DEFAULT_HIDDEN))
+        self._layers = _settle(kwargs)
+        kwargs["net_arch"] = list(self._layers[0])
         super().__init__(*args, **kwargs)
 
     @property
@@ -78,5 +128,6 @@ class SharedRowQPolicy(DQNPolicy):
 
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
-        network.q_net = _Duelling(tuple(self.net_arch)).to(self.device)  # type: ignore[assignment]
+        layout = InputLayout.of_spaces(self.observation_space, self.action_space)
+        network.q_net = _Duelling(layout, *self._layers).to(self.device)  # type: ignore[assignment]
         return network

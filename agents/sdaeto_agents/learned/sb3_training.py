@@ -11,7 +11,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
 from sdaeto_agents.learned.centring import CentredRewards
-from sdaeto_agents.learned.run import Job, Run, training_seed
+from sdaeto_agents.learned.job import Job, training_seed
+from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.learned.scorer import Scorer
 from sdaeto_agents.learned.vec_env import EdgeVecEnv
@@ -20,7 +21,7 @@ from sdaeto_env.support.records import Array
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 
 
-def learn(run: Run, start: Scorer | None) -> None:
+def learn(run: TrainingRun, start: Scorer | None) -> None:
     """Train until the run's steps or time are used up."""
     model = make_model(run.job, run.steps)
     if run.state:
@@ -38,7 +39,9 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
     settings, algorithm = job.settings, _ALGORITHMS[job.algo]
     torch.set_num_threads(settings.threads)
     generator = job.generator(3, steps_done)
-    envs = EdgeVecEnv(max(settings.num_envs, len(job.scenarios)), job.scenarios)
+    envs = EdgeVecEnv(
+        max(settings.num_envs, len(job.scenarios)), job.scenarios, wrapper=job.wrapper
+    )
     taken = inspect.signature(algorithm).parameters
     options = {name: value for name, value in settings.given().items() if name in taken}
     options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
@@ -60,7 +63,7 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
 
 
 class _Supervisor(BaseCallback):
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: TrainingRun) -> None:
         super().__init__()
         self._run = run
 

@@ -1,6 +1,8 @@
 """Loading a Stable-Baselines3 zip, which is a pickle."""
 
 import json
+import pickle
+import re
 import zipfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,8 +11,8 @@ from typing import Any
 from sdaeto_env.support.errors import InputError
 
 
-def load_zip(path: Path, *, trusted: bool) -> Any:
-    """The model in a zip, if the user trusts it."""
+def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
+    """The model in a zip, if the user trusts it, and its `VecNormalize` if that was saved too."""
     if not trusted:
         raise InputError(
             f"{path} is a pickle, which can run any code as it loads. If you trust it, pass "
@@ -30,9 +32,27 @@ def load_zip(path: Path, *, trusted: bool) -> Any:
             "maskable" in data["policy_class"].get("__module__", "")
         ):
             algorithm = MaskablePPO
-        return algorithm.load(path, device="cpu")
+        model = algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
             f"{path} does not load as a MaskablePPO, PPO, A2C or DQN model ({error}). Load it in "
             "Python and pass the model to evaluate."
         ) from None
+    return model, None if model._last_original_obs is None else _load_normaliser(path, model)
+
+
+def _load_normaliser(path: Path, model: Any) -> Any:
+    """The statistics that are named after the zip, by hand or by SB3's `CheckpointCallback`."""
+    stem = re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", path.stem, count=1)
+    file = path.with_name(f"{stem}.pkl")
+    if not file.is_file():
+        return None
+    try:
+        normaliser = pickle.loads(file.read_bytes())
+        normaliser.normalize_obs(model.observation_space.sample())
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{file} does not hold VecNormalize's statistics for {path.name} ({error}). Write it "
+            "with VecNormalize.save."
+        ) from None
+    return normaliser

@@ -4,15 +4,17 @@ Each phase has a ReLU network that rates a target from the item and that target'
 takes the legal target with the highest rating.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
+from sdaeto_agents.binding import Binding
+from sdaeto_agents.inputs import CHANGED_OBSERVATION, IndexTables, InputLayout, is_intact
 from sdaeto_agents.policies import Policy
-from sdaeto_env.episode.observation import count_targets
-from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START
+from sdaeto_env.kernel.layout import ITEM, ROW
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array
@@ -20,16 +22,17 @@ from sdaeto_env.support.records import Array
 NUM_PHASES = 2
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.
 INPUT_CENTRE, INPUT_GAIN = 0.3, 3.0
+PLAIN = InputLayout()
 
 
-def layer_widths(hidden: tuple[int, ...]) -> list[int]:
+def layer_widths(hidden: tuple[int, ...], layout: InputLayout) -> list[int]:
     """The width of each layer, from the input to the rating."""
-    return [ITEM_SIZE + ROW_SIZE, *hidden, 1]
+    return [layout.width, *hidden, 1]
 
 
-def count_weights(hidden: tuple[int, ...]) -> int:
+def count_weights(hidden: tuple[int, ...], layout: InputLayout) -> int:
     """How many weights one phase's network has."""
-    return sum((inputs + 1) * outputs for inputs, outputs in pairwise(layer_widths(hidden)))
+    return sum((inputs + 1) * outputs for inputs, outputs in pairwise(layer_widths(hidden, layout)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,69 +41,148 @@ class Scorer:
 
     hidden: tuple[int, ...]
     weights: Array
+    layout: InputLayout = PLAIN
 
     @classmethod
-    def random(cls, hidden: tuple[int, ...], generator: np.random.Generator) -> "Scorer":
+    def random(
+        cls, hidden: tuple[int, ...], generator: np.random.Generator, layout: InputLayout = PLAIN
+    ) -> "Scorer":
         layers = [
             generator.normal(0, inputs**-0.5, (NUM_PHASES, (inputs + 1) * outputs))
-            for inputs, outputs in pairwise(layer_widths(hidden))
+            for inputs, outputs in pairwise(layer_widths(hidden, layout))
         ]
-        return cls(hidden, np.concatenate(layers, axis=1).astype(np.float32))
+        return cls(hidden, np.concatenate(layers, axis=1).astype(np.float32), layout)
+
+    def with_weights(self, weights: Array) -> "Scorer":
+        return replace(self, weights=weights)
 
     def workspace(self) -> tuple[Array, Array]:
         """The widths and the scratch space that `choose` needs."""
-        widths = np.array(layer_widths(self.hidden), np.int64)
+        widths = np.array(layer_widths(self.hidden, self.layout), np.int64)
         return widths, np.empty((len(widths), widths.max()), np.float32)
 
 
+@dataclass(eq=False, repr=False)
 class ScorerPolicy(Policy):
     """A trained agent. It always takes its best action."""
 
+    name: str
+    scorer: Scorer
+    control: str = "joint"
+    wrapper: str | None = None
+    """The name of the wrapper that it was trained with, if that changed more than rewards."""
+
     _batches = True
 
-    def __init__(self, name: str, scorer: Scorer, control: str = "joint") -> None:
-        self.name, self.scorer, self.control = name, scorer, control
+    def _act(self, observation: Any, mask: Array | None = None) -> int:
+        batch = np.asarray(observation, np.float32)[np.newaxis]
+        return self._act_on_batch(batch, None if mask is None else mask[np.newaxis]).item(0)
 
-    def _act_on_batch(self, observations: Array) -> Array:
-        count_targets(observations.shape[-1])
+    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
+        layout, size = self.scorer.layout, observations.shape[-1]
+        own = getattr(self._binding.observation_space, "shape", None) == (size,)
+        count = (own and self._binding.num_actions) or layout.count_actions(size)
+        if observations.ndim != 2 or not is_intact(observations, count):
+            raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
+        if masks is None:
+            masks = np.ones((len(observations), count), bool)
+        if masks.shape[1] != count:
+            raise InputError(f"action_masks must cover {count} actions, not {masks.shape[1]}.")
         actions = np.empty(len(observations), np.int64)
-        rows = np.ascontiguousarray(observations)
-        _choose_all(self.scorer.weights, *self.scorer.workspace(), rows, actions)
+        rows, masks = np.ascontiguousarray(observations), np.ascontiguousarray(masks)
+        network = (self.scorer.weights, *self.scorer.workspace())
+        if not _choose_all(*network, layout.tables(count), rows, masks, actions):
+            raise InputError(
+                f"{self.name} got an observation that holds NaN or infinity. Mend the wrapper."
+            )
         return actions
 
-    def _bound_to(self, views: list[View]) -> Policy:
-        control = views[0].scenario.control
-        if self.control not in ("joint", control):
+    def _require_obeyed(self, actions: Any, masks: Array, observations: Any) -> None:
+        if not masks[np.arange(len(masks)), actions].all():
+            raise InputError("action_masks rules out every legal action. Allow at least the cloud.")
+
+    def _bind(self, binding: Binding) -> Self:
+        for view in binding.views:
+            if self.control not in ("joint", view.scenario.control):
+                raise InputError(
+                    f"{self.name} was trained with control={self.control!r} and cannot play "
+                    f"{view.scenario.control!r}. Set control={self.control} in the scenario."
+                )
+        binding.require_own_actions(self.name)
+        if binding.observation_space is not None:
+            self._check_space(binding.observation_space.shape or (), binding.num_actions or 0)
+        return super()._bind(binding)
+
+    def _check_space(self, shape: tuple[int, ...], num_actions: int) -> None:
+        layout = self.scorer.layout
+        size = layout.size(num_actions)
+        if layout.appended and shape != (size,):
             raise InputError(
-                f"{self.name} was trained with control={self.control!r} and cannot play "
-                f"{control!r}. Set control={self.control} in the scenario."
+                f"{self.name} was trained with {self.wrapper or 'a wrapper'}, which appended "
+                f"{layout.appended} entries, so it takes observations of shape {(size,)}, not "
+                f"{shape}. Pass that wrapper again, as wrapper= or with --wrapper file.py:name."
             )
-        return self
+        # An agent without entries of its own reads the start of a longer observation.
+        if len(shape) != 1 or shape[0] < size:
+            raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
+
+    def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
+        if self.wrapper is None:
+            if "observation" in changed:
+                yield f"The wrapper {wrapper} changed entries that it reads, unlike in training."
+        # The same function has another prefix when it is imported than when its file is run.
+        elif (wrapper or "").rpartition(":")[2] != self.wrapper.rpartition(":")[2]:
+            yield (
+                f"It was trained with the wrapper {self.wrapper}, and played with "
+                f"{wrapper or 'none'}. Pass the same one."
+            )
 
 
 @compiled_lean
-def _choose_all(weights: Array, widths: Array, scratch: Array, batch: Array, out: Array) -> None:
+def _choose_all(
+    weights: Array,
+    widths: Array,
+    scratch: Array,
+    tables: IndexTables,
+    batch: Array,
+    masks: Array,
+    out: Array,
+) -> bool:
+    """False if an observation is not finite, which would leave the cloud as the choice."""
+    finite = True
     for env in range(len(batch)):
-        out[env] = choose(weights, widths, scratch, batch[env])
+        out[env] = choose(weights, widths, scratch, tables, batch[env], masks[env])
+        for entry in range(batch.shape[1]):
+            finite &= abs(batch[env, entry]) < np.float32(np.inf)
+    return finite
 
 
 @inlined
-def choose(weights: Array, widths: Array, scratch: Array, observation: Array) -> int:
-    """The legal action with the highest rating."""
+def choose(
+    weights: Array,
+    widths: Array,
+    scratch: Array,
+    tables: IndexTables,
+    observation: Array,
+    allowed: Array,
+) -> int:
+    """The action with the highest rating among those that are legal and allowed."""
     own = weights[int(observation[ITEM.offloading] > 0)]
-    width, cloud = widths[1], (len(observation) - ROWS_START) // ROW_SIZE - 1
+    item, rows = tables.item, tables.rows
+    width, cloud = widths[1], len(rows) - 1
     # The item's part of the first layer is the same for every row.
     shared, first = scratch[0, :width], scratch[1, :width]
     _copy(own[widths[0] * width :], shared)
-    for entry in range(ITEM_SIZE):
-        _add_scaled(_centred(observation[entry]), own[entry * width :], shared)
+    for entry in range(len(item)):
+        _add_scaled(_centred(observation[item[entry]]), own[entry * width :], shared)
     best, best_rating = cloud, -np.inf
     for action in range(cloud + 1):
-        row = observation[ROWS_START + action * ROW_SIZE :]
-        if row[ROW.legal] > 0:
+        row = rows[action]
+        if observation[row[ROW.legal]] > 0 and allowed[action]:
             _copy(shared, first)
-            for entry in range(ROW_SIZE):
-                _add_scaled(_centred(row[entry]), own[(ITEM_SIZE + entry) * width :], first)
+            for entry in range(len(row)):
+                value = _centred(observation[row[entry]])
+                _add_scaled(value, own[(len(item) + entry) * width :], first)
             rating = _later_layers(own[(widths[0] + 1) * width :], widths, scratch)
             if rating > best_rating:
                 best, best_rating = action, rating

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.learned.cem import search
-from sdaeto_agents.learned.run import Job, Report, Run
+from sdaeto_agents.learned.job import Job
+from sdaeto_agents.learned.run import ProgressCallback, TrainingRun
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.wrapping import EnvWrapper
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
 from sdaeto_env.support.errors import InputError, whole_number
 
@@ -25,7 +27,8 @@ def train(
     max_minutes: float | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
+    wrapper: EnvWrapper | None = None,
     **overrides: Any,
 ) -> Path:
     """Train on one scenario or a list, and return the folder, which `make_policy` takes.
@@ -33,6 +36,9 @@ def train(
     The folder always holds the checkpoint that scored best on validation seeds. `settings` change
     the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
     row of the learning curve. Further keywords override the scenarios' fields.
+
+    `wrapper` is a function from env to env. The agent learns from its observations and rewards,
+    and is validated by the score of the env under it.
     """
     scenarios = load_scenarios(scenario, **overrides)
     if len({one.control for one in scenarios}) != 1:
@@ -47,16 +53,19 @@ def train(
             "pip install '.[train]' in a clone. Plain --algo cem works without."
         )
     imitated = None if teacher is None else teacher.name
-    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, imitated)
-    run = Run(job, Path(out), max_minutes, progress or (lambda row: None))
+    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, imitated, wrapper)
+    if teacher is not None:
+        from sdaeto_agents.learned import imitation  # needs torch
+
+        for one in scenarios:  # a misfit is refused before the folder is touched
+            imitation.seat_teacher(job, teacher, one)
+    run = TrainingRun(job, Path(out), max_minutes, progress or (lambda row: None))
     run.open(resume=resume, overwrite=overwrite)
     if run.steps >= tuned.steps:
         return run.folder
 
     start = None
     if teacher is not None and not run.state:
-        from sdaeto_agents.learned import imitation  # needs torch
-
         start = imitation.imitate(job, teacher)
     if algo == "cem":
         search(run, start)

@@ -4,14 +4,17 @@ Many inputs hardly vary, or vary together, so even noise on the first layer woul
 biases. Noise times the inverse root of the inputs' second moments tries all directions alike.
 """
 
-from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+from gymnasium.vector import SyncVectorEnv
 
+from sdaeto_agents.inputs import legal_actions
+from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, NUM_PHASES, Scorer, ScorerPolicy
-from sdaeto_agents.policies import legal_actions
 from sdaeto_env.envs.vector import EdgeVectorEnv
-from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW_SIZE, ROWS_START
+from sdaeto_env.kernel.layout import ITEM
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.records import Array
 
@@ -19,9 +22,9 @@ NUM_ENVS, STEPS, STRIDE = 4, 3_000, 3
 FLOOR = 0.02  # keeps the noise finite in directions that never vary
 
 
-def noise_shapes(scorer: Scorer, scenarios: Sequence[Scenario], seed: int) -> Array:
+def noise_shapes(scorer: Scorer, job: Job, seed: int) -> Array:
     """A matrix per phase, over the inputs and the bias, from what `scorer` meets as it plays."""
-    inputs = np.vstack([_inputs_met(scorer, scenario, seed) for scenario in scenarios])
+    inputs = np.vstack([_inputs_met(scorer, job, scenario, seed) for scenario in job.scenarios])
     offloading = inputs[:, ITEM.offloading]
     inputs = np.c_[(inputs - INPUT_CENTRE) * INPUT_GAIN, np.ones(len(inputs))]
     shapes = []
@@ -32,14 +35,19 @@ def noise_shapes(scorer: Scorer, scenarios: Sequence[Scenario], seed: int) -> Ar
     return np.array(shapes, np.float32)
 
 
-def _inputs_met(scorer: Scorer, scenario: Scenario, seed: int) -> Array:
-    envs, policy = EdgeVectorEnv(NUM_ENVS, scenario), ScorerPolicy("mean", scorer)
+def _inputs_met(scorer: Scorer, job: Job, scenario: Scenario, seed: int) -> Array:
+    envs: Any
+    if job.wrapper is None:
+        envs = EdgeVectorEnv(NUM_ENVS, scenario)
+    else:
+        envs = SyncVectorEnv([partial(job.make_env, scenario)] * NUM_ENVS)
+    policy = ScorerPolicy("The agent", scorer)
     observations, met = envs.reset(seed=seed)[0], []
     for step in range(STEPS):
         if step % STRIDE == 0:
             met.append(observations)
         observations = envs.step(policy.predict(observations)[0])[0]
-    seen = np.vstack(met)
-    index, action = legal_actions(seen).nonzero()
-    rows = seen[:, ROWS_START:].reshape(len(seen), -1, ROW_SIZE)
-    return np.c_[seen[index, :ITEM_SIZE], rows[index, action]]
+    seen, count = np.vstack(met), scenario.num_servers + 2
+    index, action = legal_actions(seen, count).nonzero()
+    tables = scorer.layout.tables(count)
+    return np.c_[seen[:, tables.item][index], seen[:, tables.rows][index, action]]

@@ -1,0 +1,79 @@
+"""What a policy is told of the env that it will play."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from sdaeto_agents.inputs import InputLayout, is_intact, legal_actions
+from sdaeto_env.episode.view import View
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
+
+
+@dataclass(frozen=True)
+class Binding:
+    """An env, wrapped or not, single or vector. What is None is not known."""
+
+    views: list[View] = field(default_factory=list)
+    """One per env; none if the envs live in other processes."""
+    observation_space: Any = None
+    action_space: Any = None
+    normalises: bool = False
+    """Whether the env is under SB3's `VecNormalize`."""
+    warn: Callable[[str], object] = warnings.warn
+
+    @classmethod
+    def to(cls, env: Any, warn: Callable[[str], object] = warnings.warn) -> "Binding":
+        observation_space, action_space = (
+            getattr(env, f"single_{name}", None) or getattr(env, name, None)
+            for name in ("observation_space", "action_space")
+        )
+        normalises = hasattr(env, "normalize_obs") and env.norm_obs
+        return cls(_views(env), observation_space, action_space, normalises, warn)
+
+    @property
+    def num_actions(self) -> int | None:
+        """Of the env under the wrappers."""
+        if self.views:
+            return len(self.views[0].legal)
+        return int(self.action_space.n) if isinstance(self.action_space, spaces.Discrete) else None
+
+    def require_own_actions(self, name: str) -> None:
+        """Refuse a wrapper under which an action no longer names a target."""
+        space = self.action_space
+        if space is not None and space != spaces.Discrete(self.num_actions or 1):
+            raise InputError(
+                f"{name} chooses among the env's own actions, and the wrapper takes {space}. Give "
+                "that wrapper only to the policies that were made for it."
+            )
+
+    def masks(self, observations: Any) -> Array:
+        """What is legal: from the observations, or from the envs if a wrapper has changed them."""
+        shape = getattr(observations, "shape", ())
+        own = getattr(self.observation_space, "shape", None) or ()
+        if shape and shape[-1:] != own[-1:]:  # from another env, with other servers
+            count = InputLayout().count_actions(shape[-1])
+        else:
+            count = self.num_actions or 0
+        if len(own) <= 1 and is_intact(observations, count):
+            return legal_actions(observations, count)
+        if not self.views:
+            raise InputError(
+                "A wrapper has changed the observation, so the mask cannot be read from it. Pass "
+                "action_masks to predict."
+            )
+        masks = np.array([view.legal for view in self.views])
+        return masks[0] if len(masks) == 1 and len(shape) <= len(own) else masks
+
+
+def _views(env: Any) -> list[View]:
+    env = getattr(env, "unwrapped", env)
+    if hasattr(env, "views"):
+        return list(env.views)
+    if hasattr(env, "envs"):
+        return [view for member in env.envs for view in _views(member)]
+    return [env.view] if hasattr(env, "view") else []

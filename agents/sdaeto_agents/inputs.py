@@ -1,0 +1,98 @@
+"""Where a policy finds things in an observation: the mask, and the shared-row network's inputs."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from sdaeto_env.kernel.layout import ITEM_SIZE, ROW, ROW_SIZE, ROWS_START, observation_size
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
+
+CHANGED_OBSERVATION = (
+    "reads the observation as the env gives it, and this one was normalised, scaled or reordered. "
+    "Remove that wrapper (for VecNormalize, pass norm_obs=False): the entries are scaled already. "
+    "A wrapper may append entries."
+)
+
+
+class IndexTables(NamedTuple):
+    """Positions in an observation. The env's first entries keep their order in each table."""
+
+    item: Array
+    """The entries that all actions share as inputs."""
+    rows: Array
+    """Each action's own inputs, by [action, entry]."""
+    context: Array
+    """Every entry outside the rows, which is what the critic reads."""
+
+
+@dataclass(frozen=True)
+class InputLayout:
+    """The env's observation and then `appended` entries of a wrapper, which count as the item's."""
+
+    appended: int = 0
+
+    @classmethod
+    def of_spaces(cls, observation_space: Any, action_space: Any) -> "InputLayout":
+        """The layout that a wrapped env's spaces imply."""
+        if isinstance(action_space, spaces.Discrete) and len(observation_space.shape or ()) == 1:
+            appended = observation_space.shape[0] - cls().size(int(action_space.n))
+            if appended >= 0:
+                return cls(appended)
+        raise InputError(
+            "This needs the env's actions and its flat observation, to which a wrapper may append "
+            f"entries. It got observations of shape {observation_space.shape} and the actions "
+            f"{action_space}. For other spaces use SB3's make_vec_env and its own policies."
+        )
+
+    def size(self, num_actions: int) -> int:
+        """The length of the observation."""
+        return observation_size(num_actions - 2) + self.appended
+
+    def count_actions(self, size: int) -> int:
+        """The number of actions that goes with an observation of this length."""
+        fixed, each = self.size(0), self.size(1) - self.size(0)
+        count, rest = divmod(size - fixed, each)
+        if rest or count < 2:
+            raise InputError(
+                f"An observation has {fixed} + {each} x (servers + 2) entries, not {size}. "
+                "Pass it as the env returns it."
+            )
+        return count
+
+    def tables(self, num_actions: int) -> IndexTables:
+        return _tables(self, num_actions)
+
+    @property
+    def width(self) -> int:
+        """How many inputs rate one action."""
+        tables = self.tables(2)
+        return len(tables.item) + tables.rows.shape[1]
+
+
+@cache
+def _tables(layout: InputLayout, num_actions: int) -> IndexTables:
+    size = layout.size(num_actions)
+    rows = ROWS_START + np.arange(num_actions * ROW_SIZE).reshape(num_actions, ROW_SIZE)
+    item = np.r_[:ITEM_SIZE, size - layout.appended : size]
+    context = np.setdiff1d(np.arange(size), rows)
+    # Unsigned, so that compiled code need not allow for counting from the end.
+    return IndexTables(*(table.astype(np.uint32) for table in (item, rows, context)))
+
+
+def legal_actions(observations: Array, num_actions: int | None = None) -> Array:
+    """The mask that observations carry. Give `num_actions` if entries follow the rows."""
+    end = None if num_actions is None else ROWS_START + num_actions * ROW_SIZE
+    return observations[..., ROWS_START:end:ROW_SIZE] > 0
+
+
+def is_intact(observations: Any, num_actions: int) -> bool:
+    """Whether observations start as the env's do, judged by the entries that are always 1."""
+    peer, cloud = (ROWS_START + (num_actions - back) * ROW_SIZE for back in (2, 1))
+    if getattr(observations, "shape", ())[-1:] < (cloud + ROW_SIZE,):
+        return False
+    ones = [peer + ROW.is_peer, cloud + ROW.legal, cloud + ROW.is_cloud]
+    return bool((observations[..., ones] == 1).all())

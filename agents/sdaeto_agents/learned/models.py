@@ -1,0 +1,180 @@
+"""Users' own models as policies, with what an SB3 model tells of how it was trained."""
+
+import inspect
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+
+from sdaeto_agents.binding import Binding
+from sdaeto_agents.inputs import CHANGED_OBSERVATION, is_intact
+from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.policies import Policy
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
+
+_PHASES = ("deployment", "offloading")
+_STATISTICS = (
+    "Save VecNormalize's statistics beside model.zip as model_vecnormalize.pkl, or load the model "
+    "with env=VecNormalize.load(...). For another wrapper, pass it again."
+)
+
+
+def model_policy(name: str, model: Any, normaliser: Any = None) -> Policy:
+    """A model with our network plays as a scorer, which suits any number of servers."""
+    if not hasattr(getattr(model, "policy", None), "rows"):
+        return ModelPolicy(name, model, normaliser)
+    return ScorerPolicy(name, model_scorer(model), trained_control(model) or "joint")
+
+
+def model_scorer(model: Any) -> Scorer:
+    """The network of a model that uses `SharedRowPolicy`."""
+    if saw_intact(model) is False:
+        raise InputError(f"SharedRowPolicy {CHANGED_OBSERVATION} Then train the model anew.")
+    return model.policy.rows.to_scorer()
+
+
+def saw_intact(model: Any) -> bool | None:
+    """Whether the model's last observation in training was the env's own; None if unknown."""
+    last = getattr(model, "_last_obs", None)
+    count = getattr(getattr(model, "action_space", None), "n", None)
+    return None if last is None or count is None else is_intact(last, int(count))
+
+
+def env_attribute(model: Any, name: str) -> Any:
+    """An attribute of the first env that the model is attached to, or None."""
+    with suppress(AttributeError):
+        # A worker of SubprocVecEnv dies if it is asked for what it lacks.
+        if model.env.has_attr(name):
+            return model.env.get_attr(name, 0)[0]
+    return None
+
+
+def trained_control(model: Any) -> str | None:
+    """The phases that a model was trained for, as a value of `control`; None if unknown."""
+    control = getattr(env_attribute(model, "scenario"), "control", None)
+    if control == "joint" or not hasattr(getattr(model, "policy", None), "rows"):
+        return control
+    # A phase that never came up has left no trace of a gradient in the optimiser.
+    state = model.policy.optimizer.state
+    learned = [
+        phase
+        for phase, network in zip(_PHASES, model.policy.rows.phases, strict=True)
+        if any(
+            getattr(moment, "ndim", 0) and moment.any()
+            for weights in network.parameters()
+            for moment in state.get(weights, {}).values()
+        )
+    ]
+    return "joint" if len(learned) == len(_PHASES) else control or next(iter(learned), None)
+
+
+class ModelPolicy(Policy):
+    """Anything with SB3's `predict`. It gets masks if it takes them."""
+
+    def __init__(self, name: str, model: Any, normaliser: Any = None) -> None:
+        self.name, self._model = name, model
+        self._takes = inspect.signature(model.predict).parameters.keys()
+        self._space = getattr(model, "observation_space", None)
+        self._batches = self._space is not None
+        self._normaliser = normaliser or getattr(model, "get_vec_normalize_env", lambda: None)()
+        self._unchecked = True
+        self._begin_episode()
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+        action_masks: Array | None = None,
+    ) -> tuple[Any, Any]:
+        actions, state = self._ask(observation, state, episode_start, deterministic, action_masks)
+        if action_masks is not None and "action_masks" not in self._takes:
+            masks = self._checked_masks(action_masks, np.size(actions))
+            self._require_obeyed(actions, masks, observation)
+        return actions, state
+
+    def _begin_episode(self) -> None:
+        self._state, self._starts = None, True
+
+    def _act(self, observation: Any, mask: Array | None = None) -> Any:
+        action, self._state = self._ask(
+            observation, self._state, np.array([self._starts]), True, mask
+        )
+        self._starts = False
+        return self._as_action(action)
+
+    def _ask(
+        self, observation: Any, state: Any, starts: Any, deterministic: bool, masks: Array | None
+    ) -> tuple[Any, Any]:
+        if self._unchecked:
+            self._check_first(observation)
+        options = {"state": state, "episode_start": starts, "deterministic": deterministic}
+        # A model with SB3's spaces takes SB3's arguments, whatever it calls them.
+        arguments = list(options.values()) if self._batches else []
+        options = {} if arguments else {key: options[key] for key in options.keys() & self._takes}
+        if "action_masks" in self._takes:
+            options["action_masks"] = self._binding.masks(observation) if masks is None else masks
+        if self._normaliser is not None and not self._binding.normalises:
+            observation = self._normaliser.normalize_obs(observation)
+        answer = self._model.predict(observation, *arguments, **options)
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise InputError(
+                f"{self.name}.predict must return (action, state), as SB3's models do, not "
+                f"{answer!r}. Or give a function of (observation, mask) that calls it."
+            )
+        return answer[0], answer[1]
+
+    def _check_first(self, observation: Any) -> None:
+        """Compare what the env gives with what the model saw in training."""
+        count = getattr(getattr(self._model, "action_space", None), "n", None)
+        if count is not None and self._normaliser is None:
+            then, now = saw_intact(self._model), is_intact(observation, int(count))
+            if now and then is False:
+                raise InputError(
+                    f"{self.name} was trained on normalised or otherwise changed observations, and "
+                    f"would play on raw ones. {_STATISTICS}"
+                )
+            if then and not now:
+                self._binding.warn("It was trained on raw observations, and gets changed ones.")
+            if (
+                now
+                and then is None
+                and getattr(self._model, "_last_original_obs", None) is not None
+            ):
+                self._binding.warn(
+                    f"It was trained under VecNormalize, and gets raw observations. {_STATISTICS}"
+                )
+        self._unchecked = False
+
+    def _bind(self, binding: Binding) -> Self:
+        space, actions = binding.observation_space, getattr(self._model, "action_space", None)
+        if self._space is not None and space is not None and self._space.shape != space.shape:
+            raise InputError(
+                f"{self.name} takes observations of shape {self._space.shape}, and this env gives "
+                f"{space.shape}. Use the num_servers that it was trained with, and its wrapper."
+            )
+        if None not in (actions, binding.action_space) and actions != binding.action_space:
+            raise InputError(
+                f"{self.name} acts in {actions}, and this env takes {binding.action_space}. Use "
+                "the num_servers that it was trained with, and the same wrapper."
+            )
+        if None not in (self._space, space) and not _same_range(self._space, space):
+            binding.warn(
+                "It was trained on observations of another range than this env's. Pass the wrapper "
+                "that it was trained with."
+            )
+        trained = trained_control(self._model)
+        for control in {view.scenario.control for view in binding.views}:
+            if trained not in (None, "joint", control):
+                binding.warn(f"It was trained with control={trained!r}, and plays {control!r}.")
+        bound = super()._bind(binding)
+        bound._unchecked = True
+        return bound
+
+
+def _same_range(one: Any, other: Any) -> bool:
+    return all(
+        np.array_equal(getattr(one, end, 0), getattr(other, end, 0)) for end in ("low", "high")
+    )

@@ -1,0 +1,136 @@
+"""Playing through a user's wrapper, while the env under it keeps the score."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+
+from sdaeto_agents.policies import Policy
+from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.functions import function_name
+from sdaeto_env.support.records import Array
+
+EnvWrapper: TypeAlias = Callable[[Any], gym.Env[Any, Any]]
+
+
+def wrap(env: EdgeEnv, wrapper: EnvWrapper | None) -> gym.Env[Any, Any]:
+    """The env under a user's wrapper, if there is one."""
+    if wrapper is None:
+        return env
+    if not callable(wrapper):
+        raise InputError(
+            f"A wrapper is a function from env to env, not {wrapper!r}. Pass the function or the "
+            "class itself; on the command line, --wrapper file.py:name."
+        )
+    name = function_name(wrapper)
+    try:
+        wrapped = wrapper(env)
+    except TypeError as error:
+        raise InputError(
+            f"The wrapper {name} cannot be called with an env alone ({error}). Give its other "
+            "arguments in a function of your own."
+        ) from error
+    if not isinstance(wrapped, gym.Env) or wrapped.unwrapped is not env:
+        raise InputError(
+            f"The wrapper {name} returned {wrapped!r}. It must return the env that it was given, "
+            "inside any gymnasium.Wrapper."
+        )
+    return wrapped
+
+
+class WrappedEpisodes:
+    """Plays given worlds through a wrapper, and notes what the wrapper does to them."""
+
+    def __init__(self, scenario: Scenario, wrapper: EnvWrapper) -> None:
+        self._inner = _WatchedEnv(scenario)
+        self.env = wrap(self._inner, wrapper)
+        self.name = function_name(wrapper)
+        self.changed: set[str] = set()
+        """Of "observation", "action", "mask" and "reset". Appending entries changes nothing."""
+        self.steps = 0
+
+    def reset(self, seed: int) -> Any:
+        """The first observation in the world of `seed`, whichever world the wrapper asks for."""
+        self._inner.seed_to_play = seed
+        observation, _ = self.env.reset(seed=seed)
+        if self._inner.overruled:
+            self.changed.add("reset")
+        if self._inner.actions:
+            self.changed.add("action")
+        return observation
+
+    def play(self, policy: Policy, seed: int) -> tuple[dict[str, float], float]:
+        """The env's own metrics of a whole episode, and the sum of the wrapper's rewards."""
+        inner, masks = self._inner, self.env.get_wrapper_attr("action_masks")
+        observation, total = self.reset(seed), 0.0
+        episode = inner.view.episode
+        policy._begin_episode()
+        while inner.final_metrics is None:
+            if not inner.is_start_of(observation):
+                self.changed.add("observation")
+            mask = np.asarray(masks(), bool)
+            if mask.tobytes() != inner.view.legal.tobytes():
+                self.changed.add("mask")
+            action = policy._act(observation, mask)
+            inner.actions.clear()
+            observation, reward, terminated, truncated, _ = self.env.step(action)
+            total += float(reward)
+            self.steps += 1
+            if np.ndim(action) or inner.actions != [action]:
+                self.changed.add("action")
+            cut_short = terminated or truncated or inner.view.episode != episode
+            if cut_short and inner.final_metrics is None:
+                raise InputError(
+                    f"The wrapper {self.name} ends an episode early, and a score needs all of it. "
+                    "Remove that part. For shorter episodes, lower num_epochs."
+                )
+        metrics, inner.final_metrics = inner.final_metrics, None
+        return metrics, total
+
+    @property
+    def adapts(self) -> bool:
+        """Whether Gymnasium's `NormalizeObservation` is in use and still updates its statistics."""
+        layer = self.env
+        while isinstance(layer, gym.Wrapper):
+            if isinstance(layer, gym.wrappers.NormalizeObservation) and layer.update_running_mean:
+                return True
+            layer = layer.env
+        return False
+
+
+class _WatchedEnv(EdgeEnv):
+    """Remembers what reaches it through the wrapper, and what it gave back."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.seed_to_play, self.overruled = 0, False
+        self.actions: list[Any] = []
+        self.final_metrics: dict[str, float] | None = None
+        self._shown = np.empty(0, np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self.overruled = bool(options) or seed not in (None, self.seed_to_play)
+        observation, info = super().reset(seed=self.seed_to_play)
+        self._shown = observation.copy()
+        self.actions.clear()
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        step = super().step(action)
+        self.actions.append(action)
+        self._shown = step[0].copy()
+        if step[3]:
+            self.final_metrics = self.metrics()
+        return step
+
+    def is_start_of(self, observation: Any) -> bool:
+        """Whether the env's last observation has come through unchanged."""
+        if not isinstance(observation, np.ndarray) or observation.ndim != 1:
+            return False
+        start = observation[: len(self._shown)].astype(np.float32, copy=False)
+        return start.tobytes() == self._shown.tobytes()
