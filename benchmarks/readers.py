@@ -82,6 +82,49 @@ def write_graph(path: Path, nodes: int) -> None:
     nx.write_graphml(nx.connected_watts_strogatz_graph(nodes, 4, 0.2, seed=0), path)
 
 
+def write_json_events(path: Path, rows: int) -> None:
+    events = ({"timestamp": 1.7e9 + row, "service": f"s{row % 86}"} for row in range(rows))
+    path.write_text("\n".join(map(json.dumps, events)))
+
+
+def write_wide(path: Path, rows: int) -> None:
+    counts = np.random.default_rng(0).poisson(3, (rows, 200))
+    header = ",".join(["time", *(f"s{service}" for service in range(200))])
+    np.savetxt(path, np.c_[60 * np.arange(rows), counts], "%d", ",", header=header, comments="")
+
+
+def write_zipkin(path: Path, rows: int) -> None:
+    spans = [
+        {
+            "traceId": f"{row // 7:032x}",
+            "timestamp": row,
+            "localEndpoint": {"serviceName": f"s{row % 25}"},
+        }
+        for row in range(rows)
+    ]
+    path.write_text(json.dumps(spans))
+
+
+def write_tracks(path: Path, rows: int) -> None:
+    lines = (f"{row % 50},{row // 50},{row % 977}.5,{row // 9}.25\n" for row in range(rows))
+    path.write_text("id,time,x,y\n" + "".join(lines))
+
+
+def write_sumo(path: Path, seconds: int) -> None:
+    cars = "".join(f'<vehicle id="{car}" x="{car}0.5" y="5.1" speed="9"/>\n' for car in range(50))
+    steps = (f'<timestep time="{second}">\n{cars}</timestep>\n' for second in range(seconds))
+    path.write_text(f"<fcd-export>{''.join(steps)}</fcd-export>")
+
+
+def write_gexf(path: Path, nodes: int) -> None:
+    nx.write_gexf(nx.connected_watts_strogatz_graph(nodes, 4, 0.2, seed=0), path)
+
+
+def write_node_link(path: Path, nodes: int) -> None:
+    links = [{"source": node - 1, "target": node, "dist": 9} for node in range(1, nodes)]
+    path.write_text(json.dumps({"nodes": [{"id": node} for node in range(nodes)], "links": links}))
+
+
 class Case(NamedTuple):
     name: str
     field: str
@@ -93,10 +136,17 @@ SAMPLES = (
     Case("counts per minute", "trace", write_minutes, 500),
     Case("event log, numbers", "trace", write_events, 1_000),
     Case("event log, dates", "trace", write_dated_events, 27_000),
+    Case("event log, JSON Lines", "trace", write_json_events, 10_000),
+    Case("a column per service", "trace", write_wide, 1_440),
     Case("container images", "catalog", write_images, 150),
     Case("spans", "catalog", write_spans, 5_000),
+    Case("Zipkin spans", "catalog", write_zipkin, 5_000),
+    Case("tracks, table", "tracks", write_tracks, 23_000),
+    Case("tracks, SUMO", "tracks", write_sumo, 200),
     Case("users", "users", write_users, 800),
     Case("GraphML", "topology", write_graph, 40),
+    Case("GEXF", "topology", write_gexf, 40),
+    Case("node-link JSON", "topology", write_node_link, 40),
 )
 FULL = (
     Case("a full Azure day", "trace", write_day, 5_000),

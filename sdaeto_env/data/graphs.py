@@ -1,7 +1,7 @@
 """GraphML, GML, GEXF, node-link JSON and networkx graphs as plain lists of nodes and links."""
 
-import io
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -39,8 +39,7 @@ def read_graph(source: TopologySource) -> tuple[Graph, Tally]:
     if is_json(content):
         graph = _from_node_link(read_documents(content, label), label)
     elif text.lstrip().startswith("<"):
-        root = _xml_root(text, label)
-        graph = (_from_gexf if root.tag.endswith("gexf") else _from_graphml)(root, label)
+        graph = _from_xml(_xml_root(text, label), label)
     else:
         graph = _from_gml(text, label)
     return graph, Tally(label, warnings=notes)
@@ -63,14 +62,10 @@ def _from_gml(text: str, label: str) -> Graph:
     try:
         graph = nx.parse_gml(_GML_QUIRKS.sub(mend, text), label=None)
     except _FAULTS as error:
-        raise _unreadable(error, label) from None
+        cause = re.sub(r"at \((\d+), \d+\)", r"on line \1", str(error)).rstrip(".")
+        shown = cause if len(cause) < 160 else f"{cause[:100]}...{cause[-50:]}"
+        raise InputError(f"{label}: {shown}. {_NEEDS}") from None
     return _from_networkx(graph, "GML")
-
-
-def _unreadable(error: Exception, label: str) -> InputError:
-    cause = re.sub(r"at \((\d+), \d+\)", r"on line \1", str(error)).rstrip(".")
-    shown = cause if len(cause) < 160 else f"{cause[:100]}...{cause[-50:]}"
-    return InputError(f"{label}: {shown}. {_NEEDS}")
 
 
 def _xml_root(text: str, label: str) -> ElementTree.Element:
@@ -84,34 +79,6 @@ def _xml_root(text: str, label: str) -> ElementTree.Element:
         line = error.position[0] + text.count("\n", 0, len(text) - len(body))
         cause = str(error).partition(":")[0]
         raise InputError(f"{label}, line {line}: not valid XML ({cause}). Correct it.") from None
-
-
-def _from_gexf(root: ElementTree.Element, label: str) -> Graph:
-    try:
-        # What we read is the same in every version, and networkx knows only some of them.
-        for element in root.iter():
-            element.tag = "{http://www.gexf.net/1.2draft}" + element.tag.rpartition("}")[2]
-        for number, link in enumerate(root.iterfind(".//{*}edge")):
-            link.set("id", str(number))  # Or else parallel links without ids would merge.
-            link.attrib.pop("type", None)
-        for attribute in root.iterfind(".//{*}attribute"):
-            attribute.set("type", "string")
-        graph = nx.read_gexf(io.BytesIO(ElementTree.tostring(root)), version="1.2draft")
-    except _FAULTS as error:
-        raise _unreadable(error, label) from None
-    declared = {node.get("id") for node in root.iterfind(".//{*}node")}
-    nodes = [
-        (
-            name,
-            graph.graph.get("node_default", {}) | {k: v for k, v in data.items() if v is not None},
-        )
-        for name, data in graph.nodes(data=True)
-        if name in declared
-    ]
-    links = [
-        (a, b, graph.graph.get("edge_default", {}) | data) for a, b, data in graph.edges(data=True)
-    ]
-    return _checked(nodes, links, graph.is_directed(), "GEXF", label)
 
 
 def _from_node_link(documents: list[Any], label: str) -> Graph:
@@ -130,34 +97,32 @@ def _from_node_link(documents: list[Any], label: str) -> Graph:
     return _checked(named, links, document.get("directed") is True, "node-link JSON", label)
 
 
-def _from_graphml(root: ElementTree.Element, label: str) -> Graph:
-    """Read directly, since networkx merges parallel links with one id and ignores defaults."""
-    graphs = root.findall("{*}graph")
+def _from_xml(root: ElementTree.Element, label: str) -> Graph:
+    """GraphML or GEXF. networkx merges their parallel links with one id, and ignores defaults."""
+    graphs, is_gexf = root.findall("{*}graph"), root.tag.endswith("gexf")
     if len(graphs) != 1 or root.find(".//{*}hyperedge") is not None:
         raise InputError(f"{label}: expected one <graph> and no hyperedges. {_NEEDS}")
-    keys = root.findall("{*}key")
-    names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
-    defaults = {
-        kind: {
+    keys = [(key.get("for", "all"), key) for key in root.findall("{*}key")]
+    keys += [(g.get("class", ""), key) for g in graphs[0].findall("{*}attributes") for key in g]
+
+    def read(kind: str) -> Iterator[tuple[ElementTree.Element, Attributes]]:
+        own = [key for scope, key in keys if scope in (kind, "all") or not is_gexf]
+        names = {k.get("id"): k.get("attr.name") or k.get("title") or k.get("id", "") for k in own}
+        defaults = {
             names[key.get("id")]: key.findtext("{*}default")
-            for key in keys
-            if key.get("for", "all") in (kind, "all") and key.findtext("{*}default")
+            for scope, key in keys
+            if scope in (kind, "all") and key.findtext("{*}default")
         }
-        for kind in ("node", "edge")
-    }
+        for element in graphs[0].iterfind(".//{*}" + kind):
+            given = [(data.get("key"), data.text) for data in element.iterfind("{*}data")]
+            given += [(v.get("for"), v.get("value")) for v in element.iterfind("{*}attvalues/*")]
+            inline = {k: v for k, v in element.items() if is_gexf and k not in ("source", "target")}
+            yield element, defaults | inline | {names.get(k, k or ""): v for k, v in given}
 
-    def attributes(element: ElementTree.Element, kind: str) -> Attributes:
-        given = element.findall("{*}data")
-        return defaults[kind] | {names.get(d.get("key"), d.get("key", "")): d.text for d in given}
-
-    nodes = [
-        (node.get("id"), attributes(node, "node")) for node in graphs[0].iterfind(".//{*}node")
-    ]
-    links = [
-        (link.get("source"), link.get("target"), attributes(link, "edge"))
-        for link in graphs[0].iterfind(".//{*}edge")
-    ]
-    return _checked(nodes, links, graphs[0].get("edgedefault") == "directed", "GraphML", label)
+    nodes = [(node.get("id"), data) for node, data in read("node")]
+    links = [(link.get("source"), link.get("target"), data) for link, data in read("edge")]
+    is_directed = graphs[0].get("defaultedgetype" if is_gexf else "edgedefault") == "directed"
+    return _checked(nodes, links, is_directed, "GEXF" if is_gexf else "GraphML", label)
 
 
 def _checked(

@@ -14,6 +14,7 @@ from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, look
 from sdaeto_env.data.text.numbers import is_number, parse_number
 from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, time_columns
+from sdaeto_env.data.wide import COUNT_NAMES, read_wide, service_columns
 from sdaeto_env.support.errors import InputError
 
 _FUNCTION_NAMES = ("hashfunction", "func", "function", "functionname", "functionid", "funcname")
@@ -22,20 +23,7 @@ _SERVICE_NAMES = (
     *("service", "servicename", "serviceid", *_FUNCTION_NAMES, "checkpointmodelversionid"),
     *("model", "modelname", "modelid", "image", "endpoint", "api", *_APP_NAMES, "url", "name"),
 )
-_COUNT_NAMES = (
-    *("count", "requests", "invocations", "numrequests", "requestcount", "calls", "counts", "cnt"),
-    *(
-        form.format(stem)
-        for stem in ("request", "invocation", "call")
-        for form in ("num{}s", "n{}s", "numberof{}s", "total{}s", "{}count", "{}scount", "{}stotal")
-    ),
-)
 _MINUTE = re.compile(r"(?:minute|min|m|x)?[ _-]?(\d.*)", re.IGNORECASE)
-_NO_SERVICES = {*TIME_NAMES, "day", "weekday", "week", "month", "year", "index", "total", "sum", ""}
-# Headers that say what kind of thing their numbers identify or count.
-_NO_SERVICE_NAME = re.compile(
-    r".*id|service.*|func(?:tion)?|name|column\d+|" + "|".join(_COUNT_NAMES)
-)
 _NEEDS = (
     "trace takes a table, JSON or JSON Lines with a time and a service in each row, with a row "
     "per service and a column per minute, or with a row per time and a column per service (wide = "
@@ -86,8 +74,11 @@ def read_trace(source: TraceSource) -> Trace:
     minutes = {at: m for at, name in enumerate(table.names) if (m := _minute(name)) is not None}
     if minutes and not source.time_column and not time.keys_in(table.keys):
         trace = _from_minutes(table, service, minutes)
-    elif positions := _service_columns(table, source, time):
-        trace = _from_wide(table, source, time, positions)
+    elif positions := service_columns(table, source, service, time):
+        time_s, counts, step_s = read_wide(table, source, time, positions)
+        report = table.tally.report("trace", "counts by time and service")
+        names = tuple(table.names[at] for at in positions)
+        trace = Trace(names, True, time_s, counts, step_s, report)
     elif service.keys_in(table.keys) and not source.wide:
         trace = _from_events(table, source, service, time)
     else:
@@ -153,67 +144,6 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
     return Trace(tuple(names), True, 60.0 * (minute - minute[0]), by_row.T.tocsr(), 60.0, report)
 
 
-def _service_columns(table: Table, source: TraceSource, time: Wanted) -> list[int]:
-    """The columns that each count one service's requests, if the table is of that shape."""
-    if source.wide is False or source.service_column or source.count_column:
-        return []
-    clock = table.find(time)
-    others = [at for at, key in enumerate(table.keys) if at != clock and key not in _NO_SERVICES]
-    numeric = set(table.numeric_columns())
-    if source.wide:
-        return [at for at in others if at in numeric]
-    if clock is None or len(others) < 2 or not numeric.issuperset(others):
-        return []
-    if any(_NO_SERVICE_NAME.fullmatch(table.keys[at]) for at in others):
-        return []
-    if all(map(is_number, (table.names[at] for at in others))):
-        return others
-    # Counts come at a steady pace, one row for each time. Events do not.
-    preview = table.preview()
-    time_s = _row_times_s(preview, preview.read(**_clock(table, time)), source)
-    gaps_s = np.diff(np.sort(time_s[~np.isnan(time_s)]))
-    is_steady = len(gaps_s) and gaps_s.all() and (gaps_s < 1.15 * gaps_s.min()).mean() >= 0.5
-    return others if is_steady else []
-
-
-def _clock(table: Table, time: Wanted) -> dict[str, Wanted]:
-    return time_columns(table, time) | {"day": Wanted("", None, ["day"] * (not time.chosen))}
-
-
-def _row_times_s(
-    table: Table, columns: dict[str, Column], source: TraceSource
-) -> NDArray[np.float64]:
-    """Times, which may start again on each numbered day."""
-    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
-    day = columns.get("day")
-    if day and all(map(is_number, day.values)) and len(np.unique(time_s)) < len(time_s):
-        return time_s + 86_400 * table.numbers(day)
-    return time_s
-
-
-def _from_wide(table: Table, source: TraceSource, time: Wanted, positions: list[int]) -> Trace:
-    names = tuple(table.names[at] for at in positions)
-    if len(set(names)) < len(names):
-        raise table.header_error("two columns name the same service. Rename or merge them.")
-    limits.check_limit(len(names), limits.MAX_SERVICES, "services", source.label, "Use fewer.")
-    if not source.wide:
-        table.tally.warnings.append(
-            f"each of the columns {listed(names, 5)} is read as one service's requests; set "
-            "service_column if a row is one request, or wide = true if this is right"
-        )
-    columns, by_row = table.read_with_counts(positions, **_clock(table, time))
-    time_s = _row_times_s(table, columns, source)
-    rows = np.flatnonzero(~np.isnan(time_s))
-    table.tally.skip("no time", len(time_s) - len(rows))
-    moments, moment_of_row = np.unique(time_s[rows], return_inverse=True)
-    adding = csr_array((np.ones(len(rows)), (moment_of_row, rows)), (len(moments), len(time_s)))
-    time_s = (moments - moments[:1]).round(6)
-    step_s = float(np.diff(time_s).min().round(6)) if len(time_s) > 1 else 0.0
-    on_grid = step_s and np.allclose(time_s / step_s, (time_s / step_s).round(), rtol=0, atol=1e-6)
-    report = table.tally.report("trace", "counts by time and service")
-    return Trace(names, True, time_s, adding @ by_row, step_s if on_grid else None, report)
-
-
 def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wanted) -> Trace:
     is_call_graph = {"um", "dm"} <= set(table.keys) and service.keys_in(table.keys)[0] == "service"
     is_end = not time.chosen and time.keys_in(table.keys)[:1] == ["endtimestamp"]
@@ -221,7 +151,7 @@ def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wante
         service=service,
         **time_columns(table, time),
         app=_app(table, service),
-        count=Wanted("count_column", source.count_column, _COUNT_NAMES),
+        count=Wanted("count_column", source.count_column, COUNT_NAMES),
         duration=Wanted("", None, ["duration"] * is_end),
         request=Wanted("", None, ["traceid"] * is_call_graph),
     )

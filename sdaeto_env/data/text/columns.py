@@ -27,6 +27,12 @@ def is_missing(cell: str) -> bool:
     return len(cell) < 5 and cell.lower() in _MISSING
 
 
+def mostly(test: Callable[[str], object], cells: Iterable[str]) -> bool:
+    """Whether at least half of the cells that are not missing pass the test."""
+    votes = [bool(test(cell)) for cell in map(clean, cells) if not is_missing(cell)]
+    return 2 * sum(votes) >= len(votes)
+
+
 def header_key(name: str) -> str:
     """A header without case, spaces and punctuation: `Size (MB)` and `size_mb` are one."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import listed
 from sdaeto_env.data.sources import TableSource
-from sdaeto_env.data.text.columns import clean, header_key, is_missing
+from sdaeto_env.data.text.columns import clean, header_key, is_missing, mostly
 from sdaeto_env.support.errors import InputError, suggestion
 
 Fits = Callable[[list[str]], bool]
@@ -23,7 +23,9 @@ _DELIMITERS = ("\t", ";", "|", ",", "::", " ")
 _SEARCHED_LINES = 100
 _MAX_LINE_BYTES = 4_000_000
 _NUMBER_OR_DATE = re.compile(r"[-+.]?\d[\d\W]*(?:[eET][\d\W]+)?(?:Z|UTC|[AP]M)?")
-_HEADER_WORD = re.compile(r"(?:(?:micro)?service|app|function|image|layer)(?:name|id)?|name|id")
+_HEADER_WORD = re.compile(
+    r"(?:(?:micro)?service|app|function|image|layer)(?:name|id)?|name|id|time.*|date"
+)
 
 
 class Header(NamedTuple):
@@ -38,6 +40,8 @@ class Header(NamedTuple):
 def find_header(content: bytes, source: TableSource, shapes: Sequence[Fits], needs: str) -> Header:
     """The first line whose keys fit a shape, tried in order. `needs` tells the user what would."""
     label, delimiter, stream = source.label, source.delimiter, io.BytesIO(content)
+    if not content or content.isspace():
+        raise InputError(f"{label} is empty. {needs}")
     raw = list(islice(iter(lambda: stream.readline(_MAX_LINE_BYTES), b""), _SEARCHED_LINES))
     delimiters = [delimiter] if delimiter else _DELIMITERS
     for number, line in enumerate(raw, 1):
@@ -62,8 +66,6 @@ def find_header(content: bytes, source: TableSource, shapes: Sequence[Fits], nee
                     return header
                 if len(header.names) > len(widest.names) and separator != " ":
                     widest = header
-    if not content.strip():
-        raise InputError(f"{label} is empty. {needs}")
     where, keys = f"{label}, line {widest.line}", [header_key(name) for name in widest.names]
     for option, name in chosen.items():
         if isinstance(name, str) and header_key(name) not in keys:
@@ -91,6 +93,8 @@ def _by_rows(
         widths = Counter(len(row) for row in rows.values() if len(_names(row)) >= least)
         for width, count in widths.most_common(1):
             alike = {at: row for at, row in rows.items() if len(row) == width}
+            # A spreadsheet pads a title to the width of the table.
+            alike = {at: row for at, row in alike.items() if len(_names(row)) > 1} or alike
             options.append((min(count / len(rows), 0.6), separator, alike))
     if not options:
         raise InputError(
@@ -105,17 +109,16 @@ def _by_rows(
 
 
 def _is_header(first: list[str], below: list[list[str]]) -> bool:
-    """Whether a word stands above numbers or dates, or the row uses the words of a header."""
-    for at, cell in enumerate(first):
-        cells = [row[at] for row in below if not is_missing(row[at])]
-        is_word = not is_missing(cell) and not _NUMBER_OR_DATE.fullmatch(cell)
-        if (
-            is_word
-            and sum(bool(_NUMBER_OR_DATE.fullmatch(c)) for c in cells) > 0.9 * len(cells) > 0
-        ):
-            return True
-    has_number = any(map(_NUMBER_OR_DATE.fullmatch, first))
-    return not has_number and any(_HEADER_WORD.fullmatch(header_key(cell)) for cell in first)
+    """Whether words stand above most columns of numbers or dates, or a header's own words do."""
+    columns = [
+        cells for cells in zip(first, *below, strict=True) if not all(map(is_missing, cells[1:]))
+    ]
+    tops = [cells[0] for cells in columns if mostly(_NUMBER_OR_DATE.fullmatch, cells[1:])]
+    words = [cell for cell in tops if not is_missing(cell) and not _NUMBER_OR_DATE.fullmatch(cell)]
+    if 2 * len(words) > len(tops):
+        return True
+    telling = words if any(map(_NUMBER_OR_DATE.fullmatch, first)) else first
+    return any(_HEADER_WORD.fullmatch(header_key(cell)) for cell in telling)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import Tally, listed
 from sdaeto_env.data.sources import TableSource
-from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, is_missing
+from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, mostly
 from sdaeto_env.data.text.encodings import read_utf8
 from sdaeto_env.data.text.header import LONG_DELIMITER, Fits, find_header, no_such_column
 from sdaeto_env.data.text.numbers import is_number, mark_for_whole_numbers, parse_values, shown_mark
@@ -113,15 +113,10 @@ class Table:
         twin.tally, twin._lines, twin._sample = Tally(self.tally.source), array("i"), []
         return twin
 
-    def numeric_columns(self) -> list[int]:
-        """The columns whose first rows hold nothing but numbers and gaps."""
+    def numeric_columns(self) -> set[int]:
+        """The columns whose first rows hold mostly numbers, gaps aside."""
         rows = list(islice(self.preview()._rows(pad=True), _SAMPLE_ROWS))
-        columns = ({clean(row[at]) for row in rows} for at in range(len(self.names)))
-        return [
-            at
-            for at, cells in enumerate(columns)
-            if all(is_missing(c) or is_number(c) for c in cells)
-        ]
+        return {at for at in range(len(self.names)) if mostly(is_number, (row[at] for row in rows))}
 
     def read_with_counts(
         self, positions: Sequence[int], **wanted: Wanted

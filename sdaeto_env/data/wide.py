@@ -1,0 +1,94 @@
+"""Traces with a row per time and a column of counts per service, and telling them from logs."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from sdaeto_env.data import limits
+from sdaeto_env.data.report import listed
+from sdaeto_env.data.sources import TraceSource
+from sdaeto_env.data.text.columns import Column, Wanted
+from sdaeto_env.data.text.numbers import is_number
+from sdaeto_env.data.text.table import Table
+from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, read_times_s, time_columns
+
+COUNT_NAMES = (
+    *("count", "requests", "invocations", "numrequests", "requestcount", "calls", "counts", "cnt"),
+    *(
+        form.format(stem)
+        for stem in ("request", "invocation", "call")
+        for form in ("num{}s", "n{}s", "numberof{}s", "total{}s", "{}count", "{}scount", "{}stotal")
+    ),
+)
+_NO_SERVICES = {*TIME_NAMES, "day", "weekday", "week", "month", "year", "index", "total", "sum", ""}
+# Headers that say what kind of thing their numbers identify or count.
+_KIND = re.compile(
+    "|".join((".*id", "service(name)?", "func(tion)?", "name", r"column\d+", *COUNT_NAMES))
+)
+
+
+def service_columns(table: Table, source: TraceSource, service: Wanted, time: Wanted) -> list[int]:
+    """The columns that each count one service's requests, if the table is of that shape."""
+    if source.wide is False or source.service_column or source.count_column:
+        return []
+    clock, named = table.find(time), table.find(service)
+    others = [at for at, key in enumerate(table.keys) if at != clock and key not in _NO_SERVICES]
+    counted = sorted(table.numeric_columns().intersection(others))
+    if source.wide:
+        return counted
+    if clock is None or len(counted) < 2 or any(_KIND.fullmatch(table.keys[at]) for at in others):
+        return []
+    if counted != others and named not in counted:
+        return []
+    if not all(is_number(table.names[at]) for at in others):
+        # Counts come at a steady pace, one row for each time. Events do not.
+        preview = table.preview()
+        time_s = _times_s(preview, preview.read(**_clock(table, time)), source)
+        gaps_s = np.diff(np.sort(time_s[~np.isnan(time_s)]))
+        if not (len(gaps_s) and (gaps_s < 1.15 * gaps_s.min()).mean() >= 0.5):
+            return []
+    shown = listed((table.names[at] for at in counted), 5)
+    if counted != others:
+        raise table.header_error(
+            f"the numbers in {shown} may count each service's requests, or name services. Set "
+            "wide to true, or set service_column."
+        )
+    table.tally.warnings.append(
+        f"each of the columns {shown} is read as one service's requests; set service_column if a "
+        "row is one request, or wide = true if this is right"
+    )
+    return counted
+
+
+def read_wide(
+    table: Table, source: TraceSource, time: Wanted, positions: list[int]
+) -> tuple[NDArray[np.float64], csr_array, float | None]:
+    """Rising times, the counts at each, and the step between them if they lie on a grid."""
+    if len({table.names[at] for at in positions}) < len(positions):
+        raise table.header_error("two columns name the same service. Rename or merge them.")
+    limits.check_limit(len(positions), limits.MAX_SERVICES, "services", source.label, "Use fewer.")
+    columns, by_row = table.read_with_counts(positions, **_clock(table, time))
+    time_s = _times_s(table, columns, source)
+    rows = np.flatnonzero(~np.isnan(time_s))
+    table.tally.skip("no time", len(time_s) - len(rows))
+    moments, moment_of_row = np.unique(time_s[rows], return_inverse=True)
+    adding = csr_array((np.ones(len(rows)), (moment_of_row, rows)), (len(moments), len(time_s)))
+    time_s = (moments - moments[:1]).round(6)
+    step_s = float(np.diff(time_s).min().round(6)) if len(time_s) > 1 else 0.0
+    on_grid = step_s and np.allclose(time_s / step_s, (time_s / step_s).round(), rtol=0, atol=1e-6)
+    return time_s, adding @ by_row, step_s if on_grid else None
+
+
+def _clock(table: Table, time: Wanted) -> dict[str, Wanted]:
+    return time_columns(table, time) | {"day": Wanted("", None, ["day"])}
+
+
+def _times_s(table: Table, columns: dict[str, Column], source: TraceSource) -> NDArray[np.float64]:
+    """Times, which may start again on each numbered day."""
+    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
+    day, known_s = columns.get("day"), time_s[~np.isnan(time_s)]
+    if day and len(np.unique(known_s)) < len(known_s) and np.ptp(known_s) < 86_400:
+        return time_s + read_times_s(table, day, "d", source.day_first)
+    return time_s
