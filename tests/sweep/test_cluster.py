@@ -17,6 +17,7 @@ GRID = """
 scenarios = ["tiny"]
 seeds = "0:3"
 set.sites = "sites.csv"
+set.workload = "demand.py:first"
 policies = ["sd-aeto", "random", "fatal.py:once", "greedy"]
 [[agents]]
 algo = "cem"
@@ -55,7 +56,8 @@ def test_a_cluster_that_loses_a_worker_matches_local_processes(
 ):
     address, workers = two_workers
     (tmp_path / "sites.csv").write_text("x,y\n0,0\n90,10\n")
-    inputs = [tmp_path / "sites.csv", tmp_path / "fatal.py"]
+    inputs = [tmp_path / "sites.csv", tmp_path / "fatal.py", tmp_path / "demand.py"]
+    inputs[-1].write_text("def first(generator, epoch, shares, shape):\n    return [[0] * 3]\n")
     run = Sweep.run
 
     def run_without_the_files(*arguments):

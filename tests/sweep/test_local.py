@@ -131,5 +131,5 @@ def test_other_results_are_replaced_only_when_asked(sweep, tmp_path):
 
 
 def test_a_worker_with_other_source_declines():
-    cell = Cell("bound", "", load_scenario("tiny"), {}, {"seeds": [0]}, source="other")
+    cell = Cell("bound", "", "other", load_scenario("tiny"), {}, {}, {"seeds": [0]})
     assert "other source code" in attempt(run_cell, cell, {}).cause

@@ -3,14 +3,12 @@
 import json
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-import sdaeto_agents
 from sdaeto_agents import load_results
+from sdaeto_agents.sweep import cells, runner
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_agents.sweep.runner import Sweep
 from tests.sweep.running import AGENT, TINY, cell_files, finish
@@ -39,17 +37,15 @@ def test_a_cell_is_redone_when_its_content_changes(tmp_path):
     assert len(finish(tmp_path, text)) == 3
 
 
-def test_an_edit_to_the_package_redoes_the_cells_and_says_so(tmp_path):
-    finish(tmp_path, CLOUD)
+def test_an_edit_to_the_package_redoes_the_cells_and_says_so(sweep, tmp_path, monkeypatch):
+    with monkeypatch.context() as before_the_edit:
+        for module in (cells, runner):
+            before_the_edit.setattr(module, "source_hash", lambda: "earlier")
+        finish(tmp_path, CLOUD)
     old = cell_files(tmp_path / "out")
-    copy = shutil.copytree(Path(sdaeto_agents.__file__).parent, tmp_path / "sdaeto_agents")
-    with (copy / "baselines" / "simple.py").open("a") as source:
-        source.write("Cloud.dispatch = Baseline.dispatch\nCloud.plan = Baseline.plan\n")
-        source.write("Cloud.act = Baseline.act\n")
-    command = [sys.executable, "-m", "sdaeto_agents", "sweep", "grid.toml", "--out", "out"]
-    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "1 of them are redone because sdaeto's source code has changed" in ended.stderr
-    assert load_results(tmp_path / "out")["server_share"].mean() > 0
+    code, errors = sweep(CLOUD.replace('"cloud"', '"cloud", "lru"'))
+    assert (code, "2 cell(s) to do" in errors) == (0, True)
+    assert "1 of them are redone because sdaeto's source code has changed" in errors
     assert old.items() < cell_files(tmp_path / "out").items()
 
 

@@ -1,5 +1,6 @@
 """`sdaeto sweep`."""
 
+import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -26,6 +27,10 @@ def sweep(
         typer.Option(metavar="NAME", help="Use this in place of the file's scenarios. Repeatable."),
     ] = None,
     assignments: SetOption = None,
+    wrapper: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.py:NAME", help="Use this in place of the file's own wrapper."),
+    ] = None,
     processes: Annotated[
         int | None, typer.Option(metavar="N", help="Local workers. Default: one per processor.")
     ] = None,
@@ -50,10 +55,15 @@ def sweep(
             "Give --processes or --scheduler, not both: a cluster has its own workers."
         )
     count = available_processors() if processes is None else whole_number("--processes", processes)
-    grid = Grid(file, scenario or (), parse_assignments(assignments, "observed_popularity"))
+    changes = parse_assignments(assignments, "observed_popularity")
     out = out or Path("results", file.stem)
-    check_output(out, overwrite=overwrite)
-    work = Sweep(grid, out)
+    with warnings.catch_warnings(record=True) as caught:  # many entries may give the same one
+        grid = Grid(file, scenario or (), changes, wrapper)
+        check_output(out, overwrite=overwrite)
+        work = Sweep(grid, out)
+    early = tuple(dict.fromkeys(str(warning.message) for warning in caught))
+    for sentence in early:
+        say(f"Warning: {sentence}")
     try:
         missing, outdated = work.count_missing()
         say(f"{len(grid.entries)} entries on {len(grid.seeds)} seed(s): {missing} cell(s) to do")
@@ -74,6 +84,9 @@ def sweep(
         raise typer.Exit(130) from None
     reports = results["report"].nunique() if len(results) else 0
     print(f"{out}: {len(results)} rows and {reports} report(s)")
+    for sentence in results.attrs["warnings"]:
+        if not sentence.startswith(early):
+            say(f"Warning: {sentence}")
     for title, cause in work.failures.items():
         say(f"Failed to {title}: {cause}")
     if work.failures:

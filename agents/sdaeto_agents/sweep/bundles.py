@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.learned.folder import DESCRIPTION, SHIPPED, WEIGHTS
+from sdaeto_agents.sweep.functions import LocatedFunction
 from sdaeto_env.scenario.files import COUNT_OF_FILE
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
@@ -54,6 +55,13 @@ class Bundler:
         if (folder := SHIPPED.get(name, Path(name))).is_dir():
             files = {f"agent/{file}": self._read(folder / file) for file in (DESCRIPTION, WEIGHTS)}
             return FileBundle("agent", files)
+        return self._code(name)
+
+    def function(self, function: LocatedFunction) -> tuple[str, FileBundle]:
+        """A function's name as the user wrote it, and its file."""
+        return function.name, self._code(function.location)
+
+    def _code(self, name: str) -> FileBundle:
         place, _, attribute = name.rpartition(":")
         if place.endswith(".py"):
             file = Path(place)

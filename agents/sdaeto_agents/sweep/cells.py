@@ -4,8 +4,9 @@ import hashlib
 import json
 import tempfile
 import threading
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -15,6 +16,7 @@ from sdaeto_agents.evaluation.evaluate import evaluate
 from sdaeto_agents.evaluation.store import records
 from sdaeto_agents.learned.training import train
 from sdaeto_agents.sweep.bundles import Contents, FileBundle
+from sdaeto_agents.sweep.functions import load_from
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.stored import stored_fields
 from sdaeto_env.support.errors import InputError
@@ -23,6 +25,8 @@ from sdaeto_env.version import __version__
 
 # torch's generator belongs to the process, so cells on a worker's threads would disturb each other.
 _ONE_AT_A_TIME = threading.Lock()
+# Stands for the label in warnings, as entries with different labels may share a cell.
+LABEL = "<policy>"
 
 
 @dataclass(frozen=True)
@@ -31,38 +35,47 @@ class Cell:
 
     kind: Literal["score", "train", "bound"]
     title: str  # for messages only
-    scenario: Scenario
+    source: str  # the hash of the code that is to do it
+    scenario: Scenario  # without its functions, which a worker loads from their files
     inputs: dict[str, FileBundle]
+    functions: dict[str, tuple[str, FileBundle]]  # by field or "wrapper", with the name as written
     options: dict[str, Any]  # the seeds; or algo, seed and settings
     policy: FileBundle | None = None  # to score, or to imitate
-    source: str = field(default_factory=source_hash)
 
     @property
     def task(self) -> str:
         """What is to be done, in words."""
         return f"{self.kind} {self.title}"
 
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The scenario as files record it."""
+        names = {field: name for field, (name, _) in self.functions.items() if field != "wrapper"}
+        return stored_fields(self.scenario) | names
+
     @cached_property
     def id(self) -> str:
         """A digest of all that the result depends on. Files count by content, not by place."""
-        fields = stored_fields(self.scenario)
+        fields = self.fields
         for name, bundle in self.inputs.items():
             fields[name]["path"] = bundle.files
-        policy = self.policy and vars(self.policy)
-        text = json.dumps([self.kind, self.source, fields, self.options, policy], sort_keys=True)
+        parts = [self.kind, self.source, fields, self.functions, self.options, self.policy]
+        text = json.dumps(parts, sort_keys=True, default=vars)
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     def contents(self, known: Contents) -> Contents:
         """The files that a worker needs."""
-        bundles = [*self.inputs.values(), *([self.policy] if self.policy else [])]
+        bundles = [*self.inputs.values(), *(bundle for _, bundle in self.functions.values())]
+        bundles += [self.policy] if self.policy else []
         return {digest: known[digest] for bundle in bundles for digest in bundle.files.values()}
 
 
 class CellResult(NamedTuple):
-    """What came of a cell: rows, or an agent's files."""
+    """What came of a cell: rows or an agent's files, and warnings."""
 
     rows: Sequence[dict[str, Any]] = ()
     files: dict[str, bytes] | None = None
+    warnings: Sequence[str] = ()
 
 
 def run_cell(cell: Cell, contents: Contents) -> CellResult:
@@ -72,8 +85,17 @@ def run_cell(cell: Cell, contents: Contents) -> CellResult:
             f"A worker has other source code (sdaeto {__version__}) than this sweep began with. "
             "Install the same code everywhere, restart the workers, and leave it as it is."
         )
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="sdaeto-") as scratch:
-        return _work(cell, contents, Path(scratch))
+    with (
+        _ONE_AT_A_TIME,
+        tempfile.TemporaryDirectory(prefix="sdaeto-") as scratch,
+        warnings.catch_warnings(record=True) as caught,  # the command shows each once
+    ):
+        result = _work(cell, contents, Path(scratch).resolve())
+    sentences = [*result.warnings, *(str(warning.message) for warning in caught)]
+    for name in cell.inputs:  # the user knows a file by its own place
+        here, there = Path(scratch).resolve() / name, getattr(cell.scenario, name).path.parent
+        sentences = [sentence.replace(str(here), str(there)) for sentence in sentences]
+    return result._replace(warnings=list(dict.fromkeys(sentences)))
 
 
 def _work(cell: Cell, contents: Contents, scratch: Path) -> CellResult:
@@ -81,10 +103,17 @@ def _work(cell: Cell, contents: Contents, scratch: Path) -> CellResult:
         f"{name}.path": bundle.unpack(scratch / name, contents)
         for name, bundle in cell.inputs.items()
     }
-    scenario = cell.scenario.replace(**paths)
+    functions = {
+        field: load_from(name, bundle.unpack(scratch / field, contents))
+        for field, (name, bundle) in cell.functions.items()
+    }
+    wrapper = functions.pop("wrapper", None)
+    scenario = cell.scenario.replace(**paths, **functions)
     policy = cell.policy and cell.policy.unpack(scratch / "policy", contents)
     if cell.kind == "train":
-        folder = train(scratch / "agent", scenario=scenario, imitate=policy, **cell.options)
+        folder = train(
+            scratch / "agent", scenario=scenario, imitate=policy, wrapper=wrapper, **cell.options
+        )
         paths_made = sorted(path for path in folder.rglob("*") if path.is_file())
         return CellResult(
             files={path.relative_to(folder).as_posix(): path.read_bytes() for path in paths_made}
@@ -94,4 +123,5 @@ def _work(cell: Cell, contents: Contents, scratch: Path) -> CellResult:
         return CellResult(
             [{"seed": seed, "score_bound": score_bound(scenario, seed)} for seed in seeds]
         )
-    return CellResult(records(evaluate([policy], scenario, seeds).drop(columns="policy")))
+    results = evaluate({LABEL: policy}, scenario, seeds, wrapper=wrapper)
+    return CellResult(records(results.drop(columns="policy")), None, results.attrs["warnings"])

@@ -8,14 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.bound.upper import check_size
+from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.seeds import checked_seeds
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.parallel import attempt
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.sweep.bundles import located
+from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.points import GridPoint, ScenarioGrid, described, shown
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec
+from sdaeto_agents.wrapping import wrap
 from sdaeto_env.envs.single import EdgeEnv
+from sdaeto_env.episode.inspection import warn_once
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError, suggestion
 
 MAX_ENTRIES = 20_000
@@ -28,6 +34,7 @@ class GridEntry:
     point: GridPoint
     group: str  # agents that differ in training seed alone share it
     policy: str | None  # to score or, with `training`, to imitate
+    wrapper: LocatedFunction | None = None
     training: dict[str, Any] | None = None  # algo, seed and settings
     tuned: Sequence[str] = ()  # the settings that the sweep varies
 
@@ -43,10 +50,14 @@ class GridEntry:
 
 
 class Grid:
-    """The entries of a sweep file. `scenarios` and `changes` come from the command line."""
+    """The entries of a sweep file. The other arguments come from the command line."""
 
     def __init__(
-        self, file: Path, scenarios: Sequence[str] = (), changes: Mapping[str, Any] | None = None
+        self,
+        file: Path,
+        scenarios: Sequence[str] = (),
+        changes: Mapping[str, Any] | None = None,
+        wrapper: str | None = None,
     ) -> None:
         spec = read_spec(file)
         self._folder, self.bound, self.baseline = file.parent, spec.bound, spec.baseline
@@ -55,6 +66,11 @@ class Grid:
             self.seeds = checked_seeds(spec.seeds)
             _check_count(spec, len(scenarios or spec.scenarios))
             self.points = ScenarioGrid(spec, file.parent, scenarios, changes or {})
+            self._wrapper = (
+                self.points.function(spec.wrapper)
+                if wrapper is None
+                else find_function(wrapper, file.parent, Path())
+            )
             self.entries = [entry for one in spec.policies for entry in self._to_score(one)]
             self.entries += [entry for one in spec.agents for entry in self._to_train(one)]
             self._check_labels()
@@ -72,7 +88,7 @@ class Grid:
     def _to_score(self, spec: PolicySpec) -> Iterator[GridEntry]:
         policy = self._find(spec.policy)
         for point in self.points.under(spec.vary):
-            yield GridEntry(point, spec.name or spec.policy, policy)
+            yield GridEntry(point, spec.name or spec.policy, policy, self._wrapper_of(spec))
 
     def _to_train(self, spec: AgentSpec) -> Iterator[GridEntry]:
         teacher = spec.imitate and self._find(spec.imitate)
@@ -83,7 +99,12 @@ class Grid:
             group = described(name, {setting: shown(value) for setting, value in tuned.items()})
             for point, seed in itertools.product(self.points.under(spec.vary), spec.training_seeds):
                 training = {"algo": spec.algo, "seed": seed, "settings": settings}
-                yield GridEntry(point, group, teacher, training, tuple(tuned))
+                yield GridEntry(
+                    point, group, teacher, self._wrapper_of(spec), training, tuple(tuned)
+                )
+
+    def _wrapper_of(self, spec: PolicySpec | AgentSpec) -> LocatedFunction | None:
+        return self.points.function(spec.wrapper) if spec.wrapper else self._wrapper
 
     def _find(self, name: str) -> str:
         policy = located(name, self._folder)
@@ -107,14 +128,18 @@ class Grid:
 
     def _check_fit(self) -> None:
         for point, entries in self.by_point().items():
-            try:
-                probe = EdgeEnv(point.scenario).view
-                for policy in dict.fromkeys(entry.policy for entry in entries if entry.policy):
-                    self._found[policy]._bound_to([probe])
-                if self.bound:
-                    check_size(point.scenario)
-            except InputError as error:
-                raise InputError(f"{point.label}: {error}") from None
+            if failure := attempt(self._try_out, point.scenario, entries):
+                raise InputError(f"{point.label}: {failure.cause}")
+
+    def _try_out(self, scenario: Scenario, entries: list[GridEntry]) -> None:
+        warn_once(scenario)
+        for policy, wrapper in dict.fromkeys((entry.policy, entry.wrapper) for entry in entries):
+            if policy is None:
+                wrap(EdgeEnv(scenario), wrapper)
+            else:
+                Entrant(self._found[policy], scenario, wrapper)
+        if self.bound:
+            check_size(scenario)
 
 
 def _check_count(spec: SweepSpec, scenarios: int) -> None:

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.spec import Axes, SweepSpec
 from sdaeto_env.data.sources import Source
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.presets import PRESETS
 from sdaeto_env.scenario.stored import from_file
 from sdaeto_env.support.errors import InputError
@@ -44,16 +46,29 @@ class ScenarioGrid:
                 raise InputError(f"The sweep varies {name}, so --set cannot fix it. Drop one.")
             if name in spec.vary and any(name in axes for axes in own):
                 raise InputError(f"{name} is varied for all and again for some. Keep one list.")
-        self._fixed = self._resolved(spec.set) | dict(changes)
+        self._functions: dict[str, LocatedFunction | None] = {}
+        self._fixed = self._resolved(spec.set) | {
+            name: find_function(value, folder, Path()) if name in FUNCTION_FIELDS else value
+            for name, value in changes.items()
+        }
         self._bases = {
-            name: load_scenario(name if names or not _is_file(name, folder) else folder / name)
+            name: name if names or not _is_file(name, folder) else folder / name
             for name in names or spec.scenarios
         }
+
+    def function(self, name: object) -> LocatedFunction | None:
+        """A function that the sweep file names, loaded once."""
+        if str(name) not in self._functions:
+            self._functions[str(name)] = find_function(name, self._folder)
+        return self._functions[str(name)]
 
     def under(self, own: Axes) -> list[GridPoint]:
         """Every scenario with every choice from the sweep's lists and from an entrant's own."""
         axes, points = self._vary | own, []
-        for name, base in self._bases.items():
+        # A scenario file only names its functions, and opens if the sweep passes them again.
+        passed = {name: None for name in FUNCTION_FIELDS if name in self._fixed | axes}
+        for name, source in self._bases.items():
+            base = load_scenario(source, **passed)
             for values in itertools.product(*axes.values()):
                 chosen = self._resolved(dict(zip(axes, values, strict=True)))
                 scenario = base.replace(**self._fixed | chosen)
@@ -62,17 +77,21 @@ class ScenarioGrid:
         return points
 
     def _resolved(self, fields: dict[str, Any]) -> dict[str, Any]:
-        """`from_file`, also for a dotted path such as `trace.path`."""
+        """`from_file`, also for a dotted path such as `trace.path` and for functions."""
         resolved = {}
         for name, value in fields.items():
             plain = name.removesuffix(".path")
-            resolved[name] = from_file({plain: value}, self._folder)[plain]
+            value = from_file({plain: value}, self._folder)[plain]
+            resolved[name] = self.function(value) if name in FUNCTION_FIELDS else value
         return resolved
 
     def _value(self, scenario: Scenario, name: str) -> Any:
         value: Any = scenario
         for part in name.split("."):
-            value = getattr(value, part, None)
+            is_weight = isinstance(value, Mapping)  # and a weight that is left out is 0
+            value = value.get(part, 0.0) if is_weight else getattr(value, part, None)
+        if isinstance(value, LocatedFunction):
+            return value.name
         if isinstance(value, Source):
             options = value.model_dump(mode="json", exclude={"path"}, exclude_defaults=True)
             return described(self._relative(value.path or Path()), options)
@@ -86,6 +105,8 @@ def shown(value: Any) -> Any:
     """A value as one cell of a table."""
     if value is None:
         return "none"
+    if isinstance(value, Mapping):
+        return json.dumps(dict(value))
     return json.dumps(value) if isinstance(value, list | tuple) else value
 
 

@@ -10,13 +10,16 @@ import pandas as pd
 from sdaeto_agents.bound.upper import with_gaps
 from sdaeto_agents.parallel import Failure, LocalWorkers
 from sdaeto_agents.sweep.bundles import Bundler
-from sdaeto_agents.sweep.cells import Cell, run_cell
+from sdaeto_agents.sweep.cells import LABEL, Cell, run_cell
 from sdaeto_agents.sweep.cluster import ClusterWorkers
 from sdaeto_agents.sweep.grid import Grid, GridEntry
 from sdaeto_agents.sweep.points import GridPoint, shown
 from sdaeto_agents.sweep.store import CellStore, file_name
 from sdaeto_agents.sweep.summary import write_summary
+from sdaeto_env.episode.inspection import scenario_warnings
+from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.stored import stored_fields
+from sdaeto_env.support.source import source_hash
 
 Workers = LocalWorkers | ClusterWorkers
 
@@ -46,21 +49,30 @@ class Sweep:
     def summarise(self) -> pd.DataFrame:
         """Write the tables and plots of the cells that are done, and return their rows."""
         tables, agents, scenarios = [], {}, {}
+        warnings: dict[str, list[str]] = {}  # by report
         for entry, cell in zip(self._grid.entries, self._first, strict=True):
             scoring, report = self._scoring_cell(entry, cell), file_name(entry.point.label)
             if scoring is None or (result := self._store.result(scoring)) is None:
                 continue
             table = pd.DataFrame([self._columns(entry) | row for row in result.rows])
+            behind = [cell, scoring] if entry.training else [cell]
             if self._bounds and (bounds := self._store.result(self._bounds[entry.point])):
+                behind.append(self._bounds[entry.point])
                 table = with_gaps(table, {row["seed"]: row["score_bound"] for row in bounds.rows})
             if entry.training and (folder := self._store.agent(cell)):
                 agents[report, entry.label] = folder
             tables.append(table)
+            done = filter(None, map(self._store.result, behind))
+            if report not in warnings:
+                warnings[report] = scenario_warnings(entry.point.scenario)
+            warnings[report] += (
+                sentence.replace(LABEL, entry.label) for one in done for sentence in one.warnings
+            )
             scenarios[report] = stored_fields(entry.point.scenario)
         results = _joined(tables, self._grid)
         results.attrs["scenario"] = scenarios
         self._out.mkdir(parents=True, exist_ok=True)
-        write_summary(self._grid, results, agents, self._out)
+        write_summary(self._grid, results, agents, warnings, self._out)
         return results
 
     def _do(self, cells: list[Cell], workers: Workers, progress: Callable[[str], object]) -> None:
@@ -84,15 +96,23 @@ class Sweep:
         return self._missing(cell for cell in cells if cell is not None)
 
     def _first_cell(self, entry: GridEntry) -> Cell:
-        scenario, inputs = entry.point.scenario, self._bundler.inputs(entry.point.scenario)
-        policy = None if entry.policy is None else self._bundler.policy(entry.policy)
-        if entry.training:
-            return Cell("train", entry.title, scenario, inputs, entry.training, policy)
-        return Cell("score", entry.title, scenario, inputs, {"seeds": self._grid.seeds}, policy)
+        cell = self._bound_cell(entry.point)
+        wrapper = {"wrapper": self._bundler.function(entry.wrapper)} if entry.wrapper else {}
+        return replace(
+            cell,
+            kind="train" if entry.training else "score",
+            title=entry.title,
+            functions=cell.functions | wrapper,
+            options=entry.training or cell.options,
+            policy=None if entry.policy is None else self._bundler.policy(entry.policy),
+        )
 
     def _bound_cell(self, point: GridPoint) -> Cell:
-        inputs = self._bundler.inputs(point.scenario)
-        return Cell("bound", point.label, point.scenario, inputs, {"seeds": self._grid.seeds})
+        given = {name: getattr(point.scenario, name) for name in FUNCTION_FIELDS}
+        functions = {name: self._bundler.function(one) for name, one in given.items() if one}
+        scenario = point.scenario.model_copy(update=dict.fromkeys(functions))
+        inputs, options = self._bundler.inputs(scenario), {"seeds": self._grid.seeds}
+        return Cell("bound", point.label, source_hash(), scenario, inputs, functions, options)
 
     def _scoring_cell(self, entry: GridEntry, first: Cell) -> Cell | None:
         """The cell that gives an entry's rows; None while its agent is not trained."""
@@ -101,7 +121,7 @@ class Sweep:
         if (folder := self._store.agent(first)) is None:
             return None
         agent, options = self._bundler.policy(str(folder.absolute())), {"seeds": self._grid.seeds}
-        return Cell("score", entry.title, first.scenario, first.inputs, options, agent)
+        return replace(first, kind="score", options=options, policy=agent)
 
     def _columns(self, entry: GridEntry) -> dict[str, Any]:
         point = entry.point
@@ -123,5 +143,6 @@ def _joined(tables: list[pd.DataFrame], grid: Grid) -> pd.DataFrame:
         [table.astype({name: object for name in own if name in table}) for table in tables],
         ignore_index=True,
     )
+    results = results.fillna({"wrapper": ""})  # as `evaluate` has it
     first = ["report", "scenario", *grid.points.fields, "policy", "group", *own]
     return results[list(dict.fromkeys([*filter(results.__contains__, first), *results]))]

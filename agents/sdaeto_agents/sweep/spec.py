@@ -36,6 +36,7 @@ class PolicySpec(_StrictTable):
 
     policy: Name
     name: Name | None = None
+    wrapper: Name | None = None
     vary: Axes = {}
 
 
@@ -46,6 +47,7 @@ class AgentSpec(_StrictTable):
     name: Name | None = None
     training_seeds: list[Annotated[int, Field(ge=0)]] = Field([0], min_length=1)
     imitate: Name | None = None
+    wrapper: Name | None = None
     settings: dict[str, Any] = {}
     tune: Axes = {}
     vary: Axes = {}
@@ -60,6 +62,7 @@ class SweepSpec(_StrictTable):
     seeds: Any = VALIDATION_SEEDS
     policies: list[PolicySpec] = []
     agents: list[AgentSpec] = []
+    wrapper: Name | None = None
     baseline: Name | None = None
     bound: bool = False
 

@@ -10,7 +10,7 @@ from typing import Any
 from sdaeto_agents.learned.folder import DESCRIPTION
 from sdaeto_agents.learned.run import CHECKPOINT
 from sdaeto_agents.sweep.cells import Cell, CellResult
-from sdaeto_env.scenario.stored import check_version, stored_fields
+from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.files import atomic_path, write_text
 from sdaeto_env.version import __version__
 
@@ -25,9 +25,10 @@ class CellStore:
         self._cells, self._agents = folder / "cells", folder / "agents"
 
     def result(self, cell: Cell) -> CellResult | None:
-        """What a scored cell gave, or None if it is missing or damaged."""
-        document = self._read(cell)
-        return CellResult(document["results"]) if document else None
+        """A cell's rows and warnings, or None if it is missing or damaged."""
+        if not (document := self._read(cell)):
+            return None
+        return CellResult(document.get("results", ()), warnings=document["warnings"])
 
     def agent(self, cell: Cell) -> Path | None:
         """A trained cell's folder, or None if it is missing or damaged."""
@@ -56,8 +57,9 @@ class CellStore:
             "source": cell.source,
             "kind": cell.kind,
             "title": cell.title,
-            "scenario": stored_fields(cell.scenario),
+            "scenario": cell.fields,
             "options": cell.options,
+            "warnings": result.warnings,
         }
         if result.files is None:
             document["results"] = result.rows
@@ -73,7 +75,7 @@ class CellStore:
 
     def _save_agent(self, cell: Cell, files: dict[str, bytes], folder: Path) -> dict[str, str]:
         # The worker knew its inputs by paths that are gone.
-        description = json.loads(files[DESCRIPTION]) | {"scenarios": [stored_fields(cell.scenario)]}
+        description = json.loads(files[DESCRIPTION]) | {"scenarios": [cell.fields]}
         if cell.policy is not None:
             description["imitated"] = cell.policy.name
         files = files | {DESCRIPTION: (json.dumps(description, indent=1) + "\n").encode()}

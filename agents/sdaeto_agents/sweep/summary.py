@@ -22,6 +22,9 @@ from sdaeto_env.support.files import write_text
 MANIFEST, REPORTS, FRONTS = "sweep.json", "reports", "fronts"
 FRONT_FIELDS = ("required_hit_rate", "energy_weight")
 
+AgentFolders = Mapping[tuple[str, str], Path]  # by report and policy
+Warnings = Mapping[str, list[str]]  # by report
+
 
 def check_output(out: Path, *, overwrite: bool) -> None:
     """Refuse a folder that holds results, unless they are a sweep's, whose cells all stay."""
@@ -35,9 +38,10 @@ def check_output(out: Path, *, overwrite: bool) -> None:
 
 
 def write_summary(
-    grid: Grid, results: pd.DataFrame, agents: Mapping[tuple[str, str], Path], out: Path
+    grid: Grid, results: pd.DataFrame, agents: AgentFolders, warnings: Warnings, out: Path
 ) -> None:
-    """Replace the last summary. `agents` gives folders by report and policy."""
+    """Replace the last summary, and gather the warnings in `results.attrs`."""
+    results.attrs["warnings"] = _each_once(warnings)
     with tempfile.TemporaryDirectory(prefix=".summary-", dir=out) as scratch:
         draft = Path(scratch)
         if len(results):
@@ -46,18 +50,29 @@ def write_summary(
             write_text(
                 draft / "results.csv", to_csv(results.astype(object).where(results.notna(), ""))
             )
-            _write_reports(grid, results, agents, draft / REPORTS)
+            _write_reports(grid, results, agents, warnings, draft / REPORTS)
             _write_fronts(grid, results, draft / FRONTS)
         _publish(draft, out)
 
 
+def _each_once(warnings: Warnings) -> list[str]:
+    """The sentences of all reports. One that not all of them have says where it stands."""
+    sentences = []
+    for sentence in dict.fromkeys(one for listed in warnings.values() for one in listed):
+        first, *others = [report for report, listed in warnings.items() if sentence in listed]
+        where = f" (In the report {first}{f' and {len(others)} more' if others else ''}.)"
+        sentences.append(sentence if 1 + len(others) == len(warnings) else sentence + where)
+    return sentences
+
+
 def _write_reports(
-    grid: Grid, results: pd.DataFrame, agents: Mapping[tuple[str, str], Path], folder: Path
+    grid: Grid, results: pd.DataFrame, agents: AgentFolders, warnings: Warnings, folder: Path
 ) -> None:
     scenarios = {file_name(point.label): point.scenario for point in grid.by_point()}
     for name, rows in results.groupby("report", sort=False):
         rows = rows.dropna(axis="columns", how="all")  # such as a bound that failed
         rows.attrs = {"scenario": stored_fields(scenarios[name])}
+        rows.attrs["warnings"] = list(dict.fromkeys(warnings[name]))
         labels = list(rows["policy"].unique())
         groups: dict[str, list[str]] = {}
         for group, label in rows[["group", "policy"]].drop_duplicates().itertuples(index=False):
