@@ -2,6 +2,8 @@
 
 import inspect
 import os
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,19 +26,11 @@ def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
     `trust_pickle=True`.
     """
     found = find_policy(policy, trust_pickle=trust_pickle)
-    binding = Binding.to(env)
-    for view in binding.views:
-        order, needed = view.scenario.queue_order, found.queue_order
-        if needed not in (None, order):
-            raise InputError(
-                f"{found.name} is defined for queue_order={needed!r}, and this env has "
-                f"{order!r}. Make the env with queue_order={needed!r}."
-            )
-        if needed and getattr(view.scenario, "priority_model", None):
-            raise InputError(
-                f"{found.name} names its own queue order. Make the env without priority_model."
-            )
-    return found._bind(binding)
+    return found._bind(Binding.to(env, partial(_warn, found.name)))
+
+
+def _warn(name: str, sentence: str) -> None:
+    warnings.warn(f"{name}: {sentence}", stacklevel=1)
 
 
 def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Iterator
+from operator import is_not
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ class Policy:
     """The queue order that it must run under, if any."""
     _batches = False  # whether it is faster on many envs at once
     _binding = Binding()
+    _scenarios: tuple[Scenario, ...] = ()  # each env's, as last checked
 
     def predict(
         self,
@@ -40,6 +42,7 @@ class Policy:
 
         `action_masks` may rule out more than the env does. A policy that cannot obey says so.
         """
+        self._follow_scenarios()
         observations = np.asarray(observation, np.float32)
         batch = np.atleast_2d(observations)
         masks = None if action_masks is None else self._checked_masks(action_masks, len(batch))
@@ -62,12 +65,27 @@ class Policy:
     def _bind(self, binding: Binding) -> Self:
         """A copy that is ready for these envs. A misfit is refused."""
         bound = copy.copy(self)
-        bound._binding = binding
+        bound._binding, bound._scenarios = binding, ()
+        bound._follow_scenarios()
         return bound
 
-    def _bound_to(self, views: list[View]) -> Self:
-        """`_bind` where only the envs under the wrappers are known."""
-        return self._bind(Binding(views, warn=lambda sentence: None))
+    def _follow_scenarios(self) -> None:
+        """Check the envs' scenarios again if one has been switched."""
+        now = tuple(view.scenario for view in self._binding.views)
+        if len(now) != len(self._scenarios) or any(map(is_not, now, self._scenarios)):
+            for scenario in {id(one): one for one in now}.values():
+                self._check_scenario(scenario)
+            self._scenarios = now
+
+    def _check_scenario(self, scenario: Scenario) -> None:
+        """Refuse a scenario that the policy cannot play, and warn of one that it plays amiss."""
+
+    def _bound_to(self, views: list[View]) -> None:
+        """Refuse a misfit that shows from the envs alone, whatever their wrappers are."""
+        for view in views:
+            copied = copy.copy(self)
+            copied._binding = Binding(warn=lambda sentence: None)
+            copied._check_scenario(self._own_scenario(view.scenario))
 
     def _own_scenario(self, scenario: Scenario) -> Scenario:
         """The scenario under the policy's own queue order, if it names one."""
@@ -132,16 +150,27 @@ class ViewPolicy(Policy):
                 f"{self.name} reads the env's view, so it needs an sdaeto env in this process."
             )
         binding.require_own_actions(self.name)
-        scenario = binding.views[0].scenario
-        parts = self._template.cannot_follow(scenario) or ()
-        for part in [parts] if isinstance(parts, str) else parts:
-            binding.warn(f"It takes no account of {part}.")
-        for sentence in uncalled_methods(self._template, scenario.control):
-            binding.warn(sentence)
         bound = super()._bind(binding)
         bound._players = [(self._new_player(binding), view) for view in binding.views]
         bound._watches = [_StallWatch() for _ in binding.views]
         return bound
+
+    def _check_scenario(self, scenario: Scenario) -> None:
+        needed = self.queue_order
+        if needed not in (None, scenario.queue_order):
+            raise InputError(
+                f"{self.name} is defined for queue_order={needed!r}, and this env has "
+                f"{scenario.queue_order!r}. Make the env with queue_order={needed!r}."
+            )
+        if needed and getattr(scenario, "priority_model", None):
+            raise InputError(
+                f"{self.name} names its own queue order. Make the env without priority_model."
+            )
+        parts = self._template.cannot_follow(scenario) or ()
+        for part in [parts] if isinstance(parts, str) else parts:
+            self._binding.warn(f"It takes no account of {part}.")
+        for sentence in uncalled_methods(self._template, scenario.control):
+            self._binding.warn(sentence)
 
     def _new_player(self, binding: Binding) -> Baseline:
         try:
@@ -150,7 +179,7 @@ class ViewPolicy(Policy):
             raise InputError(
                 f"{self.name} cannot be copied for each env ({error}). Create that part in reset."
             ) from None
-        player._warn = binding.warn
+        player._tell = binding.warn
         return player
 
     def _act(self, observation: Any, mask: Array | None = None) -> Any:

@@ -9,6 +9,7 @@ import pytest
 from sdaeto_agents import load_results
 from sdaeto_agents.cli import main
 from sdaeto_env import __version__, load_scenario
+from sdaeto_env.episode.inspection import scenario_warnings
 
 
 @pytest.fixture
@@ -180,3 +181,28 @@ def test_a_wrapper_on_both_commands(sdaeto, tmp_path):
     (tmp_path / "mine.py").write_text("raise SystemExit('opening an agent runs no code')")
     assert f"trained with {wrapper}" in sdaeto(line, code=2)
     assert "runs/agent" not in sdaeto("compare --scenario tiny --seeds 0")
+
+
+def test_a_scenarios_warnings_are_shown_once_and_kept(sdaeto, tmp_path, recwarn):
+    def fields(capacity_mb):
+        return f"--scenario tiny --set server_capacity_mb={capacity_mb}"
+
+    expected = scenario_warnings(load_scenario("tiny", server_capacity_mb=0.25))
+    text = sdaeto(f"compare {fields(0.25)} --seeds 0:2 --policies lru,cloud --out report")
+    assert expected == load_results("report").attrs["warnings"] != []
+    assert [text.count(sentence) for sentence in expected] == [1] * len(expected)
+    assert not recwarn.list
+    sdaeto(f"train {fields(0.25)} --algo cem --steps 1 --vary num_ues=3")
+    assert json.loads((tmp_path / "runs/agent/agent.json").read_text())["warnings"] == expected
+
+
+def test_functions_can_be_set_and_varied(sdaeto, tmp_path):
+    (tmp_path / "mine.py").write_text(WORKLOADS)
+    line = "--scenario tiny --set workload=mine.py:none"
+    document = json.loads(sdaeto(f"compare {line} --seeds 0 --policies lru,pretrained --json"))
+    assert [row["task_count"] for row in document["results"]] == [0, 0]
+    varied = "--vary workload=mine.py:again,none --vary observed_popularity=true"
+    sdaeto(f"train {line} {varied} --algo cem --steps 1")
+    scenarios = json.loads((tmp_path / "runs/agent/agent.json").read_text())["scenarios"]
+    names = ["mine.py:none", "mine.py:again", None, "mine.py:none"]
+    assert [scenario.get("workload") for scenario in scenarios] == names

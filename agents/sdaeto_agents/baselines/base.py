@@ -52,7 +52,7 @@ class Baseline:
     _known_view: View | None = None
     _known_episode = _planned_epoch = -1
     _deciding = False
-    _warn: Callable[[str], object] = staticmethod(warnings.warn)  # `evaluate` puts its report here
+    _tell: Callable[[str], object] | None = None  # where warnings go, such as a report
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -102,6 +102,13 @@ class Baseline:
         `evaluate` puts a warning in its report for each.
         """
         return ()
+
+    def _warn(self, sentence: str) -> None:
+        """Cast doubt on this policy's score."""
+        if self._tell is None:
+            warnings.warn(f"{type(self).__name__}: {sentence}", stacklevel=1)
+        else:
+            self._tell(sentence)
 
     def _take_up(self, view: View) -> bool:
         """Follow this view from now on. True if it shows another episode than the last one did."""

@@ -2,6 +2,7 @@
 
 import glob
 import json
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,7 @@ from sdaeto_agents.evaluation.evaluate import Lineup, labelled, score_lineup
 from sdaeto_agents.evaluation.report import ComparisonReport, check_folder
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
+from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.functions import load_function
@@ -77,6 +79,8 @@ def compare(
         raise InputError(f"--baseline must be among the policies. {suggestion(baseline, found)}")
     if out is not None:
         check_folder(out, overwrite=overwrite)
+    with warnings.catch_warnings(action="ignore"):
+        warn_once(chosen)  # marks them as shown, which the report will do
     with progress_bar((len(found) + bound) * len(episodes)) as advance:
         results = score_lineup(found, chosen, episodes, bound, advance)
     report = ComparisonReport(results, baseline, groups)

@@ -14,6 +14,7 @@ from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper
+from sdaeto_env.episode.inspection import scenario_warnings, warn_once
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.stored import stored_fields
@@ -45,8 +46,10 @@ def evaluate(
     kept in `attrs["warnings"]`.
     """
     scenario, seeds = load_scenario(scenario, **overrides), checked_seeds(seeds)
-    results = score_lineup(labelled(policies, wrapper), scenario, seeds, bound, progress)
-    for sentence in results.attrs["warnings"]:
+    lineup = labelled(policies, wrapper)
+    warn_once(scenario)  # before the wait
+    results = score_lineup(lineup, scenario, seeds, bound, progress)
+    for sentence in results.attrs["warnings"][len(scenario_warnings(scenario)) :]:
         warnings.warn(sentence, stacklevel=2)
     return results
 
@@ -83,7 +86,7 @@ def score_lineup(
             tell("bound")
         results = with_gaps(results, bounds)
     results.attrs["scenario"] = stored_fields(scenario)
-    results.attrs["warnings"] = [
+    results.attrs["warnings"] = scenario_warnings(scenario) + [
         f"{label}: {sentence}" for label, one in entrants.items() for sentence in one.warnings
     ]
     return results

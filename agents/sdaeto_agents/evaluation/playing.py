@@ -1,6 +1,7 @@
 """One policy's episodes: in a batch, one by one, or through its wrapper."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,9 @@ class Entrant:
         for first in range(0, len(seeds), size):
             batch = seeds[first : first + size]
             envs = EdgeVectorEnv(len(batch), scenario)
-            bound = self._bound_to(envs)
+            binding = Binding.to(envs, self._warn)
+            # The envs share a scenario, so one view tells all that a step has to check.
+            bound = self.policy._bind(replace(binding, views=binding.views[:1]))
             observations, _ = envs.reset(seed=batch)
             starts: Array = np.ones(len(batch), bool)
             state = None

@@ -10,6 +10,7 @@ from sdaeto_agents.binding import Binding
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, is_intact
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.policies import Policy
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
@@ -89,6 +90,7 @@ class ModelPolicy(Policy):
         deterministic: bool = True,
         action_masks: Array | None = None,
     ) -> tuple[Any, Any]:
+        self._follow_scenarios()
         actions, state = self._ask(observation, state, episode_start, deterministic, action_masks)
         if action_masks is not None and "action_masks" not in self._takes:
             masks = self._checked_masks(action_masks, np.size(actions))
@@ -148,6 +150,11 @@ class ModelPolicy(Policy):
                 )
         self._unchecked = False
 
+    def _check_scenario(self, scenario: Scenario) -> None:
+        trained, control = trained_control(self._model), scenario.control
+        if trained not in (None, "joint", control):
+            self._binding.warn(f"It was trained with control={trained!r}, and plays {control!r}.")
+
     def _bind(self, binding: Binding) -> Self:
         space, actions = binding.observation_space, getattr(self._model, "action_space", None)
         if self._space is not None and space is not None and self._space.shape != space.shape:
@@ -165,10 +172,6 @@ class ModelPolicy(Policy):
                 "It was trained on observations of another range than this env's. Pass the wrapper "
                 "that it was trained with."
             )
-        trained = trained_control(self._model)
-        for control in {view.scenario.control for view in binding.views}:
-            if trained not in (None, "joint", control):
-                binding.warn(f"It was trained with control={trained!r}, and plays {control!r}.")
         bound = super()._bind(binding)
         bound._unchecked = True
         return bound

@@ -24,6 +24,7 @@ from sdaeto_agents.learned.folder import (
 from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.rollout import validate
 from sdaeto_agents.learned.scorer import Scorer, count_weights
+from sdaeto_env.episode.inspection import scenario_warnings
 from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.files import write_text
@@ -44,6 +45,7 @@ class TrainingRun:
         self.state: dict[str, Array] = {}  # the algorithm's own, from the checkpoint
         self._envs = job.make_rollouts()
         self._curve_is_locked = False
+        self._warnings = [text for one in job.scenarios for text in scenario_warnings(one)]
         self._best: Scorer | None = None
         self._started = time.monotonic()
         self._deadline = self._started + 60 * (np.inf if max_minutes is None else max_minutes)
@@ -101,11 +103,23 @@ class TrainingRun:
         self._log_to_tensorboard(steps, scores)
         self._report(self.history[-1])
 
+    def doubts(self) -> list[str]:
+        """What the user should know of the agent that is kept."""
+        first, *later = [row["score"] for row in self.history]
+        if self.job.wrapper is None or not later or max(later) > first:
+            return []
+        return [
+            "No checkpoint scored above the first, so the folder holds the agent as it was before "
+            "any reward. Checkpoints are chosen by the env's score, not by the wrapper's rewards. "
+            "Train for longer, or put your objective into the scenario's weights."
+        ]
+
     def _publish(self, best: Scorer) -> None:
         details = self.job.described() | {
             "steps": self.steps,
             "finished": self.steps >= self.job.settings.steps,
             "best": max(self.history, key=lambda row: row["score"]),
+            "warnings": [*dict.fromkeys(self._warnings), *self.doubts()],
         }
         details |= wrapper_details(best, set().union(*(env.changed for env in self._envs)))
         write_agent(self.folder, best, self.job.scenarios[0].control, details)

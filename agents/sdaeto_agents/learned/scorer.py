@@ -15,6 +15,7 @@ from sdaeto_agents.binding import Binding
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, IndexTables, InputLayout, is_intact
 from sdaeto_agents.policies import Policy
 from sdaeto_env.kernel.layout import ITEM, ROW
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array
@@ -101,13 +102,14 @@ class ScorerPolicy(Policy):
         if not masks[np.arange(len(masks)), actions].all():
             raise InputError("action_masks rules out every legal action. Allow at least the cloud.")
 
+    def _check_scenario(self, scenario: Scenario) -> None:
+        if self.control not in ("joint", scenario.control):
+            raise InputError(
+                f"{self.name} was trained with control={self.control!r} and cannot play "
+                f"{scenario.control!r}. Set control={self.control} in the scenario."
+            )
+
     def _bind(self, binding: Binding) -> Self:
-        for view in binding.views:
-            if self.control not in ("joint", view.scenario.control):
-                raise InputError(
-                    f"{self.name} was trained with control={self.control!r} and cannot play "
-                    f"{view.scenario.control!r}. Set control={self.control} in the scenario."
-                )
         binding.require_own_actions(self.name)
         if binding.observation_space is not None:
             self._check_space(binding.observation_space.shape or (), binding.num_actions or 0)

@@ -1,6 +1,7 @@
 """Training an agent into a folder."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +13,7 @@ from sdaeto_agents.learned.run import ProgressCallback, TrainingRun
 from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.wrapping import EnvWrapper
+from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
 from sdaeto_env.support.errors import InputError, whole_number
 
@@ -60,6 +62,8 @@ def train(
         for one in scenarios:  # a misfit is refused before the folder is touched
             imitation.seat_teacher(job, teacher, one)
     run = TrainingRun(job, Path(out), max_minutes, progress or (lambda row: None))
+    for one in scenarios:
+        warn_once(one)
     run.open(resume=resume, overwrite=overwrite)
     if run.steps >= tuned.steps:
         return run.folder
@@ -73,4 +77,6 @@ def train(
         from sdaeto_agents.learned.sb3_training import learn  # needs torch
 
         learn(run, start)
+    for sentence in run.doubts():
+        warnings.warn(sentence, stacklevel=2)
     return run.folder
