@@ -197,7 +197,8 @@ def test_a_scenarios_warnings_are_shown_once_and_kept(sdaeto, tmp_path, recwarn)
 
 
 def test_functions_can_be_set_and_varied(sdaeto, tmp_path):
-    (tmp_path / "mine.py").write_text(WORKLOADS)
+    code = "import numpy\nnone = again = lambda *given: numpy.full(given[-1], -1)\n"
+    (tmp_path / "mine.py").write_text(code)
     line = "--scenario tiny --set workload=mine.py:none"
     document = json.loads(sdaeto(f"compare {line} --seeds 0 --policies lru,pretrained --json"))
     assert [row["task_count"] for row in document["results"]] == [0, 0]
