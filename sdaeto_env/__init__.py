@@ -26,14 +26,15 @@ __all__ = [
     "split_observation",
 ]
 
-for _env_id, _fields in {
-    "SDAETO-v0": {},
-    "SDAETO-Offloading-v0": {"control": "offloading"},
-    "SDAETO-Deployment-v0": {"control": "deployment"},
-}.items():
-    gymnasium.register(
-        _env_id,
-        entry_point="sdaeto_env:EdgeEnv",
-        vector_entry_point="sdaeto_env:EdgeVectorEnv",
-        kwargs=_fields,
-    )
+_CONTROLS = {"SDAETO": None, "SDAETO-Offloading": "offloading", "SDAETO-Deployment": "deployment"}
+for _name, _control in _CONTROLS.items():
+    for _version in (0, 1):
+        gymnasium.register(
+            f"{_name}-v{_version}",
+            entry_point="sdaeto_env:EdgeEnv",
+            vector_entry_point="sdaeto_env:EdgeVectorEnv",
+            kwargs={key: on for key, on in [("control", _control), ("version", _version)] if on},
+        )
+    # v0 stays in use. If Gymnasium knew of a higher version, it would warn that v0 is out of date,
+    # and an id without a version would change its meaning.
+    gymnasium.registry[f"{_name}-v1"].version = None

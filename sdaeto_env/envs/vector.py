@@ -10,18 +10,21 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from sdaeto_env.envs.switching import FixedScenario, next_scenario
+from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.observation import make_spaces
 from sdaeto_env.episode.simulator import Simulator, world_seed
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.step import load_actions
-from sdaeto_env.kernel.threads import StepThreads
+from sdaeto_env.kernel.batching.batch import load_actions
+from sdaeto_env.kernel.batching.threads import StepThreads
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env.support.jit import COMPILING
 from sdaeto_env.support.records import Array
 
 
-class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
+class EdgeVectorEnv(FixedScenario, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `EdgeEnv`. Results do not depend on `num_threads`."""
 
     def __init__(
@@ -32,29 +35,34 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int = 1,
         render_mode: None = None,
+        version: int = 0,
         **overrides: Any,
     ) -> None:
         if render_mode is not None or overrides.pop("record", False):
             raise InputError("The vector env neither renders nor records. Use gym.make for that.")
         self.num_envs = whole_number("num_envs", num_envs)
-        self.scenario = load_scenario(scenario, **overrides)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self._simulator = Simulator(self.scenario, self.num_envs)
-        spaces = make_spaces(self.scenario.num_servers)
+        self._simulator = Simulator(load_scenario(scenario, **overrides), num_envs, version=version)
+        warn_once(self.scenario)
+        self.version = version
+        self._views: list[View] = []
+        spaces = make_spaces(self.scenario.num_servers, version)
         self.single_observation_space, self.single_action_space = spaces
         self.observation_space, self.action_space = (batch_space(s, num_envs) for s in spaces)
+        self._num_actions = self.scenario.num_servers + 2
         threads = min(whole_number("num_threads", num_threads), self.num_envs)
-        self._threads = StepThreads(threads) if threads > 1 else None
+        self._threads = StepThreads(threads) if threads > 1 and COMPILING else None
         self._generators: list[np.random.Generator | None] = [None] * self.num_envs
-        self._all_stepped = np.ones((3, self.num_envs), bool)  # a copy is quicker than np.ones
+        self._all_stepped = np.ones((4, self.num_envs), bool)  # a copy is quicker than np.ones
         self._over: list[int] = []
         self._started = False
 
     @property
     def views(self) -> list[View]:
         """Each env's view."""
-        return [View(self._simulator, env) for env in range(self.num_envs)]
+        self._views = self._views or [View(self._simulator, env) for env in range(self.num_envs)]
+        return list(self._views)
 
     def reset(
         self,
@@ -62,13 +70,20 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """Reset all envs, or those in `options["reset_mask"]`. One seed gives env i seed + i."""
+        """Reset all envs, or those in `options["reset_mask"]`. One seed gives env i seed + i.
+
+        `options["scenario"]` gives all envs another scenario from now on.
+        """
         seeds = self._seeds(seed)
         chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans, one per env.")
         if not self._started and not chosen.all():
             raise ResetNeeded("Reset all envs before you reset some.")
+        if options and "scenario" in options:
+            if not chosen.all():
+                raise InputError("The envs share one scenario. Reset them all to change it.")
+            self._switch(options)
         self._started = False
         observations = self._simulator.new_observations()
         for env in range(self.num_envs):
@@ -95,14 +110,9 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
         stepped = self._all_stepped.copy()
         if restarted:
             stepped[:, restarted] = False
-        infos = {
-            "reward_offloading": rewards[1],
-            "_reward_offloading": stepped[0],
-            "reward_energy": rewards[2],
-            "_reward_energy": stepped[1],
-            "reward_latency": rewards[3],
-            "_reward_latency": stepped[2],
-        }
+        infos = {}
+        for term, name in enumerate(simulator.reward_terms):
+            infos[name], infos["_" + name] = rewards[term + 1], stepped[term]
         if len(restarted) == self.num_envs:
             infos = {}  # as in Gymnasium, where a key appears only if some env gives it
         self._over = truncated.nonzero()[0].tolist() if ended else []
@@ -127,6 +137,13 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
         if self._threads is not None:
             self._threads.stop()
 
+    def _switch(self, options: dict[str, Any]) -> None:
+        self._simulator = self._simulator.switched(next_scenario(self.scenario, options))
+        warn_once(self.scenario)
+        self.close_extras()  # the threads hold the old batch
+        for view in self._views:
+            view._follow(self._simulator)
+
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs
@@ -148,7 +165,7 @@ class EdgeVectorEnv(VectorEnv[Array, Array, Array]):
             raise ResetNeeded("Call reset() first.")
         if self._over and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(f"Envs {self._over} are over. Reset them through reset_mask.")
-        given, count = np.asarray(actions), self.scenario.num_servers + 2
+        given, count = np.asarray(actions), self._num_actions
         if not (
             given.shape == (self.num_envs,)
             and given.dtype.kind in "iu"

@@ -12,7 +12,8 @@ from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.support.records import Array
-from sdaeto_env.world.draw import epoch_catalog
+from sdaeto_env.world.radio import task_uplinks
+from sdaeto_env.world.services import epoch_catalog
 from sdaeto_env.world.types import World
 
 if TYPE_CHECKING:
@@ -153,9 +154,8 @@ def _load(scenario: Scenario, world: World) -> Facts:
         gcycles += float(per_task @ world.services[epoch]["task_count"])
         subtasks += float(np.diff(catalog.chain_start) @ world.services[epoch]["task_count"])
     duration_s = scenario.num_epochs * scenario.slots_per_epoch * scenario.slot_s
-    uplinks_bps = world.hosts["uplink_bps"][scenario.num_servers :]
     tasks = world.tasks[: world.first_task[-2]]
-    uploads_s = tasks["input_bits"] / uplinks_bps[tasks["ue"]]
+    uploads_s = tasks["input_bits"] / task_uplinks(world, tasks)["rate_bps"]
     return {
         "tasks_per_s": len(tasks) / duration_s,
         "subtasks_per_s": subtasks / duration_s,

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sdaeto_env.kernel.types import NONE, State
+from sdaeto_env.episode.simulator import Simulator
+from sdaeto_env.episode.snapshot import logged_subtasks, present_slot, tiers_and_targets
+from sdaeto_env.kernel.types import State
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
 
 _TABLES = ("subtasks", "placements", "servers")
@@ -15,12 +18,15 @@ _TABLES = ("subtasks", "placements", "servers")
 
 @dataclass(frozen=True, eq=False)
 class EpisodeLog(Mapping[str, pd.DataFrame]):
-    """Three tables, as attributes or by name, and the scenario that they come from."""
+    """Three tables as attributes or by name, `ues` as an attribute, and their scenario."""
 
     subtasks: pd.DataFrame
     placements: pd.DataFrame
     servers: pd.DataFrame
     scenario: Scenario
+    ues: pd.DataFrame
+    epochs: int
+    """How many have begun."""
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in _TABLES:
@@ -34,8 +40,9 @@ class EpisodeLog(Mapping[str, pd.DataFrame]):
         return len(_TABLES)
 
 
-def build_log(scenario: Scenario, world: World, state: State) -> EpisodeLog:
-    """The tables of the episode so far."""
+def build_log(simulator: Simulator) -> EpisodeLog:
+    """The tables of its first env's episode so far."""
+    scenario, world, state = simulator.scenario, simulator.worlds[0], simulator.states[0]
     epoch, microservice, server = np.nonzero(~np.isnan(state.pull_log_s))
     placements = pd.DataFrame(
         {
@@ -46,21 +53,36 @@ def build_log(scenario: Scenario, world: World, state: State) -> EpisodeLog:
             "pull_s": state.pull_log_s[epoch, microservice, server],
         }
     ).sort_values(["epoch", "server", "microservice"], ignore_index=True)
+    awake = (~np.isnan(state.pull_log_s)).sum(axis=1) > 0
+    woken = awake & ~np.vstack([awake[:1], awake[:-1]])
+    first = ~placements.duplicated(["epoch", "server"])
+    placements["woke"] = first & woken[placements["epoch"], placements["server"]]
     hosts = world.hosts[: scenario.num_servers]
     columns = ("speed_ghz", "capacity_mb", "idle_w", "storage_w", "busy_w")
     servers = pd.DataFrame({"server": range(len(hosts))} | {name: hosts[name] for name in columns})
-    return EpisodeLog(_subtasks(scenario, world, state), placements, servers, scenario)
+    epochs = min(state.cursor["epoch"].item() + 1, scenario.num_epochs)
+    slots = min(present_slot(simulator) + 1, epochs * scenario.slots_per_epoch)
+    subtasks = _subtasks(scenario, world, state)
+    return EpisodeLog(subtasks, placements, servers, scenario, _ues(world.uplinks[:slots]), epochs)
+
+
+def _ues(uplinks: Array) -> pd.DataFrame:
+    slot, ue = np.indices(uplinks.shape).reshape(2, -1)
+    columns = ("x_m", "y_m", "site", "present", "gain", "rate_bps")
+    table = pd.DataFrame(
+        {"slot": slot, "ue": ue} | {name: uplinks[name].ravel() for name in columns}
+    )
+    return table.astype({"site": np.int64})
 
 
 def _subtasks(scenario: Scenario, world: World, state: State) -> pd.DataFrame:
-    count = sum(state.totals[0][f"{tier}_subtasks"] for tier in ("server", "peer", "cloud"))
-    log = state.subtask_log[:count]
+    log = logged_subtasks(state)
     scored = world.tasks[: world.first_task[-2]]
     # Tasks are numbered by arrival, so that the numbers hold under either queue order.
     numbers = np.argsort(np.lexsort((scored["ue"], scored["arrival_slot"])))
-    tasks, host = scored[log["task"]], log["host"].astype(np.int64)
+    tasks = scored[log["task"]]
     epoch = tasks["arrival_slot"].astype(np.int64) // scenario.slots_per_epoch
-    is_peer = host >= scenario.num_servers
+    tier, target = tiers_and_targets(log["host"], scenario.num_servers)
     return pd.DataFrame(
         {
             "task": numbers[log["task"]],
@@ -68,10 +90,12 @@ def _subtasks(scenario: Scenario, world: World, state: State) -> pd.DataFrame:
             "epoch": epoch,
             "service": world.services["id"][epoch, tasks["service"]].astype(np.int64),
             "microservice": log["microservice"].astype(np.int64),
-            "tier": np.select([host == NONE, is_peer], ["cloud", "peer"], "server"),
-            "target": host - is_peer * scenario.num_servers,
+            "tier": tier,
+            "target": target,
             "arrival_s": tasks["arrival_slot"] * scenario.slot_s,
             "start_s": log["start_s"],
             "finish_s": log["finish_s"],
+            "window": np.unique(tasks["window_end"], return_inverse=True)[1],
+            "release_s": tasks["release_slot"] * scenario.slot_s,
         }
     )

@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 
 from sdaeto_env.kernel.layout import (
     ITEM_SIZE,
+    ITEM_V1_SIZE,
     ROW_SIZE,
+    ROW_V1_SIZE,
     ROWS_START,
     Item,
+    ItemV1,
     Row,
+    RowV1,
     observation_size,
 )
 from sdaeto_env.support.errors import InputError
@@ -22,9 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def make_spaces(num_servers: int) -> tuple[spaces.Box, spaces.Discrete[Any]]:
+def make_spaces(num_servers: int, version: int = 0) -> tuple[spaces.Box, spaces.Discrete[Any]]:
     """The observation space and the action space."""
-    box = spaces.Box(0.0, 1.0, (observation_size(num_servers),), np.float32)
+    box = spaces.Box(0.0, 1.0, (observation_size(num_servers, version),), np.float32)
     return box, spaces.Discrete(num_servers + 2)
 
 
@@ -80,12 +84,23 @@ def count_targets(size: int) -> int:
 
 
 def split_observation(observation: ArrayLike) -> ObservationParts:
-    """Name the parts of an observation, or of a batch of them."""
+    """Name the parts of an observation of either version, or of a batch of them."""
     values = np.atleast_1d(observation)
-    num_targets = count_targets(values.shape[-1])
-    rows = values[..., ROWS_START:].reshape(*values.shape[:-1], num_targets, ROW_SIZE)
-    return ObservationParts(
-        item={name: values[..., index] for index, name in enumerate(Item._fields)},
-        top_popularity=values[..., ITEM_SIZE:ROWS_START],
-        targets={name: rows[..., index] for index, name in enumerate(Row._fields)},
-    )
+    count, extra = divmod(values.shape[-1] - ROWS_START - ITEM_V1_SIZE, ROW_SIZE + ROW_V1_SIZE)
+    # A few lengths fit both versions, but v0 ends in the cloud's `is_cloud` and v1 in a 0.
+    is_v1 = not extra and count >= 2 and not values[..., -1].any()
+    count = count if is_v1 else count_targets(values.shape[-1])
+    v0_end = observation_size(count - 2)
+    item, targets = _named(Item, values), _named(Row, _rows(values[..., ROWS_START:v0_end], count))
+    if is_v1:
+        item |= _named(ItemV1, values[..., v0_end:])
+        targets |= _named(RowV1, _rows(values[..., v0_end + ITEM_V1_SIZE :], count))
+    return ObservationParts(item, values[..., ITEM_SIZE:ROWS_START], targets)
+
+
+def _rows(values: Array, count: int) -> Array:
+    return values.reshape(*values.shape[:-1], count, values.shape[-1] // count)
+
+
+def _named(part: Any, values: Array) -> dict[str, Array]:
+    return {name: values[..., index] for index, name in enumerate(part._fields)}

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.kernel.layout import observation_size
-from sdaeto_env.kernel.step import step_envs
-from sdaeto_env.kernel.types import NONE, Batch, State, Term, state_layout
+from sdaeto_env.kernel.batching.batch import Batch, step_envs
+from sdaeto_env.kernel.layout import ENV_VERSIONS, observation_size
+from sdaeto_env.kernel.opening import summarise
+from sdaeto_env.kernel.reward import reward_terms, set_prices
+from sdaeto_env.kernel.types import NONE, State, state_layout
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.jit import entry_point
@@ -30,10 +32,15 @@ def world_seed(seed: int | None, generator: np.random.Generator) -> int:
 class Simulator:
     """The engine under the single env, the vector env and the SB3 adapter."""
 
-    def __init__(self, scenario: Scenario, num_envs: int, *, record: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, num_envs: int, *, record: bool = False, version: int = 0
+    ) -> None:
+        if version not in ENV_VERSIONS or isinstance(version, bool):
+            raise InputError(f"There is no env version {version!r}. Choose from {ENV_VERSIONS}.")
+        self.version, self.reward_terms = version, reward_terms(scenario)
         self.scenario = scenario
-        self.spec = WorldSpec(scenario, recording=record)
-        self.shape = (num_envs, observation_size(scenario.num_servers))
+        self.spec = WorldSpec(scenario, recording=record, version=version)
+        self.shape = (num_envs, observation_size(scenario.num_servers, version))
         self.seeds = [-1] * num_envs
         self.resets = [0] * num_envs
         world, state = self.spec.layout(), state_layout(self.spec)
@@ -42,8 +49,9 @@ class Simulator:
             World(**_allocate(world, num_envs)),
             State(**_allocate(state, num_envs)),
             actions=np.zeros(num_envs, np.int64),
-            rewards=np.zeros((len(Term), num_envs)),
+            rewards=np.zeros((1 + len(self.reward_terms), num_envs)),
             truncated=np.zeros(num_envs, bool),
+            backwards=np.zeros(num_envs, bool),
         )
         self.batch.worlds.rules[:] = self.spec.rules
         self.batch.states.legal[:, -1] = True  # the cloud, even before a reset
@@ -53,10 +61,11 @@ class Simulator:
         """Set up what a copy or a pickle cannot carry: views of the batch, and machine code."""
         self.worlds = [World(*arrays) for arrays in zip(*self.batch.worlds, strict=True)]
         self.states = [State(*arrays) for arrays in zip(*self.batch.states, strict=True)]
+        self.first_rewards = self.batch.rewards[:, 0]
         self.step_envs = entry_point(step_envs, self.batch, 0, 0, np.empty((1, 1), np.float32))
 
     def __getstate__(self) -> dict[str, Any]:
-        linked = ("worlds", "states", "step_envs")
+        linked = ("worlds", "states", "first_rewards", "step_envs")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -66,13 +75,27 @@ class Simulator:
         self.batch = Batch(World(*_owned(worlds)), State(*_owned(states)), *_owned(rest))
         self._link()
 
+    def switched(self, scenario: Scenario, record: bool | None = None) -> "Simulator":
+        """A simulator that takes over from this one, with another scenario or with a log."""
+        recording = bool(self.spec.rules["recording"])
+        record = recording if record is None else bool(record)
+        if scenario == self.scenario and record == recording:
+            return self
+        successor = Simulator(scenario, len(self.seeds), record=record, version=self.version)
+        successor.resets = self.resets.copy()
+        return successor
+
     def new_observations(self) -> Array:
         """An array for the kernel to fill."""
         return np.empty(self.shape, np.float32)
 
     def load(self, env: int, seed: int) -> None:
         """Give an env a new world. Its next step brings up the first decision."""
-        draw_world(self.spec, seed, self.worlds[env])
+        scenario, world = self.scenario, self.worlds[env]
+        draw_world(self.spec, seed, world)
+        summarise(world.summary, world.hosts[: scenario.num_servers], world.first_task[-2])
+        if scenario.score_weights:
+            set_prices(scenario, world, self.states[env].prices)
         self.seeds[env] = seed
         self.rewind(env)
 

@@ -8,13 +8,17 @@ from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.kernel.types import DEPLOYMENT, IDLE, OFFLOADING
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.catalog import Catalog
+from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
-from sdaeto_env.world.draw import epoch_catalog
+from sdaeto_env.world.demand import share_out_sites
+from sdaeto_env.world.hosts import SERVER_FIELDS
+from sdaeto_env.world.radio import uplink_row
+from sdaeto_env.world.services import epoch_catalog
 from sdaeto_env.world.streams import Stream, stream_keys
 
 Phase = Literal["deployment", "offloading", "idle"]
 _PHASES: dict[int, Phase] = {DEPLOYMENT: "deployment", OFFLOADING: "offloading", IDLE: "idle"}
-_SERVER_FIELDS = ("speed_ghz", "capacity_mb", "idle_w", "storage_w", "busy_w", "x_m", "y_m")
+_UE_FIELDS = [("x_m", float), ("y_m", float), ("site", int), ("present", bool)]
 
 
 class View:
@@ -30,7 +34,11 @@ class View:
     """What each legal action would do: run_s, wait_s, blocking_s, start_s, finish_s, energy_j."""
 
     def __init__(self, simulator: Simulator, env: int) -> None:
-        self._simulator, self._env = simulator, env
+        self._env = env
+        self._follow(simulator)
+
+    def _follow(self, simulator: Simulator) -> None:
+        self._simulator, env = simulator, self._env
         self._world, self._state = simulator.worlds[env], simulator.states[env]
         self.legal = _read_only(self._state.legal)
         self.options = _read_only(self._state.options)
@@ -85,12 +93,40 @@ class View:
         return self._lost.item()
 
     @property
+    def sender(self) -> int:
+        """The UE that sent the task."""
+        return self._of_task("ue")
+
+    @property
+    def input_kb(self) -> float:
+        """The task's input, which is uploaded before its first subtask."""
+        return self._of_task("input_bits") / 8_000
+
+    @property
+    def arrival_s(self) -> float:
+        """When the task arrived."""
+        return self._of_task("arrival_slot") * self.scenario.slot_s
+
+    @property
+    def deadline_s(self) -> float:
+        """The latency past which the task is late, counted from `arrival_s`; inf without one."""
+        return self._of_task("deadline_s")
+
+    def _of_task(self, field: str) -> Any:
+        if self.phase != "offloading":
+            raise InputError(f"No task is up in the {self.phase} phase. Check view.phase first.")
+        return self._world.tasks[field].item(self._state.cursor["task"].item())
+
+    @property
+    def _slot(self) -> int:
+        if self.phase == "offloading":
+            return self._of_task("release_slot")
+        return self.epoch * self.scenario.slots_per_epoch
+
+    @property
     def time_s(self) -> float:
         """The start of the epoch, or in offloading the release of the current window."""
-        slot = self.epoch * self.scenario.slots_per_epoch
-        if self.phase == "offloading":
-            slot = self._world.tasks["release_slot"].item(self._state.cursor["task"].item())
-        return slot * self.scenario.slot_s
+        return self._slot * self.scenario.slot_s
 
     @property
     def catalog(self) -> Catalog:
@@ -116,13 +152,51 @@ class View:
     def servers(self) -> Array:
         """Records of speed_ghz, capacity_mb, idle_w, storage_w, busy_w, x_m and y_m."""
         hosts = self._world.hosts[: self.scenario.num_servers]
-        return hosts[list(_SERVER_FIELDS)].astype([(name, float) for name in _SERVER_FIELDS])
+        return hosts[list(SERVER_FIELDS)].astype([(name, float) for name in SERVER_FIELDS])
 
     @property
     def backhaul_s(self) -> Array:
         """The delay between each two servers."""
         delays, count = self._world.backhaul_s, self.scenario.num_servers
         return delays.copy() if delays.size else np.zeros((count, count))
+
+    @property
+    def ues(self) -> Array:
+        """Records of x_m, y_m, site and present, at `time_s`."""
+        uplinks = self._uplinks(self._slot)
+        return uplinks[[name for name, _ in _UE_FIELDS]].astype(_UE_FIELDS)
+
+    def _uplinks(self, slot: int) -> Array:
+        return self._world.uplinks[uplink_row(self._world, slot)]
+
+    @property
+    def in_reach(self) -> Array:
+        """Whether a server may serve the UEs of a site, by [server, site]."""
+        reach, count = self._world.in_reach, self.scenario.num_servers
+        return reach.copy() if reach.size else np.ones((count, max(count, 1)), bool)
+
+    @property
+    def site_shares(self) -> Array:
+        """The share of the UEs at each site, at the epoch's start."""
+        uplinks = self._uplinks(self.epoch * self.scenario.slots_per_epoch)
+        return share_out_sites(uplinks[np.newaxis], 1, 1, max(self.scenario.num_servers, 1))[0]
+
+    @property
+    def site_popularity(self) -> Array:
+        """The observed popularity by [site, service]."""
+        local = self._world.site_popularity[self.epoch]
+        sites = max(self.scenario.num_servers, 1)
+        return local.T.copy() if local.size else np.tile(self.popularity, (sites, 1))
+
+    @property
+    def recent_requests(self) -> Array:
+        """Each service's requests in the last epoch and in the one before, by [service, 2]."""
+        return self._world.recent_requests[self.epoch].astype(np.int64)
+
+    @property
+    def past_load(self) -> Array:
+        """The tasks in each slot before this epoch, from the unscored epoch before the first."""
+        return self._world.slot_tasks[: self.epoch + 1].ravel().astype(np.int64)
 
     @property
     def placement(self) -> Array:

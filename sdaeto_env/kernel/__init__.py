@@ -1,1 +1,1 @@
-"""The compiled transition and observation over flat arrays, for one environment or many."""
+"""The rules of the model, compiled: one module for each, and `step.py` to put them in order."""

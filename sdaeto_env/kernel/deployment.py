@@ -1,5 +1,7 @@
 """The deployment phase: offering microservices and storing copies."""
 
+from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
+from sdaeto_env.kernel.reward import charge_energy, credit_complete_service
 from sdaeto_env.kernel.types import DEPLOYMENT, State, current_totals, ratio
 from sdaeto_env.scheme.rules import start_time
 from sdaeto_env.support.jit import compiled_lean, inlined
@@ -19,10 +21,10 @@ def open_deployment(world: World, state: State) -> None:
     cursor.unoffered = 1.0 - world.services[cursor.epoch, 0].observed
     for store in state.stores:
         store.used_mb = store.used_share = store.reserved_share = store.load = 0.0
-        store.awake = False
+        store.slept, store.awake = cursor.epoch > 0 and not store.awake, False
     for part in range(len(state.stock)):
         stock = state.stock[part]
-        stock.copies, stock.end_user, stock.demand, stock.held_before = 0, 0, 0.0, False
+        stock.copies, stock.end_dependent, stock.demand, stock.held_before = 0, 0, 0.0, False
         for server in range(len(state.stores)):
             held = cursor.epoch > 0 and state.stored[part, server]
             state.held_before[part, server], state.stored[part, server] = held, False
@@ -41,30 +43,31 @@ def _index_services(world: World, state: State) -> None:
     cursor.demand_ghz = cursor.needed_mb = covered = 0.0
     cursor.newcomers_ahead = 0
     for rank in range(len(services)):
-        service, lack = services[rank], state.lacks[rank]
-        lack.count, lack.size_mb = service.length, 0.0
+        service, missing = services[rank], state.missing[rank]
+        missing.count, missing.size_mb = service.length, 0.0
         for link in range(service.first_link, service.first_link + service.length):
             part = world.chain[link]
-            lack.size_mb += world.microservices[part].size_mb
-            if covered < NEEDED_POPULARITY and state.stock[part].end_user == 0:
+            missing.size_mb += world.microservices[part].size_mb
+            if covered < NEEDED_POPULARITY and state.stock[part].end_dependent == 0:
                 cursor.needed_mb += world.microservices[part].size_mb
             state.stock[part].demand += service.observed
-            state.stock[part].end_user += 1
+            state.stock[part].end_dependent += 1
         covered += service.observed
+        missing.needed_so_far_mb = cursor.needed_mb
         cursor.newcomers_ahead += service.is_new and rank > 0
     start = 0
     for part in range(len(state.stock)):
         stock = state.stock[part]
-        count = stock.end_user
-        stock.first_user = stock.end_user = start
+        count = stock.end_dependent
+        stock.first_dependent = stock.end_dependent = start
         start += count
         cursor.demand_ghz += _demand_ghz(world.rules[0], world.microservices[part], stock)
     for rank in range(len(services)):
         service = services[rank]
         for link in range(service.first_link, service.first_link + service.length):
             stock = state.stock[world.chain[link]]
-            state.users[stock.end_user] = rank
-            stock.end_user += 1
+            state.dependents[stock.end_dependent] = rank
+            stock.end_dependent += 1
 
 
 @inlined
@@ -87,22 +90,38 @@ def list_placements(world: World, state: State) -> None:
         count += legal
     for index in range(count):
         server = state.choices[index]
-        host, option = world.hosts[server], state.options[server]
-        pulled = (cursor.epoch > 0) & (not state.held_before[part, server])
-        pull_s = pulled * (size_mb / rules.pull_mb_per_s)
-        start_s = start_time(now_s, pulled * state.queues[server].free_s)
-        power_w = host.storage_w * ratio(size_mb, host.capacity_mb)
-        power_w += host.idle_w * (not state.stores[server].awake)
-        option.host, option.run_s, option.blocking_s = server, pull_s, pull_s
-        option.start_s, option.wait_s, option.finish_s = start_s, start_s - now_s, start_s + pull_s
-        option.energy_j = power_w * rules.epoch_s + host.busy_w * pull_s
+        host, store, option = world.hosts[server], state.stores[server], state.options[server]
+        pulled = _needs_pull(state, server)
+        pull_s, (wake_s, wake_j) = (
+            pulled * (size_mb / rules.pull_mb_per_s),
+            wake_costs(rules, store),
+        )
+        start_s, run_s = start_time(now_s, pulled * state.queues[server].free_s), wake_s + pull_s
+        power_w = storage_w(host, size_mb) + idle_w(host) * (not store.awake)
+        option.host, option.run_s, option.blocking_s = server, run_s, run_s
+        option.start_s, option.wait_s, option.finish_s = start_s, start_s - now_s, start_s + run_s
+        option.energy_j = power_w * rules.epoch_s + busy_j(host, pull_s) + wake_j
+
+
+@inlined
+def _needs_pull(state: State, server: int) -> bool:
+    """The first epoch's copies are there for free."""
+    cursor = state.cursor[0]
+    return (cursor.epoch > 0) & (not state.held_before[cursor.microservice, server])
+
+
+@inlined
+def wake_costs(rules: Record, store: Record) -> tuple[float, float]:
+    """The time and energy that a server's next copy would take for waking it."""
+    waking = store.slept & (not store.awake)
+    return waking * rules.wake_s, waking * rules.wake_j
 
 
 @inlined
 def store_copy(world: World, state: State, server: int) -> None:
     """Store the offered microservice on a server where that is legal."""
     rules, cursor = world.rules[0], state.cursor[0]
-    totals = current_totals(rules, cursor, state.totals)
+    totals = current_totals(world, state)
     part, store, option = cursor.microservice, state.stores[server], state.options[server]
     size_mb, capacity_mb = world.microservices[part].size_mb, world.hosts[server].capacity_mb
     cursor.plan_changed = True
@@ -115,15 +134,17 @@ def store_copy(world: World, state: State, server: int) -> None:
     store.used_share = min(ratio(store.used_mb, capacity_mb), 1.0)
     cursor.used_mb += size_mb
     totals.storage_mb += size_mb
-    totals.server_j += option.energy_j
-    totals.owed_j += option.energy_j
+    charge_energy(totals, option.energy_j)
     if state.held_before[part, server]:
         store.reserved_share = max(store.reserved_share - ratio(size_mb, capacity_mb), 0.0)
+    pulled = _needs_pull(state, server)
+    totals.pulled_mb += pulled * size_mb
     if option.run_s > 0:
         state.queues[server].free_s = option.finish_s
-        totals.pulled_mb += size_mb
+    if pulled and rules.backfill:
+        state.pulled_until_s[part, server] = option.finish_s
     if rules.recording and cursor.epoch < rules.num_epochs:
-        state.pull_log_s[cursor.epoch, part, server] = option.run_s
+        state.pull_log_s[cursor.epoch, part, server] = pulled * (size_mb / rules.pull_mb_per_s)
     _share_load(world, state, server)
     state.stored[part, server] = True
     state.stock[part].copies += 1
@@ -149,18 +170,19 @@ def _supply_services(world: World, state: State, totals: Record) -> None:
     """Note a microservice's first copy with each service that uses it, and credit the complete."""
     cursor = state.cursor[0]
     stock = state.stock[cursor.microservice]
-    for user in range(stock.first_user, stock.end_user):
-        rank = state.users[user]
-        lack, service = state.lacks[rank], world.services[cursor.epoch, rank]
-        lack.count -= 1
-        lack.size_mb = max(lack.size_mb - world.microservices[cursor.microservice].size_mb, 0.0)
-        if lack.count == 0:
-            lack.size_mb = 0.0
+    for dependent in range(stock.first_dependent, stock.end_dependent):
+        rank = state.dependents[dependent]
+        missing, service = state.missing[rank], world.services[cursor.epoch, rank]
+        missing.count -= 1
+        missing.size_mb = max(
+            missing.size_mb - world.microservices[cursor.microservice].size_mb, 0.0
+        )
+        if missing.count == 0:
+            missing.size_mb = 0.0
             cursor.observed_hit_rate += service.observed
             totals.hit_tasks += service.task_count
             totals.hit_rate += service.popularity
-            if world.rules[0].early_credit:
-                totals.owed_tasks += service.task_count
+            credit_complete_service(world.rules[0], totals, service)
 
 
 @inlined

@@ -1,6 +1,12 @@
-"""Where each entry of the observation stands."""
+"""Where each entry of the observation stands, and on what scale.
+
+v0 is the item, the highest popularities and a row per action. v1 is v0, followed by more of the
+item and a second row per action.
+"""
 
 from typing import NamedTuple
+
+from sdaeto_env.support.jit import inlined
 
 
 class Item(NamedTuple):
@@ -54,14 +60,64 @@ class Row(NamedTuple):
     is_cloud: int
 
 
+class ItemV1(NamedTuple):
+    """What v1 adds to the item."""
+
+    last_load: int
+    last_slot_load: int
+    load_trend: int
+    last_share: int
+    earlier_share: int
+    all_used: int
+    rest: int
+    rest_overflow: int
+    unserved: int
+
+
+class RowV1(NamedTuple):
+    """What v1 adds to a target. All of it is 0 for the peer and the cloud."""
+
+    slept: int
+    wake_time: int
+    wake_energy: int
+    capacity: int
+    room: int
+    ues_in_reach: int
+    demand_in_reach: int
+    unserved_in_reach: int
+
+
+ENV_VERSIONS = (0, 1)
 TOP_COUNT = 16
 ITEM_SIZE = len(Item._fields)
 ROW_SIZE = len(Row._fields)
 ROWS_START = ITEM_SIZE + TOP_COUNT
 ITEM = Item(*range(ITEM_SIZE))
 ROW = Row(*range(ROW_SIZE))
+ITEM_V1_SIZE = len(ItemV1._fields)
+ROW_V1_SIZE = len(RowV1._fields)
+ITEM_V1 = ItemV1(*range(ITEM_V1_SIZE))  # counted from the end of v0
+ROW_V1 = RowV1(*range(ROW_V1_SIZE))
+
+# The value of each quantity that shows as 0.5.
+HALF_TIME_S = 0.05
+HALF_LATENESS_S = 0.01
+HALF_POPULARITY = 0.02
+HALF_ENERGY = 0.01
+HALF_SIZE = 0.2
+HALF_GCYCLES = 0.04
+HALF_LOAD = 0.2
+HALF_SPEED_GHZ = 10.0
 
 
-def observation_size(num_servers: int) -> int:
+@inlined
+def squash(value: float, half: float) -> float:
+    """Map [0, inf) onto [0, 1), with `half` at the middle."""
+    return value / (value + half)
+
+
+@inlined
+def observation_size(num_servers: int, version: int = 0) -> int:
     """The length of the observation."""
-    return ROWS_START + (num_servers + 2) * ROW_SIZE
+    added = ITEM_V1_SIZE + (num_servers + 2) * ROW_V1_SIZE
+    return ROWS_START + (num_servers + 2) * ROW_SIZE + (added if version else 0)

@@ -1,12 +1,16 @@
 """The offloading phase: where a subtask can run, and running it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from sdaeto_env.kernel.energy import busy_j, upload_j
+from sdaeto_env.kernel.reward import charge_energy, credit_task
 from sdaeto_env.kernel.timeline import book_with_gaps, earliest_start
 from sdaeto_env.kernel.types import NONE, OFFLOADING, State, current_totals
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Array, Record
-from sdaeto_env.world.radio import distance_m, rate_bps
+from sdaeto_env.world.radio import distance_m, rate_bps, uplink_row
 from sdaeto_env.world.types import World
 
 
@@ -19,16 +23,32 @@ class _Subtask(NamedTuple):
 
 @inlined
 def open_task(world: World, state: State) -> None:
-    """Bring up the first subtask of the cursor's task."""
+    """Bring up the next task, or the one whose turn it is to go on."""
     rules, cursor = world.rules[0], state.cursor[0]
+    cursor.task = world.turns[cursor.subtasks_done] if rules.interleaved else cursor.tasks_done
     task = world.tasks[cursor.task]
-    cursor.phase, cursor.service, cursor.position = OFFLOADING, task.service, 0
-    cursor.lost = cursor.used_peer = False
-    cursor.data_site = world.hosts[rules.num_servers + task.ue].site
-    cursor.task_finish_s = task.arrival_slot * rules.slot_s
-    if cursor.task == 0 or world.tasks[cursor.task - 1].window_end == cursor.task:
-        cursor.window_arrival_slot, cursor.window_finish_s = task.arrival_slot, 0.0
-    cursor.window_arrival_slot = min(cursor.window_arrival_slot, task.arrival_slot)
+    cursor.phase, cursor.service = OFFLOADING, task.service
+    if rules.interleaved and state.paused[task.ue].position > 0:
+        _copy_progress(state.paused[task.ue], cursor)
+        state.paused[task.ue].position = 0
+        cursor.task_finish_s = state.queues[rules.num_servers + task.ue].own_done_s
+    else:
+        cursor.position, cursor.lost, cursor.used_peer = 0, False, False
+        cursor.data_site = _uplink(world, task, task.ue).site
+        cursor.task_finish_s = task.arrival_slot * rules.slot_s
+        cursor.window_arrival_s = min(cursor.window_arrival_s, cursor.task_finish_s)
+
+
+@inlined
+def _uplink(world: World, task: Record, ue: Any) -> Record:
+    """Where a UE is, and its radio link, when the task is released."""
+    return world.uplinks[np.uint32(uplink_row(world, task.release_slot)), ue]
+
+
+@inlined
+def _copy_progress(source: Record, target: Record) -> None:
+    target.position, target.data_site = source.position, source.data_site
+    target.lost, target.used_peer = source.lost, source.used_peer
 
 
 @inlined
@@ -41,24 +61,29 @@ def due_time_s(rules: Record, task: Record, queues: Array) -> float:
 def list_targets(world: World, state: State) -> None:
     """Work out when the subtask would run on each server, on the best peer and in the cloud."""
     rules, cursor = world.rules[0], state.cursor[0]
-    task, servers = world.tasks[cursor.task], rules.num_servers
+    task, part, servers = world.tasks[cursor.task], cursor.microservice, rules.num_servers
     subtask = _Subtask(
-        gcycles=world.microservices[cursor.microservice].gcycles,
+        gcycles=world.microservices[part].gcycles,
         input_bits=task.input_bits if cursor.position == 0 else 0.0,
         release_s=task.release_slot * rules.slot_s,
         due_s=due_time_s(rules, task, state.queues),
     )
-    upload_s = subtask.input_bits / world.hosts[servers + task.ue].uplink_bps
-    count, stored = 0, state.stored[cursor.microservice]
+    sender = _uplink(world, task, task.ue)
+    upload_s = subtask.input_bits / sender.rate_bps
+    count, stored = 0, state.stored[part]
     for server in range(servers):  # list the holders without a branch
         state.legal[server], state.choices[count] = False, server
         count += stored[server]
     for index in range(count):
         server = state.choices[index]
+        if rules.limited_reach and not world.in_reach[server, sender.site]:
+            continue
         option = state.options[server]
         option.host, option.upload_s = server, upload_s
         move_s = world.backhaul_s[cursor.data_site, server] if rules.backhaul else 0.0
-        _schedule(option, world.hosts, state.queues, state.gaps, subtask, move_s)
+        # Without backfilling, the queue itself keeps a subtask behind the pull of its copy.
+        copy_ready_s = state.pulled_until_s[part, server] if rules.backfill else 0.0
+        _schedule(world, state, option, subtask, move_s, copy_ready_s)
         state.legal[server] = option.wait_s <= rules.queue_limit_s
     state.legal[servers] = _find_peer(world, state, subtask)
     cloud = state.options[servers + 1]
@@ -73,17 +98,17 @@ def _find_peer(world: World, state: State, subtask: _Subtask) -> bool:
     rules, cursor = world.rules[0], state.cursor[0]
     task, servers = world.tasks[cursor.task], rules.num_servers
     microservice, option = world.microservices[cursor.microservice], state.options[servers]
-    sender = world.hosts[servers + task.ue]
+    sender = _uplink(world, task, task.ue)
     for index in range(microservice.first_holder, microservice.end_holder):
-        peer = world.holders[index]
-        reach_m = distance_m(sender, world.hosts[peer])
-        if reach_m > rules.d2d_range_m or peer == servers + task.ue:
+        peer = np.uint32(world.holders[index] - servers)
+        reach_m = distance_m(sender, _uplink(world, task, peer))
+        if reach_m > rules.d2d_range_m or peer == task.ue:
             continue
-        if world.accepts[task.release_slot, peer - servers]:
-            option.host, bits = peer, subtask.input_bits
-            option.upload_s = bits / rate_bps(rules, reach_m) if bits > 0 else 0.0
+        if world.accepts[task.release_slot, peer]:
+            option.host, bits = servers + peer, subtask.input_bits
+            option.upload_s = bits / rate_bps(rules, sender, reach_m) if bits > 0 else 0.0
             move_s = world.backhaul_s[cursor.data_site, sender.site] if rules.backhaul else 0.0
-            _schedule(option, world.hosts, state.queues, state.gaps, subtask, move_s)
+            _schedule(world, state, option, subtask, move_s, 0.0)
             if option.wait_s <= rules.queue_limit_s:
                 return True
     return False
@@ -91,93 +116,95 @@ def _find_peer(world: World, state: State, subtask: _Subtask) -> bool:
 
 @inlined
 def _schedule(
+    world: World,
+    state: State,
     option: Record,
-    hosts: Array,
-    queues: Array,
-    gaps: Array,
     subtask: _Subtask,
     move_s: float,
+    copy_ready_s: float,
 ) -> None:
     """Complete an option whose host and upload are set."""
-    host, queue = hosts[option.host], queues[option.host]
+    host, queue = world.hosts[option.host], state.queues[option.host]
     ready_s = subtask.due_s + option.upload_s + move_s
     work_s = subtask.gcycles / host.speed_ghz
-    option.start_s = earliest_start(queue, gaps, ready_s, work_s)
+    option.start_s = earliest_start(queue, state.gaps, max(ready_s, copy_ready_s), work_s)
     option.finish_s = option.start_s + work_s
     option.wait_s = option.start_s - ready_s
     option.blocking_s = max(option.finish_s - max(queue.free_s, subtask.release_s), 0.0)
     option.run_s = option.upload_s + move_s + work_s
-    option.energy_j = host.busy_w * work_s
+    option.energy_j = busy_j(host, work_s)
 
 
 @inlined
 def run_subtask(world: World, state: State, action: int) -> None:
     """Send the subtask to a legal target."""
     rules, cursor, option = world.rules[0], state.cursor[0], state.options[action]
-    totals, task = current_totals(rules, cursor, state.totals), world.tasks[cursor.task]
-    sender = rules.num_servers + task.ue
+    totals, task = current_totals(world, state), world.tasks[cursor.task]
     if rules.recording and cursor.epoch < rules.num_epochs:
-        _log(state.subtask_log, totals, cursor, option)
+        _log(state.subtask_log[cursor.subtasks_done], cursor, option)
     if option.host != NONE:
         queue = state.queues[option.host]
         if rules.backfill:
-            now_s = task.release_slot * rules.slot_s
-            spare = cursor.gap_count
+            now_s, spare = task.release_slot * rules.slot_s, cursor.subtasks_done
             book_with_gaps(queue, state.gaps, spare, now_s, option.start_s, option.finish_s)
-            cursor.gap_count += 1
         queue.free_s = max(queue.free_s, option.finish_s)
-    cursor.data_site = world.hosts[sender].site
+    cursor.data_site = _uplink(world, task, task.ue).site
     if action < rules.num_servers:
         cursor.data_site = action
         totals.server_subtasks += 1
-        totals.server_j += option.energy_j
-        totals.owed_j += option.energy_j
+        charge_energy(totals, option.energy_j)
     elif action == rules.num_servers:
         cursor.used_peer = True
         totals.peer_subtasks += 1
         totals.ue_j += option.energy_j
     else:
-        if _paid_early(rules, state.lacks[cursor.service]) and not cursor.lost:
-            totals.owed_tasks -= 1
+        if not cursor.lost:
+            credit_task(rules, totals, state.missing[cursor.service].count == 0, False)
         cursor.lost = True
         totals.cloud_subtasks += 1
-    totals.ue_j += rules.tx_w * option.upload_s
+    totals.ue_j += upload_j(rules.tx_w, option.upload_s)
     totals.owed_s += option.finish_s - cursor.task_finish_s
-    state.queues[sender].own_done_s = cursor.task_finish_s = option.finish_s
+    state.queues[rules.num_servers + task.ue].own_done_s = cursor.task_finish_s = option.finish_s
+    cursor.subtasks_done += 1
 
 
 @inlined
-def _paid_early(rules: Record, lack: Record) -> bool:
-    return rules.early_credit and lack.count == 0
-
-
-@inlined
-def _log(log: Array, totals: Record, cursor: Record, option: Record) -> None:
-    entry = log[totals.server_subtasks + totals.peer_subtasks + totals.cloud_subtasks]
+def _log(entry: Record, cursor: Record, option: Record) -> None:
     entry.task, entry.microservice, entry.host = cursor.task, cursor.microservice, option.host
     entry.start_s, entry.finish_s = option.start_s, option.finish_s
 
 
 @inlined
 def next_subtask(world: World, state: State) -> bool:
-    """Move along the chain. False if that completes the task, which is then counted."""
-    rules, cursor = world.rules[0], state.cursor[0]
+    """Move along the chain. False if the task is done, or must wait for its next turn."""
+    cursor = state.cursor[0]
     cursor.position += 1
-    if cursor.position < world.services[cursor.epoch, cursor.service].length:
-        return True
-    totals, task = current_totals(rules, cursor, state.totals), world.tasks[cursor.task]
+    if cursor.position == world.services[cursor.epoch, cursor.service].length:
+        _close_task(world, state)
+        return False
+    if world.rules[0].interleaved:
+        _copy_progress(cursor, state.paused[world.tasks[cursor.task].ue])
+        return False
+    return True
+
+
+@inlined
+def _close_task(world: World, state: State) -> None:
+    """Count the task, and its window if it was the last."""
+    rules, cursor = world.rules[0], state.cursor[0]
+    totals, task = current_totals(world, state), world.tasks[cursor.task]
     latency_s = cursor.task_finish_s - task.arrival_slot * rules.slot_s
-    state.latencies_s[cursor.task] = latency_s
+    state.latencies_s[cursor.tasks_done] = latency_s
     totals.tasks += 1
     totals.missed += latency_s > task.deadline_s
     if not cursor.lost:
         totals.offloaded += 1
         totals.on_servers += not cursor.used_peer
-        totals.owed_tasks += not _paid_early(rules, state.lacks[cursor.service])
-    cursor.task += 1
+        credit_task(rules, totals, state.missing[cursor.service].count == 0, True)
+    cursor.tasks_done += 1
     cursor.window_finish_s = max(cursor.window_finish_s, cursor.task_finish_s)
-    if cursor.task == task.window_end:
+    if cursor.tasks_done == task.window_end:
         totals.windows += 1
         totals.makespan_s += cursor.window_finish_s - task.release_slot * rules.slot_s
-        totals.window_delay_s += cursor.window_finish_s - cursor.window_arrival_slot * rules.slot_s
-    return False
+        totals.window_delay_s += cursor.window_finish_s - cursor.window_arrival_s
+        cursor.window_arrival_s, cursor.window_finish_s = np.inf, 0.0

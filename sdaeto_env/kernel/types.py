@@ -1,6 +1,5 @@
 """The state of an episode: everything that actions change."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +16,6 @@ ROUNDING_MB = 1e-9  # sums of sizes in another order may differ by this much
 # Plain integers, as these are stored in records.
 FRESH, DEPLOYMENT, OFFLOADING, IDLE = range(4)
 
-
-class Term(IntEnum):
-    """The rows of a batch's rewards."""
-
-    TOTAL = 0
-    OFFLOADING = 1
-    ENERGY = 2
-    LATENCY = 3
-
-
 # Which item is up. Indices are unsigned, which spares numba's test for negative ones.
 CURSOR = record(
     phase=np.int64,
@@ -37,8 +26,10 @@ CURSOR = record(
     link=np.uint32,  # in the world's `chain`
     microservice=np.uint32,
     task=np.uint32,
+    tasks_done=np.uint32,
+    subtasks_done=np.uint32,
     data_site=np.uint32,  # where the task's data is
-    window_arrival_slot=np.int64,  # the earliest so far
+    window_arrival_s=float,  # the earliest so far
     window_finish_s=float,
     task_finish_s=float,
     observed_hit_rate=float,
@@ -48,27 +39,29 @@ CURSOR = record(
     used_mb=float,
     demand_ghz=float,
     needed_mb=float,  # to store the most popular services
-    newcomers_ahead=np.int64,
-    gap_count=np.int64,
+    newcomers_ahead=np.int32,
     lost=bool,  # the service was passed over, or the task went to the cloud
     used_peer=bool,
     plan_changed=bool,
     over=bool,
-    backwards=bool,  # the direction in which the envs from this one on were last stepped
 )
 
+# A UE's task while others have their turn.
+PAUSED_TASK = record(position=np.uint32, data_site=np.uint32, lost=bool, used_peer=bool)
+
+# All floats, so that the totals and their prices multiply as vectors.
 TOTALS = record(
-    tasks=np.int64,
-    offloaded=np.int64,
-    on_servers=np.int64,
-    missed=np.int64,
-    server_subtasks=np.int64,
-    peer_subtasks=np.int64,
-    cloud_subtasks=np.int64,
-    windows=np.int64,
-    illegal_actions=np.int64,
-    awake=np.int64,
-    hit_tasks=np.int64,  # tasks of the services that were complete
+    tasks=float,
+    offloaded=float,
+    on_servers=float,
+    missed=float,
+    server_subtasks=float,
+    peer_subtasks=float,
+    cloud_subtasks=float,
+    windows=float,
+    illegal_actions=float,
+    awake=float,
+    hit_tasks=float,  # tasks of the services that were complete
     hit_rate=float,
     storage_mb=float,
     pulled_mb=float,
@@ -80,6 +73,7 @@ TOTALS = record(
     owed_tasks=float,
     owed_j=float,
     owed_s=float,
+    paid_weighted=float,
 )
 
 QUEUE = record(
@@ -96,13 +90,23 @@ STORE = record(
     reserved_share=float,  # held in the last epoch and not yet stored again
     load=float,  # expected share of time busy
     awake=bool,
+    slept=bool,  # in the last epoch, so that it must be woken
 )
 STOCK = record(
-    demand=float, copies=np.int32, first_user=np.int32, end_user=np.int32, held_before=bool
+    demand=float,
+    copies=np.int32,
+    first_dependent=np.int32,
+    end_dependent=np.int32,
+    held_before=bool,
 )
-LACK = record(size_mb=float, count=np.int32)
+# A service's microservices that have no copy.
+MISSING = record(
+    size_mb=float,
+    count=np.int32,
+    needed_so_far_mb=np.float32,  # the part of `needed_mb` that is offered up to this service
+)
 
-# What one action would do. `run_s` includes transfers, and in deployment it is the pull.
+# What one action would do. `run_s` includes transfers. In deployment it is waking and the pull.
 OPTION = record(
     run_s=float,
     wait_s=float,
@@ -118,114 +122,66 @@ LOGGED = record(task=np.int64, microservice=np.int32, host=np.int32, start_s=flo
 
 
 class State(NamedTuple):
-    """One episode's changing arrays."""
+    """One episode's changing arrays. One that its scenario has no use for is empty."""
 
     cursor: Array  # [1]
     totals: Array  # [scored, unscored]
+    prices: Array  # [1]: the reward for a unit of each total, under `score_weights`
     queues: Array  # [host]
     gaps: Array  # a pool of linked idle gaps, for backfilling
+    pulled_until_s: Array  # [microservice, server], for backfilling
+    paused: Array  # [UE], if tasks are interleaved
     stores: Array  # [server]
     stock: Array  # [microservice]
-    users: Array  # service ranks, by microservice
-    lacks: Array  # [service rank]
+    dependents: Array  # the ranks of the services that use each microservice
+    missing: Array  # [service rank]
     stored: Array  # [microservice, server]
     held_before: Array  # [microservice, server]
     legal: Array  # [action]
     options: Array  # [action], meaningful where legal
-    standing: Array  # the observation's entries that change only with the plan
+    plan_entries: Array  # those of the observation that change only with the plan
     choices: Array  # room to list some of the actions
     scratch: Array  # [action]
-    latencies_s: Array  # [task]
+    site_scratch: Array  # [3, site], where reach is limited
+    latencies_s: Array  # of the tasks done
     subtask_log: Array
     pull_log_s: Array  # [epoch, microservice, server]; NaN where nothing is stored
 
 
-class Batch(NamedTuple):
-    """Many episodes: every array of `worlds` and `states` has a leading axis for the env."""
-
-    worlds: World
-    states: State
-    actions: Array  # [env]
-    rewards: Array  # [Term, env]
-    truncated: Array  # [env]
-
-
 def state_layout(spec: WorldSpec) -> Layout:
     """The shape and type of each array of a `State`."""
-    scenario = spec.scenario
+    scenario, recording = spec.scenario, bool(spec.rules["recording"])
     servers, microservices = scenario.num_servers, spec.num_microservices
-    subtasks = spec.max_tasks * spec.longest_chain
-    recording = bool(spec.rules["recording"])
     return {
         "cursor": ((1,), CURSOR),
         "totals": ((2,), TOTALS),
+        "prices": ((int(spec.rules["weighted"]),), TOTALS),
         "queues": ((servers + scenario.num_ues,), QUEUE),
-        "gaps": ((subtasks * scenario.backfill,), GAP),
+        "gaps": ((spec.max_subtasks * scenario.backfill,), GAP),
+        "pulled_until_s": ((microservices * scenario.backfill, servers), float),
+        "paused": ((scenario.num_ues * spec.interleaved,), PAUSED_TASK),
         "stores": ((servers,), STORE),
         "stock": ((microservices,), STOCK),
-        "users": ((spec.num_links,), np.int32),
-        "lacks": ((scenario.num_services,), LACK),
+        "dependents": ((spec.num_links,), np.int32),
+        "missing": ((scenario.num_services,), MISSING),
         "stored": ((microservices, servers), bool),
         "held_before": ((microservices, servers), bool),
         "legal": ((servers + 2,), bool),
         "options": ((servers + 2,), OPTION),
-        "standing": ((observation_size(servers),), np.float32),
+        "plan_entries": ((observation_size(servers, int(spec.rules["env_version"])),), np.float32),
         "choices": ((servers + 2,), np.uint16),
         "scratch": ((servers + 2,), float),
+        "site_scratch": ((3, servers * bool(spec.rules["limited_reach"])), float),
         "latencies_s": ((spec.max_tasks,), float),
-        "subtask_log": ((subtasks * recording,), LOGGED),
+        "subtask_log": ((spec.max_subtasks * recording,), LOGGED),
         "pull_log_s": ((scenario.num_epochs * recording, microservices, servers), float),
     }
 
 
 @inlined
-def world_of(worlds: World, env: int) -> World:
-    """One env's part of a batch."""
-    return World(
-        worlds.rules[0],  # the same for all, and so always in the cache
-        worlds.summary[env],
-        worlds.hosts[env],
-        worlds.backhaul_s[env],
-        worlds.microservices[env],
-        worlds.holders[env],
-        worlds.chain[env],
-        worlds.services[env],
-        worlds.tasks[env],
-        worlds.first_task[env],
-        worlds.accepts[env],
-        worlds.builtin_plan[env],
-    )
-
-
-@inlined
-def state_of(states: State, env: int) -> State:
-    """One env's part of a batch."""
-    return State(
-        states.cursor[env],
-        states.totals[env],
-        states.queues[env],
-        states.gaps[env],
-        states.stores[env],
-        states.stock[env],
-        states.users[env],
-        states.lacks[env],
-        states.stored[env],
-        states.held_before[env],
-        states.legal[env],
-        states.options[env],
-        states.standing[env],
-        states.choices[env],
-        states.scratch[env],
-        states.latencies_s[env],
-        states.subtask_log[env],
-        states.pull_log_s[env],
-    )
-
-
-@inlined
-def current_totals(rules: Record, cursor: Record, totals: Array) -> Record:
+def current_totals(world: World, state: State) -> Record:
     """The totals to add to: what happens after the last scored epoch goes to a spare."""
-    return totals[int(cursor.epoch >= rules.num_epochs)]
+    return state.totals[int(state.cursor[0].epoch >= world.rules[0].num_epochs)]
 
 
 @inlined

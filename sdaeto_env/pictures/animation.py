@@ -10,7 +10,7 @@ from PIL import Image
 
 from sdaeto_env.pictures.frame import Frame
 from sdaeto_env.pictures.replay import play_slots
-from sdaeto_env.pictures.snapshot import edge_env
+from sdaeto_env.pictures.sources import bare_env
 from sdaeto_env.pictures.style import BACKDROP, BLUE, GREEN, INK, ORANGE, PALE, VERMILION
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.files import atomic_path
@@ -30,7 +30,7 @@ def save_gif(
     overwrite: bool = False,
 ) -> Path:
     """Play an episode with anything that has SB3's `predict`, and save a frame per slot."""
-    scenario, target = edge_env(env).scenario, Path(path)
+    scenario, target = bare_env(env).scenario, Path(path)
     slots = scenario.num_epochs * scenario.slots_per_epoch
     if not hasattr(policy, "predict"):
         raise InputError(f"{policy!r} has no predict(). Pass make_policy(policy, env) instead.")

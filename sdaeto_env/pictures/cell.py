@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
-from sdaeto_env.pictures.snapshot import Snapshot, edge_env, take_snapshot
+from sdaeto_env.episode.snapshot import Snapshot
+from sdaeto_env.pictures.sources import bare_env
 from sdaeto_env.pictures.style import BACKDROP, BLUE, GREY, INK, PALE, TIER_COLOURS, styled_axes
 from sdaeto_env.support.records import Array
 
@@ -17,7 +18,7 @@ _CLOUD_PUFFS = ((-0.11, -0.02, 0.085), (0.0, 0.02, 0.125), (0.11, -0.02, 0.085))
 
 def plot_cell(env: Any, ax: Axes | None = None) -> Axes:
     """Where the servers and UEs are, and which servers are awake now."""
-    snapshot = take_snapshot(edge_env(env))
+    snapshot = bare_env(env).snapshot()
     ax = styled_axes(ax, (6.8, 4.0))
     draw_cell(ax, snapshot)
     ax.grid(False)
@@ -32,7 +33,7 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
     """Draw a snapshot's map."""
     servers, ues = _places(snapshot.servers), _places(snapshot.ues)
     centre, reach_m = _extent(snapshot)
-    if snapshot.scenario.sites is None and snapshot.scenario.users is None:
+    if _fills_the_cell(snapshot):
         ax.add_patch(Circle((0, 0), reach_m, facecolor=BACKDROP, edgecolor=PALE, zorder=0))
     cloud = centre + 0.93 * reach_m
     for x, y, radius in _CLOUD_PUFFS:
@@ -40,6 +41,9 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
         ax.add_patch(Circle(puff, radius * reach_m, color=TIER_COLOURS["cloud"], zorder=3))
     ax.text(cloud[0], cloud[1], "cloud", color="white", size=9, ha="center", va="center", zorder=4)
 
+    if snapshot.scenario.reach_hops is not None:
+        pairs = servers[np.argwhere(np.triu(snapshot.in_reach, 1))]
+        ax.add_collection(LineCollection(list(pairs), colors=GREY, lw=0.6, ls=":", zorder=0.5))
     targets = {"server": servers, "peer": ues}
     for tier, colour in TIER_COLOURS.items():
         lines = [
@@ -50,7 +54,7 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
         width, alpha = (0.8, 0.3) if tier == "server" else (1.4, 0.9)
         ax.add_collection(LineCollection(lines, colors=colour, lw=width, alpha=alpha, zorder=1))
 
-    x, y = ues.T
+    x, y = ues[snapshot.ues["present"]].T
     ax.scatter(x, y, s=16 if len(ues) <= 200 else 4, color=INK, lw=0, label="UE", zorder=2)
     _draw_servers(ax, servers, snapshot.awake)
     ax.set_xlim(centre[0] - 1.06 * reach_m, centre[0] + 1.16 * reach_m)
@@ -73,11 +77,17 @@ def _places(hosts: Array) -> Array:
     return np.column_stack([hosts["x_m"], hosts["y_m"]])
 
 
+def _fills_the_cell(snapshot: Snapshot) -> bool:
+    """Whether the hosts are spread over the scenario's round cell."""
+    scenario = snapshot.scenario
+    inside = np.abs(snapshot.extent_m).max() <= scenario.cell_radius_m
+    return inside and not (scenario.sites or scenario.users or scenario.tracks)
+
+
 def _extent(snapshot: Snapshot) -> tuple[Array, float]:
-    """The centre and half the side of a square that holds every host."""
-    scenario, places = snapshot.scenario, _places(snapshot.hosts)
-    if (scenario.sites is None and scenario.users is None) or not len(places):
-        return np.zeros(2), scenario.cell_radius_m
-    low, high = places.min(axis=0), places.max(axis=0)
+    """The centre and half the side of a square that holds every host throughout the episode."""
+    if _fills_the_cell(snapshot):
+        return np.zeros(2), snapshot.scenario.cell_radius_m
+    low, high = snapshot.extent_m
     # The margin keeps the cloud's corner free.
     return (low + high) / 2, max(0.65 * float((high - low).max()), 1.0)

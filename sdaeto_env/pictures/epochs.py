@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.pictures.snapshot import edge_env
+from sdaeto_env.episode.log import EpisodeLog
+from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
+from sdaeto_env.pictures.sources import bare_env, log_of
 from sdaeto_env.pictures.style import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     PALE,
@@ -27,15 +29,20 @@ from sdaeto_env.support.records import Array
 
 _BAR_WIDTH = 0.9  # of an epoch
 _DASHES = ("solid", "dashed", "dotted")
-_ENERGY_COLOURS = {"awake": GREY, "storage": SKY, "subtasks": BLUE, "pulls": ORANGE}
+_ENERGY_COLOURS = {
+    "awake": GREY,
+    "storage": SKY,
+    "subtasks": BLUE,
+    "pulls": ORANGE,
+    "waking": GREEN,
+}
 
 
 def plot_placement(env: Any, ax: Axes | None = None) -> Axes:
     """How full each server is in each epoch, and with how much that it had to pull."""
-    core = edge_env(env)
-    log = core.episode_log()
+    log = log_of(env)
     copies, capacity_mb = log.placements, log.servers["capacity_mb"].to_numpy()
-    epoch, server = np.indices((_epochs_begun(core), len(capacity_mb))).reshape(2, -1)
+    epoch, server = np.indices((log.epochs, len(capacity_mb))).reshape(2, -1)
     cell = (copies["epoch"] * len(capacity_mb) + copies["server"]).to_numpy()
     width = _BAR_WIDTH * _capacity_share(copies, capacity_mb)
     pulled = np.bincount(cell, width * (copies["pull_s"] > 0), len(epoch))
@@ -49,17 +56,14 @@ def plot_placement(env: Any, ax: Axes | None = None) -> Axes:
     ax.grid(False)
     ax.set_ylabel("server")
     list_lanes(ax, len(capacity_mb))
-    _list_epochs(ax, core)
+    _list_epochs(ax, log.epochs)
     return side_legend(ax)
 
 
 def plot_popularity(env: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
     """The true popularity of the `top` services that peak highest. A dot marks an arrival."""
-    core, top = edge_env(env), whole_number("top", top)
-    core._require_episode()
-    services = core._simulator.worlds[0].services[: _epochs_begun(core)]
-    inputs = core._simulator.spec.inputs
-    names = inputs.service_names if inputs else None
+    snapshot, top = bare_env(env).snapshot(), whole_number("top", top)
+    services, names = snapshot.services, snapshot.service_names
     by_peak = services["id"].ravel()[np.argsort(-services["popularity"].ravel(), kind="stable")]
 
     ax = styled_axes(ax, (6.8, 3.2))
@@ -79,41 +83,47 @@ def plot_popularity(env: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
         )
     ax.set(ylabel="popularity", ylim=(0, None))
     show_percentages(ax, 5)
-    _list_epochs(ax, core)
+    _list_epochs(ax, len(services))
     return side_legend(ax)
 
 
 def plot_energy(env: Any, ax: Axes | None = None) -> Axes:
     """The servers' joules in each epoch, by cause. They add up to what `eur` counts."""
-    core = edge_env(env)
-    joules = _energy_by_cause(core)
+    log = log_of(env)
+    joules = _energy_by_cause(log)
     ax = styled_axes(ax, (6.8, 3.2))
-    below = np.zeros(_epochs_begun(core))
-    for cause, colour in _ENERGY_COLOURS.items():
-        ax.bar(np.arange(len(below)), joules[cause], bottom=below, color=colour, label=cause)
+    below = np.zeros(log.epochs)
+    for cause in joules:
+        ax.bar(
+            np.arange(len(below)),
+            joules[cause],
+            bottom=below,
+            color=_ENERGY_COLOURS[cause],
+            label=cause,
+        )
         below = below + joules[cause]
     ax.grid(False, axis="x")
     ax.set(ylabel="energy of all servers, J", ylim=(0, 1.05 * below.max() or 1))
-    _list_epochs(ax, core)
+    _list_epochs(ax, log.epochs)
     return side_legend(ax, reverse=True)
 
 
-def _energy_by_cause(env: EdgeEnv) -> dict[str, Array]:
+def _energy_by_cause(log: EpisodeLog) -> dict[str, Array]:
     """Joules by epoch. The kernel keeps one total, so the split comes from the log."""
-    log = env.episode_log()
-    epoch_s = env.scenario.slot_s * env.scenario.slots_per_epoch
-    servers = {name: column.to_numpy() for name, column in log.servers.items()}
+    scenario, servers = log.scenario, log.servers.to_records()
+    epoch_s = scenario.slot_s * scenario.slots_per_epoch
     copies, runs = log.placements, log.subtasks[log.subtasks["tier"] == "server"]
     awake = copies.drop_duplicates(["epoch", "server"])
-    storage_w = servers["storage_w"][copies["server"]]
     charges = {
-        "awake": (awake, servers["idle_w"][awake["server"]] * epoch_s),
-        "storage": (copies, storage_w * _capacity_share(copies, servers["capacity_mb"]) * epoch_s),
-        "subtasks": (runs, servers["busy_w"][runs["target"]] * (runs.finish_s - runs.start_s)),
-        "pulls": (copies, servers["busy_w"][copies["server"]] * copies["pull_s"]),
+        "awake": (awake, idle_w(servers[awake["server"]]) * epoch_s),
+        "storage": (copies, storage_w(servers[copies["server"]], copies["size_mb"]) * epoch_s),
+        "subtasks": (runs, busy_j(servers[runs["target"]], runs["finish_s"] - runs["start_s"])),
+        "pulls": (copies, busy_j(servers[copies["server"]], copies["pull_s"])),
     }
+    if scenario.wake_j:
+        charges["waking"] = (copies, copies["woke"] * scenario.wake_j)
     return {
-        cause: np.bincount(rows["epoch"], joules, _epochs_begun(env))
+        cause: np.bincount(rows["epoch"], joules, log.epochs)
         for cause, (rows, joules) in charges.items()
     }
 
@@ -123,10 +133,6 @@ def _capacity_share(copies: Any, capacity_mb: Array) -> Array:
     return copies["size_mb"].to_numpy() / np.where(room_mb > 0, room_mb, np.inf)
 
 
-def _epochs_begun(env: EdgeEnv) -> int:
-    return min(env.view.epoch + 1, env.scenario.num_epochs)
-
-
-def _list_epochs(ax: Axes, env: EdgeEnv) -> None:
-    ax.set(xlabel="epoch", xlim=(-0.55, _epochs_begun(env) - 0.45))
+def _list_epochs(ax: Axes, epochs: int) -> None:
+    ax.set(xlabel="epoch", xlim=(-0.55, epochs - 0.45))
     ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))

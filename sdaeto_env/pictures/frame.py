@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from sdaeto_env.episode.snapshot import Snapshot
 from sdaeto_env.pictures.cell import draw_cell
-from sdaeto_env.pictures.snapshot import Snapshot
 from sdaeto_env.pictures.style import (
     BLUE,
     GREY,

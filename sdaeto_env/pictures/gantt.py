@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sdaeto_env.pictures.snapshot import edge_env, logged_tasks
+from sdaeto_env.pictures.sources import log_of
 from sdaeto_env.pictures.style import TIER_COLOURS, draw_bars, plain, side_legend, styled_axes
 from sdaeto_env.scheme.offloading import OffloadingMatrix
 from sdaeto_env.scheme.schedule import Schedule
@@ -21,14 +21,13 @@ def plot_window(env: Any, ax: Axes | None = None, *, window: int = 0) -> Axes:
 
     Windows count from 0. With the floating window there is one for each slot that has tasks.
     """
-    core, window = edge_env(env), whole_number("window", window, lowest=0)
-    subtasks, tasks = core.episode_log().subtasks, logged_tasks(core)
-    ends = np.unique(tasks["window_end"])
-    if window >= len(ends):
-        fix = f"Choose one from 0 to {len(ends) - 1}." if len(ends) else "Play some tasks first."
+    subtasks, window = log_of(env).subtasks, whole_number("window", window, lowest=0)
+    count = subtasks["window"].nunique()
+    if window >= count:
+        fix = f"Choose one from 0 to {count - 1}." if count else "Play some tasks first."
         raise InputError(f"The log has no window {window}. {fix}")
-    chosen = tasks["window_end"] == ends[window]
-    rows, release_s = subtasks[chosen], tasks["release_slot"][chosen][0] * core.scenario.slot_s
+    rows = subtasks[subtasks["window"] == window]
+    release_s = rows["release_s"].iloc[0]
     tiers = rows["tier"].to_numpy()
     names = [
         {"server": f"server {target}", "peer": f"UE {target}", "cloud": "cloud"}[tier]

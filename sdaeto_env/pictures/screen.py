@@ -7,8 +7,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 from PIL import Image
 
+from sdaeto_env.episode.snapshot import Snapshot
 from sdaeto_env.pictures.frame import DPI, HEIGHT, WIDTH, Frame
-from sdaeto_env.pictures.snapshot import Snapshot
 
 
 class NotebookScreen:

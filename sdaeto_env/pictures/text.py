@@ -1,6 +1,6 @@
 """A frame of an episode as text."""
 
-from sdaeto_env.pictures.snapshot import Snapshot
+from sdaeto_env.episode.snapshot import Snapshot
 
 _BAR_WIDTH, _MOST_SERVICES, _MOST_COPIES = 12, 8, 12
 

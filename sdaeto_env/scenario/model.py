@@ -9,10 +9,10 @@ import tomli_w
 from pydantic import ValidationError, model_validator
 
 from sdaeto_env.data.sources import Source
+from sdaeto_env.scenario.consistency import check_together
 from sdaeto_env.scenario.files import COUNT_OF_FILE, counts_from_files
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS, Parameters
 from sdaeto_env.scenario.presets import PRESET_FIELDS, PRESETS
-from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.scenario.stored import (
     FORMAT_VERSION,
     IN_MEMORY,
@@ -23,7 +23,7 @@ from sdaeto_env.scenario.stored import (
 from sdaeto_env.support.errors import InputError, explain, suggestion
 from sdaeto_env.support.files import write_text
 
-MAX_CELLS = 50_000_000
+_WITH_OPTIONS = (*COUNT_OF_FILE, "score_weights")
 
 
 class Scenario(Parameters):
@@ -53,18 +53,7 @@ class Scenario(Parameters):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         vars(self).update(counts_from_files(self))
-        if self.catalog is None and bounds(self.chain_length)[1] > self.num_microservices:
-            raise ValueError("chain_length exceeds num_microservices. Change one of them")
-        services = self.num_services + self.candidates_per_epoch
-        slots = self.slots_per_epoch * self.num_epochs
-        products = {
-            "num_ues x slots_per_epoch x num_epochs": max(self.num_ues, 1) * slots,
-            "(num_services + candidates_per_epoch) x num_epochs": services * self.num_epochs,
-            "num_servers x num_microservices": self.num_servers * self.num_microservices,
-        }
-        for name, size in products.items():
-            if size > MAX_CELLS:
-                raise ValueError(f"{name} is {size:,}, above the limit of {MAX_CELLS:,}. Lower one")
+        check_together(self)
         return self
 
     def replace(self, /, **changes: Any) -> "Scenario":
@@ -76,9 +65,11 @@ class Scenario(Parameters):
         fields |= {name: value for name, value in changes.items() if "." not in name}
         for dotted in (name for name in changes if "." in name):
             name, option = dotted.split(".", 1)
-            if name not in COUNT_OF_FILE:
-                raise InputError(f"{name!r} has no options. {suggestion(name, COUNT_OF_FILE)}")
-            fields[name] = _options(fields.get(name)) | {option: changes[dotted]}
+            if name not in _WITH_OPTIONS:
+                raise InputError(f"{name!r} has no options. {suggestion(name, _WITH_OPTIONS)}")
+            given = fields.get(name)
+            options = _options(given) if name in COUNT_OF_FILE else dict(given or {})
+            fields[name] = options | {option: changes[dotted]}
         return Scenario(**fields)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:

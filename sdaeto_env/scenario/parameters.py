@@ -16,10 +16,19 @@ from sdaeto_env.data.sources import (
     TracksSource,
     UsersSource,
 )
-from sdaeto_env.scenario.quantities import Length, NonNegative, Positive, Share
+from sdaeto_env.scenario.quantities import Length, NonNegative, Positive, Share, Span
+from sdaeto_env.scenario.score import ScoreWeights
 
 Workload = Callable[[np.random.Generator, int, NDArray[np.float64], tuple[int, int]], ArrayLike]
-FUNCTION_FIELDS = ("workload",)
+Model = Callable[..., Any]
+FUNCTION_FIELDS = (
+    "workload",
+    "server_model",
+    "popularity_model",
+    "priority_model",
+    "mobility_model",
+    "channel_model",
+)
 
 
 def _field(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
@@ -51,6 +60,8 @@ class Parameters(BaseModel):
     idle_w: float = _amount(20.0, "W", "Power of a server that is awake.")
     storage_w: float = _amount(10.0, "W", "Extra power of a server whose storage is full.")
     busy_w: float = _amount(70.0, "W", "Extra power while busy at 10 GHz; cubic in speed.")
+    wake_s: float = _amount(0.0, "s", "Time to wake a server that slept in the last epoch.")
+    wake_j: float = _amount(0.0, "J", "Energy to wake it.")
     cloud_delay_s: float = _amount(0.1, "s", "Time that a subtask takes in the cloud.")
 
     # UEs and their tasks
@@ -63,12 +74,31 @@ class Parameters(BaseModel):
     ue_acceptance: float = _share(0.95, "Chance that a UE takes others' subtasks in a slot.")
     d2d_range_m: float = _amount(200.0, "m", "Greatest distance to a peer.")
 
+    # Load over time
+    load_swing: float = _field(1.0, "", "Peak over trough of a cycle in the load.", ge=1, le=1e6)
+    load_period_s: Positive = _field((20.0, 40.0), "s", "Period of that cycle.")
+    bursts_per_s: float = _amount(0.0, "1/s", "Rate at which bursts of load begin.")
+    burst_s: float = _field(2.0, "s", "Length of a burst.", ge=1e-9, le=1e6)
+    burst_factor: float = _amount(2.0, "", "What a burst multiplies the load by.")
+    trace_volume: bool = _field(False, "", "Let the load follow the trace's number of requests.")
+
+    # Mobility
+    mobility: Literal["waypoint", "gauss_markov"] | None = _field(None, "", "How UEs move.")
+    ue_velocity_m_per_s: Positive = _field((8.0, 17.0), "m/s", "Velocity of a UE that moves.")
+    mobility_memory_s: float = _positive(5.0, "s", "Memory T of `gauss_markov`.")
+
     # Services
     num_services: int = _field(50, "", "Services at any one time.", ge=1, le=MAX_SERVICES)
     zipf_exponent: float = _field(1.0, "", "Skew of the first popularity.", ge=0, le=10)
     service_arrival_rate: float = _share(0.5, "Chance that a candidate service arrives, B_s.")
     candidates_per_epoch: int = _field(2, "", "Candidate services per epoch.", ge=0, le=1_000)
     new_popularity: Share = _field((0.02, 0.15), "0 to 1", "Popularity of a new service.")
+    trends_per_epoch: float = _field(
+        0.0, "", "Rate at which services begin to rise and fade.", ge=0, le=1_000
+    )
+    trend_epochs: Span = _field((6.0, 12.0), "epochs", "How long such a trend lasts.")
+    trend_popularity: Share = _field((0.05, 0.2), "0 to 1", "What it adds at its peak.")
+    local_demand: float = _share(0.0, "Share of a site's demand that is its own, w.")
     observed_popularity: Literal["true", "estimated"] = _field(
         "true", "", "What policies see of popularity. With a trace it is always an estimate."
     )
@@ -90,7 +120,9 @@ class Parameters(BaseModel):
     window_size: int | None = _field(
         None, "subtasks", "Size of a fixed window; none for a floating one.", ge=1, le=10**9
     )
-    queue_order: Literal["priority", "arrival"] = _field("priority", "", "Order within a window.")
+    queue_order: Literal["priority", "microservice", "arrival"] = _field(
+        "priority", "", "Order within a window."
+    )
     queue_limit_s: float = _amount(0.5, "s", "Longest wait that a server or peer admits.")
     backfill: bool = _field(False, "", "Let a subtask run in an earlier idle gap that fits it.")
 
@@ -105,8 +137,19 @@ class Parameters(BaseModel):
     path_loss_db: float = _field(128.1, "dB", "Path loss at 1 km.", ge=0, le=200)
     path_loss_exponent: float = _field(3.76, "", "Growth of loss with distance.", ge=0, le=8)
     noise_figure_db: float = _field(5.0, "dB", "Noise above the thermal floor.", ge=0, le=50)
+    shared_bandwidth: bool = _field(
+        False, "", "The senders of a site and slot share the bandwidth."
+    )
+    fading: bool = _field(False, "", "Draw Rayleigh fading for each UE and slot.")
     backhaul: bool = _field(False, "", "Charge for moves between sites. `topology` implies it.")
     backhaul_hop_s: float = _amount(0.002, "s", "Fixed delay of one backhaul link.")
+    reach_hops: int | None = _field(
+        None,
+        "links",
+        "How far from a UE's site a server may be. It implies `backhaul`.",
+        ge=0,
+        le=10**6,
+    )
 
     # The agent and its score
     control: Literal["joint", "offloading", "deployment"] = _field(
@@ -114,6 +157,7 @@ class Parameters(BaseModel):
     )
     energy_weight: float = _amount(1.0, "", "Weight of EUR in the score.")
     latency_weight: float = _amount(0.25, "1/s", "Weight of mean latency in the score.")
+    score_weights: ScoreWeights | None = _field(None, "", "Weights of more metrics in the score.")
     reward_timing: Literal["early", "task"] = _field(
         "early", "", "Credit a task when its service is deployed, or when it ends."
     )
@@ -128,4 +172,11 @@ class Parameters(BaseModel):
     users: UsersSource | None = _field(None, "", "Where the UEs are.")
     tracks: TracksSource | None = _field(None, "", "Where the UEs are over time.")
     topology: TopologySource | None = _field(None, "", "The backhaul between the servers.")
+
+    # Your own functions
     workload: Workload | None = _field(None, "", "A function that draws an epoch's requests.")
+    server_model: Model | None = _field(None, "", "A function that sets the servers' hardware.")
+    popularity_model: Model | None = _field(None, "", "A function that sets true popularity.")
+    priority_model: Model | None = _field(None, "", "A function that gives subtasks priorities.")
+    mobility_model: Model | None = _field(None, "", "A function that moves the UEs.")
+    channel_model: Model | None = _field(None, "", "A function that sets the channel gains.")

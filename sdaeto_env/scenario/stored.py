@@ -35,6 +35,8 @@ def stored_fields(scenario: Parameters, folder: Path | None = None) -> dict[str,
             fields[name] = IN_MEMORY
         elif callable(value):
             fields[name] = function_name(value)
+        elif isinstance(value, dict):
+            fields[name] = dict(value)
         elif value is not None:
             fields[name] = list(value) if isinstance(value, tuple) else value
     return fields

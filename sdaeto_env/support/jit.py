@@ -18,12 +18,15 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(r"^from (sdaeto_\w+(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _PACKAGES = ("sdaeto_env", "sdaeto_agents")
 _njit: Any = numba.njit  # its stubs lack the options used here
+_jitable: Any = register_jitable
+COMPILING = not cast(Any, numba.config).DISABLE_JIT  # NUMBA_DISABLE_JIT=1 is for debugging
 
 
 def compiled(function: Function) -> Function:
@@ -37,9 +40,8 @@ def compiled_lean(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper that allocates nothing into its compiled callers. Python cannot call it."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _njit(forceinline=True, error_model="numpy", **options)(function))
+    """A helper that allocates nothing. Compiled callers inline it, and Python runs it as it is."""
+    return cast(Function, _jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 def entry_point(function: Function, *example: object) -> Function:
@@ -47,9 +49,11 @@ def entry_point(function: Function, *example: object) -> Function:
 
     It skips numba's check of the argument types, which costs more than a step does.
     """
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT=1, for debugging
+    if not COMPILING:
         return function
-    return cast(Function, function.compile(tuple(numba.typeof(value) for value in example)))
+    return cast(
+        Function, cast(Any, function).compile(tuple(numba.typeof(value) for value in example))
+    )
 
 
 def _cached(function: Function, **options: bool) -> Function:

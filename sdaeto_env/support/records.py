@@ -11,5 +11,5 @@ Layout: TypeAlias = dict[str, tuple[tuple[int, ...], Any]]  # field -> shape and
 
 
 def record(**fields: type) -> np.dtype[Any]:
-    """A record type with named fields."""
-    return np.dtype(list(fields.items()), align=True)
+    """A record type whose fields are attributes, in plain Python as in compiled code."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -1,24 +1,50 @@
-"""The catalog, and popularity as it is and as policies see it.
-
-A service keeps one of N places in the popularity table for as long as it lives. Row 0 of the
-tables here is the unscored epoch that seeds the estimate, so epoch e is row e + 1.
-"""
+"""The catalog, and each epoch's services in descending observed popularity."""
 
 import numpy as np
 
-from sdaeto_env.scheme.rules import admit_service, newcomer_popularity
+from sdaeto_env.scenario.quantities import bounds
+from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.jit import compiled, compiled_lean
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
-from sdaeto_env.world.streams import between, draw_distinct, uniform
+from sdaeto_env.world.spec import WorldSpec, prefer_given
+from sdaeto_env.world.streams import Keys, Stream, between, draw_distinct, uniform
+from sdaeto_env.world.types import World
 
-ESTIMATE_MEMORY = 0.7
-# The requests that an estimate starts from. A larger total would let a long tail drown the head.
-PRIOR_PER_SERVICE, PRIOR_IN_ALL = 0.5, 25.0
+
+def epoch_catalog(world: World, epoch: int) -> Catalog:
+    """The services of one epoch, in descending observed popularity."""
+    ranked = world.services[epoch]
+    chain_start = np.zeros(len(ranked) + 1, np.int64)
+    np.cumsum(ranked["length"], out=chain_start[1:])
+    links = np.repeat(ranked["first_link"] - chain_start[:-1], ranked["length"])
+    chain = world.chain[links + np.arange(len(links))].astype(np.int64)
+    parts = world.microservices
+    return Catalog(chain_start, chain, parts["size_mb"].copy(), parts["gcycles"].copy())
+
+
+def draw_catalog(spec: WorldSpec, keys: Keys, world: World) -> Array:
+    """Fill in the microservices and chains, and return where each chain starts."""
+    scenario, catalog = spec.scenario, spec.catalog
+    _draw_microservices(
+        world.microservices,
+        (keys[Stream.SIZES], keys[Stream.CYCLES]),
+        bounds(scenario.microservice_size_mb),
+        bounds(scenario.microservice_gcycles),
+    )
+    if catalog is not None:
+        prefer_given(world.microservices["size_mb"], catalog.size_mb)
+        prefer_given(world.microservices["gcycles"], catalog.gcycles)
+        world.chain[:] = catalog.chain
+        return catalog.chain_start.copy()
+    chain_start = np.empty(spec.pool_size + 1, np.int64)
+    length = bounds(scenario.chain_length)
+    _draw_chains(keys[Stream.CHAINS], chain_start, world.chain, length, spec.sharing_cumulative)
+    return chain_start
 
 
 @compiled_lean
-def draw_microservices(
+def _draw_microservices(
     microservices: Array,
     keys: tuple[int, int],
     size_mb: tuple[float, float],
@@ -31,7 +57,7 @@ def draw_microservices(
 
 
 @compiled_lean
-def draw_chains(
+def _draw_chains(
     key: int, chain_start: Array, chain: Array, length: tuple[int, int], cumulative: Array
 ) -> None:
     """Draw the chain of every service that may ever arrive."""
@@ -44,74 +70,13 @@ def draw_chains(
         chain_start[service + 1] = end
 
 
-@compiled_lean
-def draw_arrivals(
-    key: int,
-    popularity: Array,
-    ids: Array,
-    is_new: Array,
-    candidates: int,
-    arrival_rate: float,
-    new_popularity: tuple[float, float],
-    open_catalog: bool,
-) -> None:
-    """Carry row 0 of `popularity` through the epochs as services arrive.
-
-    A catalog from a file is closed, so there the service that leaves comes back as the newcomer.
-    """
-    rows, count = popularity.shape
-    next_id = count
-    for row in range(1, rows):
-        for place in range(count):
-            popularity[row, place] = popularity[row - 1, place]
-            ids[row, place] = ids[row - 1, place]
-            is_new[row, place] = False
-        for candidate in range(candidates if row > 1 else 0):
-            index = 2 * (row * candidates + candidate)
-            share = newcomer_popularity(
-                uniform(key, index),
-                uniform(key, index + 1),
-                arrival_rate,
-                new_popularity[0],
-                new_popularity[1],
-            )
-            if share > 0:
-                place = admit_service(popularity[row], share)
-                is_new[row, place] = True
-                if open_catalog:
-                    ids[row, place] = next_id
-                    next_id += 1
-
-
-@compiled
-def estimate_popularity(requests: Array, is_new: Array) -> Array:
-    """Each epoch's popularity as the requests of earlier epochs alone suggest it."""
-    rows, count = is_new.shape
-    estimate = np.zeros((rows, count))
-    memory, prior = np.zeros(count), min(PRIOR_PER_SERVICE, PRIOR_IN_ALL / count)
-    for row in range(1, rows):
-        for place in range(count):
-            memory[place] *= ESTIMATE_MEMORY
-        for place in requests[row - 1].flat:
-            if place >= 0:
-                memory[place] += 1
-        total = 0.0
-        for place in range(count):
-            if is_new[row, place]:
-                memory[place] = 0.0
-            total += memory[place] + prior
-        for place in range(count):
-            estimate[row, place] = (memory[place] + prior) / total
-    return estimate
-
-
 @compiled
 def rank_services(
     services: Array,
     popularity: Array,
-    observed: Array,
     ids: Array,
     is_new: Array,
+    observed: Array,
     chain_start: Array,
     tie_order: Array,
 ) -> Array:
@@ -135,3 +100,14 @@ def rank_services(
             service.is_new = is_new[epoch + 1, place]
             service.task_count = 0
     return ranks
+
+
+@compiled_lean
+def recall_requests(counts: Array, is_new: Array, ranks: Array, recent: Array) -> None:
+    """Fill `recent[epoch, rank]` with the service's requests in the two epochs before."""
+    for epoch in range(len(ranks)):
+        for place in range(ranks.shape[1]):
+            stayed, own = not is_new[epoch + 1, place], recent[epoch, ranks[epoch, place]]
+            own[0] = counts[epoch, place] * stayed
+            # Only one epoch comes before the first, so there it stands for both.
+            own[1] = counts[max(epoch - 1, 0), place] * (stayed and not is_new[epoch, place])

@@ -10,13 +10,13 @@ from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.support.records import Array, Layout
 from sdaeto_env.world.radio import radio_rules
-from sdaeto_env.world.types import HOST, MICROSERVICE, RULES, SERVICE, SUMMARY, TASK
+from sdaeto_env.world.types import HOST, MICROSERVICE, RULES, SERVICE, SUMMARY, TASK, UPLINK
 
 
 class WorldSpec:
     """A scenario joined with its files: sizes, constant tables and the layout of a world."""
 
-    def __init__(self, scenario: Scenario, *, recording: bool = False) -> None:
+    def __init__(self, scenario: Scenario, *, recording: bool = False, version: int = 0) -> None:
         self.scenario = scenario
         self.inputs = inputs = scenario_inputs(scenario)
         self.catalog = catalog = inputs.catalog if inputs else None
@@ -24,7 +24,20 @@ class WorldSpec:
         if inputs:
             check_files(scenario, inputs)
         self.estimated = self.counts is not None or scenario.observed_popularity == "estimated"
-        self.rules = self._rules(recording)
+        if self.counts is not None:
+            self.mean_interval_requests = self.counts.sum() / self.counts.shape[0]
+        if inputs and inputs.tracks:
+            self.tracks_end_s = float(inputs.tracks.time_s.max())
+        limited = scenario.reach_hops is not None
+        self.linked = bool(
+            scenario.num_servers and (scenario.backhaul or scenario.topology or limited)
+        )
+        self.moving = bool(scenario.mobility or scenario.mobility_model or scenario.tracks)
+        changing = scenario.fading or scenario.shared_bandwidth or scenario.channel_model
+        self.links_vary = bool(self.moving or changing)
+        self.by_site = limited or scenario.local_demand > 0
+        self.interleaved = scenario.queue_order == "microservice" or bool(scenario.priority_model)
+        self.rules = self._rules(recording, version)
 
         if catalog is None:
             self.num_microservices = scenario.num_microservices
@@ -38,48 +51,62 @@ class WorldSpec:
             self.pool_size = catalog.num_services
             self.longest_chain = int(np.diff(catalog.chain_start).max())
             self.num_links = len(catalog.chain)
-            users = np.bincount(catalog.chain, minlength=self.num_microservices)
-            self.by_sharing = np.argsort(-users, kind="stable")
+            uses = np.bincount(catalog.chain, minlength=self.num_microservices)
+            self.by_sharing = np.argsort(-uses, kind="stable")
         self.sharing_cumulative = np.cumsum(zipf(self.num_microservices, scenario.sharing_exponent))
         self.zipf_popularity = zipf(scenario.num_services, scenario.zipf_exponent)
         self.num_slots = (scenario.num_epochs + 1) * scenario.slots_per_epoch
         self.max_tasks = self.num_slots * scenario.num_ues
+        self.max_subtasks = self.max_tasks * self.longest_chain
         self.deadline_s = bounds(scenario.deadline_s or math.inf)
 
     def layout(self) -> Layout:
         """The shape and type of each array of a `World`."""
         scenario, servers = self.scenario, self.scenario.num_servers
         epochs = scenario.num_epochs + 1
-        sites = servers if self.rules["backhaul"] else 0
+        linked, reached = servers * self.linked, servers * bool(self.rules["limited_reach"])
+        sites, local = max(servers, 1) * self.by_site, scenario.local_demand > 0
         planned = 0 if self.rules["agent_deploys"] else epochs
         held = min(scenario.ue_microservices, self.num_microservices)
         return {
             "rules": ((1,), RULES),
             "summary": ((1,), SUMMARY),
             "hosts": ((servers + scenario.num_ues,), HOST),
-            "backhaul_s": ((sites, sites), float),
+            "uplinks": ((self.num_slots if self.links_vary else 1, scenario.num_ues), UPLINK),
+            "backhaul_s": ((linked, linked), float),
+            "in_reach": ((reached, reached), bool),
             "microservices": ((self.num_microservices,), MICROSERVICE),
             "holders": ((scenario.num_ues * held,), np.uint32),
             "chain": ((self.num_links,), np.uint32),
             "services": ((epochs, scenario.num_services), SERVICE),
+            "recent_requests": ((epochs, scenario.num_services, 2), np.int32),
+            "site_shares": ((epochs, sites), float),
+            "site_popularity": ((epochs, scenario.num_services, sites * local), float),
+            "slot_tasks": ((epochs + 1, scenario.slots_per_epoch), np.int32),
+            "epoch_tasks": ((epochs + 1,), np.int64),
             "tasks": ((self.max_tasks,), TASK),
+            "turns": ((self.max_subtasks * self.interleaved,), np.uint32),
             "first_task": ((epochs + 1,), np.int64),
             "accepts": ((self.num_slots, scenario.num_ues), bool),
             "builtin_plan": ((planned, self.num_microservices, servers), bool),
         }
 
-    def _rules(self, recording: bool) -> Any:
+    def _rules(self, recording: bool, version: int) -> Any:
         scenario = self.scenario
-        linked = scenario.backhaul or scenario.topology is not None
         derived = radio_rules(scenario) | {
             "window_size": scenario.window_size or 0,
             "epoch_s": scenario.slot_s * scenario.slots_per_epoch,
             "expected_tasks_per_s": scenario.num_ues * scenario.task_arrival_rate / scenario.slot_s,
-            "by_priority": scenario.queue_order == "priority",
+            "by_priority": scenario.queue_order == "priority" and not self.interleaved,
+            "interleaved": self.interleaved,
+            "weighted": bool(scenario.score_weights),
             "early_credit": scenario.reward_timing == "early",
             "agent_deploys": scenario.control != "offloading",
             "agent_offloads": scenario.control != "deployment",
-            "backhaul": linked and scenario.num_servers > 0,
+            "backhaul": self.linked,
+            "limited_reach": self.linked and scenario.reach_hops is not None,
+            "links_vary": self.links_vary,
+            "env_version": version,
             "recording": recording,
         }
         values = dict(scenario) | derived
@@ -90,3 +117,8 @@ def zipf(count: int, exponent: float) -> Array:
     """Shares in proportion to rank^-exponent."""
     weights = np.arange(1.0, count + 1) ** -exponent
     return weights / weights.sum()
+
+
+def prefer_given(drawn: Array, given: Array) -> None:
+    """Put a file's values in place of those drawn, where it has them."""
+    np.copyto(drawn, given, where=~np.isnan(given))

@@ -6,6 +6,7 @@ the draws of the others alone.
 """
 
 import hashlib
+import math
 from enum import IntEnum, auto
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from sdaeto_env.support.jit import compiled, compiled_lean, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
+
+Keys = list[int]  # by `Stream`
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -39,22 +42,55 @@ class Stream(IntEnum):
     INPUTS = auto()
     DEADLINES = auto()
     POLICY = auto()
+    SERVER_MODEL = auto()
+    POPULARITY_MODEL = auto()
+    PRIORITY_MODEL = auto()
+    MOBILITY_MODEL = auto()
+    CHANNEL_MODEL = auto()
+    LOAD = auto()
+    BURSTS = auto()
+    TRENDS = auto()
+    LOCAL_DEMAND = auto()
+    MOBILITY = auto()
+    FADING = auto()
 
 
-def stream_keys(seed: int) -> list[int]:
+_KEY_BYTES = 8 * (len(Stream) + 1)
+
+
+def stream_keys(seed: int) -> Keys:
     """One key per `Stream`, for a seed of any size."""
-    digest = hashlib.shake_128(b"%d" % seed).digest(8 * (len(Stream) + 1))
+    digest = hashlib.shake_128(b"%d" % seed).digest(_KEY_BYTES)
     return list(memoryview(digest).cast("q"))
+
+
+@inlined
+def _bits(key: int, index: int) -> np.uint64:
+    # Unlike the operators, these functions wrap round in plain Python without a warning.
+    bits = np.add(np.uint64(np.int64(key)), np.multiply(np.uint64(index + 1), _GOLDEN))
+    bits = np.multiply(bits ^ (bits >> np.uint64(30)), _MIX_1)
+    bits = np.multiply(bits ^ (bits >> np.uint64(27)), _MIX_2)
+    return bits ^ (bits >> np.uint64(31))
 
 
 @compiled_lean
 def uniform(key: int, index: int) -> float:
     """Number `index` of the stream `key`, in [0, 1)."""
-    bits = np.uint64(key) + np.uint64(index + 1) * _GOLDEN
-    bits = (bits ^ (bits >> np.uint64(30))) * _MIX_1
-    bits = (bits ^ (bits >> np.uint64(27))) * _MIX_2
-    bits ^= bits >> np.uint64(31)
-    return float(np.int64(bits >> np.uint64(11))) / 2.0**53
+    return float(np.int64(_bits(key, index) >> np.uint64(11))) / 2.0**53
+
+
+@inlined
+def substream(key: int, index: int) -> int:
+    """The key of a stream of its own for one UE or site."""
+    return int(np.int64(_bits(key, index) >> np.uint64(1)))
+
+
+@inlined
+def normal_pair(key: int, index: int) -> tuple[float, float]:
+    """Two standard normal draws from the numbers `index` and `index + 1` (Box and Muller)."""
+    length = math.sqrt(-2 * math.log(1.0 - uniform(key, index)))
+    angle = 2 * math.pi * uniform(key, index + 1)
+    return length * math.cos(angle), length * math.sin(angle)
 
 
 @inlined
@@ -100,3 +136,10 @@ def shuffled(key: int, count: int) -> Array:
     for index in range(count):
         draws[index] = uniform(key, index)
     return stable_order(draws)
+
+
+def subset(key: int, available: int, wanted: int) -> Array:
+    """Rows of a file: a random choice in the file's order, or all in turn if they are too few."""
+    if wanted >= available:
+        return np.arange(wanted) % available
+    return np.sort(shuffled(key, available)[:wanted])

@@ -17,6 +17,8 @@ RULES = record(
     cloud_delay_s=float,
     queue_limit_s=float,
     pull_mb_per_s=float,
+    wake_s=float,
+    wake_j=float,
     d2d_range_m=float,
     tx_w=float,
     bandwidth_hz=float,
@@ -25,13 +27,19 @@ RULES = record(
     energy_weight=float,
     latency_weight=float,
     expected_tasks_per_s=float,
-    by_priority=bool,
+    by_priority=bool,  # whole tasks come up by their service's popularity
+    interleaved=bool,  # subtasks come up as `turns` says
     early_credit=bool,
+    weighted=bool,  # the score has `score_weights`
     agent_deploys=bool,
     agent_offloads=bool,
     backfill=bool,
     backhaul=bool,
+    limited_reach=bool,
+    links_vary=bool,  # from slot to slot
+    shared_bandwidth=bool,
     recording=bool,
+    env_version=np.int8,
 )
 
 SUMMARY = record(
@@ -42,7 +50,7 @@ SUMMARY = record(
     total_speed_ghz=float,
 )
 
-# A server or a UE: whatever can run a subtask at the edge.
+# A server or a UE: whatever can run a subtask at the edge. A UE that moves starts at x_m, y_m.
 HOST = record(
     x_m=float,
     y_m=float,
@@ -51,9 +59,18 @@ HOST = record(
     idle_w=float,
     storage_w=float,
     busy_w=float,
-    uplink_bps=float,
     thriftier_mb=float,  # the storage of this server and those that need less power per MB
-    site=np.int64,  # the nearest server
+)
+
+# A UE and its radio link in one slot.
+UPLINK = record(
+    x_m=float,
+    y_m=float,
+    band_hz=float,
+    gain=float,  # on top of the path loss
+    rate_bps=float,  # to its site
+    site=np.uint32,  # the nearest server
+    present=bool,  # false outside its track
 )
 
 MICROSERVICE = record(size_mb=float, gcycles=float, first_holder=np.uint32, end_holder=np.uint32)
@@ -81,17 +98,28 @@ TASK = record(
 
 
 class World(NamedTuple):
-    """One episode's facts. Arrays by epoch include the unscored one that follows the last."""
+    """One episode's facts. Arrays by epoch include the unscored one that follows the last.
+
+    An array that its scenario has no use for is empty.
+    """
 
     rules: Array  # [1]
     summary: Array  # [1]
     hosts: Array  # [servers + UEs]
-    backhaul_s: Array  # [server, server], empty without a backhaul
+    uplinks: Array  # [slot, UE], with a single slot unless links vary
+    backhaul_s: Array  # [server, server]
+    in_reach: Array  # [server, site]
     microservices: Array
     holders: Array  # hosts that are UEs, by microservice and then fastest first
     chain: Array  # the microservices of every service, end to end
     services: Array  # [epoch, rank by observed popularity]
-    tasks: Array  # in dispatch order
+    recent_requests: Array  # [epoch, rank, epochs ago - 1]
+    site_shares: Array  # [epoch, site]: where the UEs are at the epoch's start
+    site_popularity: Array  # [epoch, rank, site], as observed, under local demand
+    slot_tasks: Array  # [epoch + 1, slot]: how many arrive, from the epoch before the first
+    epoch_tasks: Array  # [epoch + 1]: their sum
+    tasks: Array  # by window; in dispatch order unless they are interleaved
+    turns: Array  # the task of each subtask, in dispatch order, if they are interleaved
     first_task: Array  # [epoch + 1]
     accepts: Array  # [slot, UE]
-    builtin_plan: Array  # [epoch, microservice, server], empty if the agent deploys
+    builtin_plan: Array  # [epoch, microservice, server], if the agent does not deploy

@@ -1,15 +1,21 @@
-"""The model of docs/model.md in plain Python, sharing no code with the kernel.
+"""The model of the manual in plain Python, sharing no code with the kernel.
 
-It takes the world's raw draws, and works out windows, order, rates, times, energy and metrics.
+It takes the world's raw draws, and works out windows, order, sites, rates, times, energy, metrics
+and every entry of the observation.
 """
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
+import networkx as nx
 import numpy as np
 
+from sdaeto_env.world import estimate
+from tests.env.reference_observation import Observer
 
-@dataclass
+
+@dataclass(eq=False)
 class Task:
     ue: int
     slot: int
@@ -18,18 +24,44 @@ class Task:
     deadline_s: float
     done: int = 0
     finish_s: float = 0.0
-    site: int = 0
+    site: int | None = None
     tiers: tuple = ()
 
 
-class Reference:
-    """`decisions()` yields (phase, mask, what SD-AETO would dispatch) and is sent actions."""
+@dataclass
+class Option:
+    host: int | None
+    run_s: float
+    wait_s: float
+    start_s: float
+    finish_s: float
+    energy_j: float = 0.0
+    upload_s: float = 0.0
 
-    def __init__(self, env):
+
+def reset_and_spy(env, seed):
+    """Reset, and return the raw requests of the epoch before the first, which no world keeps."""
+    count, seen = estimate.count_requests, []
+    estimate.count_requests = lambda requests, *rest: (
+        seen.append(requests) or count(requests, *rest)
+    )
+    try:
+        return env.reset(seed=seed)[0], seen[0][0]
+    finally:
+        estimate.count_requests = count
+
+
+class Reference:
+    """`decisions()` yields (phase, mask, a hint, a function that observes) and is sent actions.
+
+    The hint is what SD-AETO would dispatch, or the epoch and microservice of an offer.
+    """
+
+    def __init__(self, env, first_requests):
         self.s = s = env.scenario
         self.world = world = env._simulator.worlds[0]
-        self.m = s.num_servers
-        self.place = [(host["x_m"], host["y_m"]) for host in world.hosts]
+        self.m, self.first_requests = s.num_servers, first_requests
+        self.servers = [(host["x_m"], host["y_m"]) for host in world.hosts[: self.m]]
         self.speed = world.hosts["speed_ghz"].tolist()
         self.capacity = world.hosts["capacity_mb"].tolist()
         self.size = world.microservices["size_mb"].tolist()
@@ -38,27 +70,79 @@ class Reference:
             set(world.holders[part["first_holder"] : part["end_holder"]].tolist())
             for part in world.microservices
         ]
-        self.busy = [[] for _ in self.place]
+        self.power = {
+            "idle_w": [s.idle_w] * self.m,
+            "storage_w": [s.storage_w] * self.m,
+            "busy_w": [s.busy_w * (speed / 10) ** 3 for speed in self.speed],
+        }
+        if s.server_model is not None:  # those in the tests are functions of the speed alone
+            for name, values in s.server_model(
+                None, {"speed_ghz": np.array(self.speed[: self.m])}
+            ).items():
+                self.power[name][: self.m] = values
+        fibre = nx.complete_graph(self.m)
+        for a, b in fibre.edges:
+            fibre[a][b]["weight"] = math.dist(self.servers[a], self.servers[b])
+        self.hops = dict(nx.all_pairs_shortest_path_length(nx.minimum_spanning_tree(fibre)))
+        self.busy = [[] for _ in self.speed]
+        self.pulled_until = {}
         self.ue_done = [0.0] * s.num_ues
         self.subtasks, self.tasks, self.windows, self.plans, self.hits = [], [], [], [], []
         self.server_j = self.ue_j = self.pulled_mb = 0.0
         self.illegal = 0
 
     def busy_w(self, host):
-        return self.s.busy_w * (self.speed[host] / 10) ** 3
+        return self.power["busy_w"][host]
 
-    def home(self, ue):
-        here = self.place[self.m + ue]
-        return min(range(self.m), key=lambda j: math.dist(here, self.place[j]), default=0)
+    def full_w(self, server=None):
+        servers = range(self.m) if server is None else [server]
+        return sum(watts[j] for j in servers for watts in self.power.values())
 
-    def rate(self, ue, place):
-        s, hertz = self.s, self.s.bandwidth_mhz * 1e6
+    def drawn(self, ue, slot):
+        return self.world.uplinks[min(slot, len(self.world.uplinks) - 1), ue]
+
+    def place(self, ue, slot):
+        return self.drawn(ue, slot)["x_m"], self.drawn(ue, slot)["y_m"]
+
+    def home(self, ue, slot):
+        here = self.place(ue, slot)
+        return min(range(self.m), key=lambda j: math.dist(here, self.servers[j]), default=0)
+
+    def in_reach(self, server, site):
+        return self.s.reach_hops is None or self.hops[server][site] <= self.s.reach_hops
+
+    def site_shares(self):
+        return enumerate(self.shares)
+
+    def site_observed(self, site, service):
+        if self.s.local_demand:
+            return self.world.site_popularity[self.epoch, service, site]
+        return self.services["observed"][service]
+
+    def sent(self, epoch):
+        """The slot and the service's id of each request of an earlier epoch."""
+        slots = self.s.slots_per_epoch
+        if epoch < 0:  # there a service's place is its id
+            return [
+                (slot - slots, p) for (slot, _), p in np.ndenumerate(self.first_requests) if p >= 0
+            ]
+        ids = self.world.services[epoch]["id"]
+        return [
+            (task.slot, ids[task.service]) for task in self.tasks if task.slot // slots == epoch
+        ]
+
+    def rate(self, ue, slot, place):
+        s, hertz, gain = self.s, self.s.bandwidth_mhz * 1e6, self.drawn(ue, slot)["gain"]
+        if s.shared_bandwidth:
+            hertz /= [self.home(other, slot) for other in self.senders[slot]].count(
+                self.home(ue, slot)
+            )
         if s.radio == "unit_gain":
-            return hertz * math.log2(1 + self.tx_w() / (s.noise_w_per_hz * hertz))
-        km = max(math.dist(self.place[self.m + ue], place), 10) / 1000
+            return hertz * math.log2(1 + gain * self.tx_w() / (s.noise_w_per_hz * hertz))
+        km = max(math.dist(self.place(ue, slot), place), 10) / 1000
         loss_db = s.path_loss_db + 10 * s.path_loss_exponent * math.log10(km)
         noise_dbm = -174 + 10 * math.log10(hertz) + s.noise_figure_db
-        return hertz * math.log2(1 + 10 ** ((s.tx_power_dbm - loss_db - noise_dbm) / 10))
+        return hertz * math.log2(1 + gain * 10 ** ((s.tx_power_dbm - loss_db - noise_dbm) / 10))
 
     def tx_w(self):
         return 10 ** ((self.s.tx_power_dbm - 30) / 10)
@@ -74,62 +158,91 @@ class Reference:
                 ready_s = max(ready_s, end)
         return ready_s
 
-    def ask(self, phase, mask, suggestion=None):
-        action = yield phase, mask, suggestion
-        self.illegal += not mask[action]
-        return action if mask[action] else self.m + 1
+    def ask(self, phase, options, hint, observe):
+        action = yield phase, [bool(option) for option in options], hint, observe
+        self.illegal += not options[action]
+        return action if options[action] else self.m + 1
 
     def decisions(self):
         for epoch in range(self.s.num_epochs):
-            services = self.world.services[epoch]
+            self.epoch = epoch
+            self.services = services = self.world.services[self.epoch]
             assert (np.diff(services["observed"]) <= 0).all()
             self.chains = [
                 self.world.chain[one["first_link"] :][: one["length"]].tolist() for one in services
             ]
-            yield from self.deploy(epoch)
+            first, sites = self.epoch * self.s.slots_per_epoch, range(max(self.m, 1))
+            homes = [
+                self.home(ue, first)
+                for ue in range(self.s.num_ues)
+                if self.drawn(ue, first)["present"]
+            ]
+            self.shares = [(homes or sites).count(site) / len(homes or sites) for site in sites]
+            yield from self.deploy()
             stored = set().union(*self.plans[-1])
             complete = [set(chain) <= stored for chain in self.chains]
             self.hits.append(services["popularity"][complete].sum())
-            for slot, window in self.released(epoch):
-                for task in self.ordered(window, services["observed"]):
-                    yield from self.offload(task, slot)
+            windows, self.senders = list(self.released()), {}
+            for slot, window in windows:
+                self.senders.setdefault(slot, set()).update(task.ue for task in window)
+            for slot, window in windows:
+                for task in self.ordered(window):
+                    yield from self.offload(task, window, slot)
                 self.tasks += window
                 self.windows.append((slot, window))
 
-    def deploy(self, epoch):
-        s, plan = self.s, [set() for _ in range(self.m)]
-        for part in (part for chain in self.chains for part in chain):
-            while True:
-                mask = [
-                    part not in held
-                    and sum(self.size[k] for k in held | {part}) <= self.capacity[j] + 1e-9
-                    for j, held in enumerate(plan)
-                ]
-                server = yield from self.ask("deployment", [*mask, False, True], (epoch, part))
-                if server > self.m:
-                    break
-                plan[server].add(part)
-                if epoch and part not in self.plans[-1][server]:
-                    start_s = max(self.free_s(server), epoch * s.slots_per_epoch * s.slot_s)
-                    pull_s = self.size[part] / s.pull_mb_per_s
-                    self.busy[server].append((start_s, start_s + pull_s))
-                    self.server_j += pull_s * self.busy_w(server)
-                    self.pulled_mb += self.size[part]
-        for server, held in enumerate(plan):
-            if held:
-                share = sum(self.size[k] for k in held) / self.capacity[server]
-                self.server_j += (s.idle_w + s.storage_w * share) * s.slots_per_epoch * s.slot_s
-        self.plans.append(plan)
+    def deploy(self):
+        self.plans.append([set() for _ in range(self.m)])
+        for service, chain in enumerate(self.chains):
+            for position, part in enumerate(chain):
+                while True:
+                    options = [self.copy(j, part) for j in range(self.m)]
+                    options += [None, Option(None, 0, 0, 0, 0)]
+                    observe = partial(self.observe, "offer", service, position, options)
+                    server = yield from self.ask("deployment", options, (self.epoch, part), observe)
+                    if server > self.m:
+                        break
+                    option = options[server]
+                    self.plans[-1][server].add(part)
+                    self.server_j += option.energy_j
+                    if self.epoch and part not in self.plans[-2][server]:
+                        self.busy[server].append((option.start_s, option.finish_s))
+                        self.pulled_until[server, part] = option.finish_s
+                        self.pulled_mb += self.size[part]
 
-    def released(self, epoch):
+    def copy(self, server, part):
+        s, held = self.s, self.plans[-1][server]
+        if part in held or sum(self.size[k] for k in held | {part}) > self.capacity[server] + 1e-9:
+            return None
+        epoch_s = s.slots_per_epoch * s.slot_s
+        start_s, run_s = self.epoch * epoch_s, 0.0
+        energy_j = (
+            self.power["storage_w"][server] * self.size[part] / self.capacity[server] * epoch_s
+        )
+        energy_j += 0 if held else self.power["idle_w"][server] * epoch_s
+        if self.epoch and part not in self.plans[-2][server]:
+            start_s, run_s = max(start_s, self.free_s(server)), self.size[part] / s.pull_mb_per_s
+            energy_j += run_s * self.busy_w(server)
+            if not held and not self.plans[-2][server]:
+                run_s, energy_j = run_s + s.wake_s, energy_j + s.wake_j
+        return Option(
+            server, run_s, start_s - self.epoch * epoch_s, start_s, start_s + run_s, energy_j
+        )
+
+    def observe(self, kind, service, position, *facts):
+        return getattr(Observer(self, service, position), kind)(*facts)
+
+    def released(self):
         drawn = self.world.tasks[: self.world.first_task[-1]]
         names = ["ue", "arrival_slot", "service", "input_bits", "deadline_s"]
         tasks = sorted((Task(*row) for row in drawn[names].tolist()), key=lambda t: t.ue)
-        slots = range(epoch * self.s.slots_per_epoch, (epoch + 1) * self.s.slots_per_epoch)
+        slots = range(
+            self.epoch * self.s.slots_per_epoch, (self.epoch + 1) * self.s.slots_per_epoch
+        )
         window = []
         for slot in slots:
             for task in (task for task in tasks if task.slot == slot):
-                task.site = self.home(task.ue)
+                assert self.drawn(task.ue, slot)["present"]
                 window.append(task)
                 size = sum(len(self.chains[member.service]) for member in window)
                 if self.s.window_size and size >= self.s.window_size:
@@ -139,55 +252,79 @@ class Reference:
                 yield slot, window
                 window = []
 
-    def ordered(self, window, popularity):
+    def priority(self, task):
+        observed, part = self.services["observed"], self.chains[task.service][task.done]
+        if self.s.priority_model is not None:  # that of the tests reads the work alone
+            return self.s.priority_model(None, {"gcycles": self.cycles[part]})
+        if self.s.queue_order == "microservice":
+            return sum(
+                share for share, chain in zip(observed, self.chains, strict=True) if part in chain
+            )
+        return observed[task.service]
+
+    def ordered(self, window):
         """The task of each subtask in turn; by priority this is Algorithm 2 as printed."""
         waiting = [task for task in window for _ in self.chains[task.service]]
         while waiting:
             chosen = waiting[0]
-            if self.s.queue_order == "priority":
+            if self.s.queue_order != "arrival":
                 heads = {task.ue: task for task in reversed(waiting)}
-                chosen = max(heads.values(), key=lambda task: (popularity[task.service], -task.ue))
+                chosen = max(heads.values(), key=lambda task: (self.priority(task), -task.ue))
             waiting.remove(chosen)
             yield chosen
 
-    def offload(self, task, slot):
-        s, part = self.s, self.chains[task.service][task.done]
+    def offload(self, task, window, slot):
+        s, part, here = self.s, self.chains[task.service][task.done], self.place(task.ue, slot)
         due_s = max(slot * s.slot_s, self.ue_done[task.ue])
-        bits, home, sender = task.bits * (task.done == 0), self.home(task.ue), self.m + task.ue
-        uplink_s = bits / self.rate(task.ue, self.place[home] if self.m else (0, 0))
+        bits, home = task.bits * (task.done == 0), self.home(task.ue, slot)
+        uplink_s = bits / self.rate(task.ue, slot, self.servers[home] if self.m else (0, 0))
 
         def on(host, upload_s, site):
-            linked = self.m and (s.backhaul or s.topology)
-            move_s = self.world.backhaul_s[task.site, site] if linked else 0.0
+            linked = self.m and (s.backhaul or s.topology or s.reach_hops is not None)
+            move_s = self.world.backhaul_s[task.site if task.done else home, site] if linked else 0
             ready_s, work_s = due_s + upload_s + move_s, self.cycles[part] / self.speed[host]
-            start_s = self.start_s(host, ready_s, work_s)
-            admitted = start_s - ready_s <= s.queue_limit_s
-            return (host, upload_s, move_s, start_s, work_s) if admitted else None
+            start_s = self.start_s(
+                host, max(ready_s, self.pulled_until.get((host, part), 0)), work_s
+            )
+            if start_s - ready_s > s.queue_limit_s:
+                return None
+            times = (upload_s + move_s + work_s, start_s - ready_s, start_s, start_s + work_s)
+            return Option(host, *times, self.busy_w(host) * work_s, upload_s)
 
-        options = [on(j, uplink_s, j) if part in self.plans[-1][j] else None for j in range(self.m)]
+        options = [
+            on(j, uplink_s, j) if part in self.plans[-1][j] and self.in_reach(j, home) else None
+            for j in range(self.m)
+        ]
         peers = [
-            on(peer, bits / self.rate(task.ue, self.place[peer]), home)
-            for peer in sorted(self.holders[part] - {sender}, key=lambda p: (-self.speed[p], p))
-            if math.dist(self.place[peer], self.place[sender]) <= s.d2d_range_m
-            and self.world.accepts[slot, peer - self.m]
+            on(self.m + ue, bits / self.rate(task.ue, slot, self.place(ue, slot)), home)
+            for ue in sorted(
+                (h - self.m for h in self.holders[part]), key=lambda u: (-self.speed[self.m + u], u)
+            )
+            if ue != task.ue
+            and math.dist(self.place(ue, slot), here) <= s.d2d_range_m
+            and self.world.accepts[slot, ue]
+            and self.drawn(ue, slot)["present"]
         ]
         options.append(next(filter(None, peers), None))
-        options.append((None, uplink_s, 0.0, due_s + uplink_s, s.cloud_delay_s))
+        sent_s, cloud_s = due_s + uplink_s, s.cloud_delay_s
+        options.append(Option(None, uplink_s + cloud_s, 0, sent_s, sent_s + cloud_s, 0, uplink_s))
         in_paper_order = [a for a in [*range(self.m), self.m + 1, self.m] if options[a]]
-        quickest = min(in_paper_order, key=lambda a: options[a][1] + options[a][2] + options[a][4])
+        quickest = min(in_paper_order, key=lambda a: options[a].run_s)
 
-        action = yield from self.ask("offloading", [bool(option) for option in options], quickest)
-        host, upload_s, _, start_s, work_s = options[action]
+        facts = (options, task, window, slot, due_s)
+        observe = partial(self.observe, "subtask", task.service, task.done, *facts)
+        action = yield from self.ask("offloading", options, quickest, observe)
+        option, host = options[action], options[action].host
         tier = "server" if action < self.m else "peer" if action == self.m else "cloud"
         if host is not None:
-            self.busy[host].append((start_s, start_s + work_s))
-        self.server_j += self.busy_w(host) * work_s if tier == "server" else 0
-        self.ue_j += self.tx_w() * upload_s + (self.busy_w(host) * work_s if tier == "peer" else 0)
-        task.finish_s = self.ue_done[task.ue] = start_s + work_s
+            self.busy[host].append((option.start_s, option.finish_s))
+        self.server_j += option.energy_j * (tier == "server")
+        self.ue_j += self.tx_w() * option.upload_s + option.energy_j * (tier == "peer")
+        task.finish_s = self.ue_done[task.ue] = option.finish_s
         task.done, task.tiers = task.done + 1, (*task.tiers, tier)
         task.site = action if tier == "server" else home
         target = {"server": host, "peer": host and host - self.m, "cloud": -1}[tier]
-        self.subtasks.append((task.ue, part, tier, target, start_s, task.finish_s))
+        self.subtasks.append((task.ue, part, tier, target, option.start_s, task.finish_s))
 
     def metrics(self):
         def mean(values):
@@ -196,12 +333,11 @@ class Reference:
 
         s, tasks = self.s, self.tasks
         latencies = [task.finish_s - task.slot * s.slot_s for task in tasks]
-        full_w = sum(s.idle_w + s.storage_w + self.busy_w(j) for j in range(self.m))
+        full_w = self.full_w()
         eur = self.server_j / (full_w * s.num_epochs * s.slots_per_epoch * s.slot_s or math.inf)
         rate = mean("cloud" not in task.tiers for task in tasks)
         ends = [(slot, window, max(t.finish_s for t in window)) for slot, window in self.windows]
-        return {
-            "score": rate - s.energy_weight * eur - s.latency_weight * mean(latencies),
+        metrics = {
             "offloading_rate": rate,
             "eur": eur,
             "latency_s": mean(latencies),
@@ -225,3 +361,6 @@ class Reference:
             "illegal_actions": self.illegal,
             "task_count": len(tasks),
         }
+        weights = {"offloading_rate": 1, "eur": -s.energy_weight, "latency_s": -s.latency_weight}
+        weights |= s.score_weights or {}
+        return metrics | {"score": sum(weight * metrics[name] for name, weight in weights.items())}

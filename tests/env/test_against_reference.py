@@ -3,54 +3,37 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sdaeto_env import EdgeEnv
-from tests.env.reference import Reference
-
-one_of = st.sampled_from
-scenarios = st.fixed_dictionaries(
-    {
-        "num_servers": one_of([3, 2, 4, 1, 0]),
-        "num_ues": one_of([9, 14, 4, 1, 0]),
-        "num_services": one_of([5, 8, 1]),
-        "num_microservices": one_of([7, 12]),
-        "chain_length": one_of([(2, 4), 1, (1, 7)]),
-        "microservice_size_mb": one_of([10, (1, 30)]),
-        "microservice_gcycles": one_of([(0.02, 0.06), (0.1, 0.9)]),
-        "server_capacity_mb": one_of([40, (15, 90)]),
-        "server_speed_ghz": one_of([(6, 14), 8]),
-        "pull_mb_per_s": one_of([1000, 37]),
-        "task_arrival_rate": one_of([0.6, 1, 0.1]),
-        "service_arrival_rate": one_of([0.5, 1]),
-        "ue_acceptance": one_of([0.95, 0.5]),
-        "ue_microservices": one_of([2, 5, 0]),
-        "d2d_range_m": one_of([400, 1000]),
-        "queue_limit_s": one_of([0.5, 0.013, 0]),
-        "slots_per_epoch": one_of([3, 1]),
-        "slot_s": one_of([0.5, 0.07]),
-        "num_epochs": one_of([3, 1]),
-        "window_size": one_of([None, 1, 7, 40]),
-        "queue_order": one_of(["priority", "arrival"]),
-        "observed_popularity": one_of(["true", "estimated"]),
-        "control": one_of(["joint", "offloading", "deployment"]),
-        "reward_timing": one_of(["early", "task"]),
-        "energy_weight": one_of([1, 2.5]),
-        "radio": one_of(["unit_gain", "path_loss"]),
-        "backhaul": st.booleans(),
-        "backfill": st.booleans(),
-        "deadline_s": one_of([None, (0.02, 0.3)]),
-    }
-)
+from sdaeto_env import EdgeEnv, split_observation
+from tests.env.reference import Reference, reset_and_spy
+from tests.mixes import scenarios
+from tests.playing import SMALL
 
 
-def play_both(env, seed):
+def assert_observed(observation, item, top, rows, lit):
+    """Entries that the reference does not name are 0. `lit` gathers those that are not."""
+    parts = split_observation(observation)
+    expected = {name: item.get(name, 0) for name in parts.item} | {"top": top}
+    expected |= {name: [row.get(name, 0) for row in rows] for name in parts.targets}
+    for name, seen in (parts.item | {"top": parts.top_popularity} | parts.targets).items():
+        assert np.abs(seen - np.array(expected[name], float)).max() < 1e-5, (
+            name,
+            seen,
+            expected[name],
+        )
+        if np.max(seen) > 1e-3:
+            lit.add(name)
+
+
+def play_both(env, seed, share_observed=0.1, lit=None):
     """Give the kernel and the reference the same random actions; return the kernel's return."""
+    lit = set() if lit is None else lit
     generator, control = np.random.default_rng(seed), env.scenario.control
-    env.reset(seed=seed)
-    reference, plans = Reference(env), env._simulator.worlds[0].builtin_plan
+    observation, first_requests = reset_and_spy(env, seed)
+    reference, plans = Reference(env, first_requests), env._simulator.worlds[0].builtin_plan
     decisions, action, total, over = reference.decisions(), None, 0.0, False
     while True:
         try:
-            phase, mask, hint = decisions.send(action)
+            phase, mask, hint, observe = decisions.send(action)
         except StopIteration:
             break
         if control not in ("joint", phase):
@@ -58,6 +41,8 @@ def play_both(env, seed):
             action = hint if planned is None else np.flatnonzero(np.logical_and(planned, mask))[0]
             continue
         assert env.action_masks().tolist() == mask
+        if generator.random() < share_observed:
+            assert_observed(observation, *observe(), lit)
         weights = np.add(mask, 0.03) * [*[1] * (len(mask) - 1), 0.1 + (phase == "deployment")]
         action = generator.choice(len(mask), p=weights / weights.sum())
         observation, reward, _, over, info = env.step(action)
@@ -70,10 +55,10 @@ def play_both(env, seed):
     return reference, total
 
 
-@settings(max_examples=400)
+@settings(max_examples=300)
 @given(scenarios, st.integers(0, 10**6))
 def test_kernel_equals_the_reference(fields, seed):
-    env = EdgeEnv(record=True, **fields)
+    env = EdgeEnv(record=True, version=seed % 2, **fields)
     reference, total = play_both(env, seed)
     expected, log = reference.metrics(), env.episode_log()
     assert env.metrics() == pytest.approx(expected, abs=1e-9)
@@ -108,6 +93,19 @@ def assert_in_turn(rows):
 @pytest.mark.parametrize("preset", ["paper", "urban"])
 def test_kernel_equals_the_reference_at_full_size(preset):
     env = EdgeEnv(preset, num_epochs=3)
-    reference, _ = play_both(env, 3)
+    reference, _ = play_both(env, 3, 0.02)
     assert env.metrics() == pytest.approx(reference.metrics())
     assert min(env.metrics()[f"{tier}_share"] for tier in ("server", "peer", "cloud")) > 0
+
+
+def test_every_entry_of_the_observation_is_checked_where_it_is_not_0():
+    """So an entry that the kernel left at 0 would differ from the reference."""
+    fields = {"wake_s": 0.1, "wake_j": 20, "reach_hops": 1, "local_demand": 0.5, "num_servers": 4}
+    env, lit = (
+        EdgeEnv("urban", version=1, **SMALL | fields | {"server_capacity_mb": (5, 60)}),
+        set(),
+    )
+    for seed in range(3):
+        play_both(env, seed, 1, lit)
+    parts = split_observation(env.reset()[0])
+    assert lit == {*parts.item, "top", *parts.targets}

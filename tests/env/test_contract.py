@@ -13,7 +13,9 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 from sdaeto_env import PRESETS, EdgeEnv, InputError
 from tests.playing import SMALL, any_legal, play
 
-IDS = ["SDAETO-v0", "SDAETO-Offloading-v0", "SDAETO-Deployment-v0"]
+IDS = [
+    f"SDAETO{kind}-v{version}" for version in (0, 1) for kind in ("", "-Offloading", "-Deployment")
+]
 
 
 @pytest.mark.filterwarnings("error")

@@ -19,7 +19,7 @@ from sdaeto_env import PRESETS, InputError, Scenario, load_scenario
         ({"server_speed_ghz": (1, float("inf"))}, "between"),
         ({"chain_length": (1.5, 3)}, "whole"),
         ({"chain_length": 200}, "exceeds num_microservices"),
-        ({"queue_order": "fifo"}, "'priority' or 'arrival'"),
+        ({"queue_order": "fifo"}, "'microservice' or 'arrival'"),
         ({"num_ues": 100_000, "num_epochs": 1000}, "above the limit"),
         ({"trace": {"path": "x.csv", "intervals": 3}}, "Did you mean 'interval_s'"),
         ({"trace": "absent.csv"}, "absent.csv"),

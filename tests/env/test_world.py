@@ -36,7 +36,7 @@ def test_draws_follow_their_distributions():
     assert np.bincount(drawn.services[0]["length"]) / 2000 == pytest.approx(
         [0, 0, 1 / 3, 1 / 3, 1 / 3], abs=0.04
     )
-    assert ues["uplink_bps"] == pytest.approx(12.953e6, rel=1e-4)
+    assert drawn.uplinks["rate_bps"] == pytest.approx(12.953e6, rel=1e-4)
 
 
 def test_requests_follow_zipf_and_holdings_follow_their_weights():

@@ -8,7 +8,7 @@ from sdaeto_env import InputError, pictures
 from sdaeto_env.pictures.frame import Frame
 from sdaeto_env.pictures.replay import play_slots
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::UserWarning:sdaeto_env.envs")
 
 
 class Scripted:
@@ -57,15 +57,13 @@ def test_a_policy_gets_masks_and_its_state_back(make_small):
     assert calls[:2] == [(None, True, True, mask), (1, False, True, mask)]
 
 
-def test_a_wrapper_that_skips_steps_needs_a_log(make_small):
+def test_a_wrapper_that_skips_steps_loses_no_slot(make_small):
     class Twice(gym.Wrapper):
         def step(self, action):
             self.env.step(action)
             return self.env.step(action)
 
-    assert len([*play_slots(Twice(make_small()), Scripted([3] * 6), seed=0)]) == 2
-    with pytest.raises(InputError, match="record=True"):
-        play_slots(Twice(make_small(record=False)), Scripted([3] * 6), seed=0)
+    assert len([*play_slots(Twice(make_small(record=False)), Scripted([3] * 6), seed=0)]) == 2
 
 
 def test_gif_has_a_frame_per_slot_and_overwrites_only_if_asked(make_small, script, tmp_path):

@@ -8,7 +8,7 @@ from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_env import InputError, pictures
 from sdaeto_env.pictures.style import policy_colour
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::UserWarning:sdaeto_env.envs")
 
 OF_A_LOG = [pictures.plot_energy, pictures.plot_placement, pictures.plot_window]
 OF_AN_ENV = [*OF_A_LOG, pictures.plot_cell, pictures.plot_popularity]

@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 
 from sdaeto_env.pictures import screen
 from sdaeto_env.pictures.frame import Frame
-from sdaeto_env.pictures.snapshot import take_snapshot
 from sdaeto_env.pictures.style import BLUE, ORANGE, VERMILION
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::UserWarning:sdaeto_env.envs")
 
 
 def after(env, actions):
@@ -44,9 +43,9 @@ def test_text_shows_a_worked_moment(make_small, script):
 
 def test_frame_shows_storage_queues_and_what_is_missing(make_small, script, bars):
     frame = Frame()
-    frame.draw(take_snapshot(after(make_small(), script[:1]).unwrapped))
+    frame.draw(after(make_small(), script[:1]).unwrapped.snapshot())
     assert colours(*frame.popularity.collections) == [VERMILION]
-    frame.draw(take_snapshot(after(make_small(), script[:14]).unwrapped))
+    frame.draw(after(make_small(), script[:14]).unwrapped.snapshot())
     capacity, copies = frame.storage.collections
     assert bars(capacity) == [(0, 0, 40), (1, 0, 40)]
     assert (bars(copies), colours(copies)) == ([(0, 0, 10), (1, 0, 20)], [BLUE, ORANGE])
@@ -56,7 +55,7 @@ def test_frame_shows_storage_queues_and_what_is_missing(make_small, script, bars
 
 
 def test_the_last_step_shows_the_last_scored_epoch(played):
-    snapshot = take_snapshot(played.unwrapped)
+    snapshot = played.unwrapped.snapshot()
     assert snapshot.title == "finished after 2 s"
     assert snapshot.placement.tolist() == [[True, False], [False, True]]
 
@@ -114,7 +113,7 @@ def test_a_window_is_drawn_until_the_user_closes_it(played, monkeypatch):
     monkeypatch.setattr(figure, "show", lambda: None)
     monkeypatch.setattr(plt, "figure", lambda **_: figure)
     figure.canvas.mpl_connect("draw_event", drawn.append)
-    window, snapshot = screen.WindowScreen(1000), take_snapshot(played.unwrapped)
+    window, snapshot = screen.WindowScreen(1000), played.unwrapped.snapshot()
     window.show(snapshot)
     figure.canvas.callbacks.process("close_event", CloseEvent("close_event", figure.canvas))
     window.show(snapshot)

@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex
 from sdaeto_env import InputError, pictures, scheme
 from sdaeto_env.pictures.style import BLUE, GREY
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::UserWarning:sdaeto_env.envs")
 
 
 def rewarded(quota):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sdaeto_agents.baselines.checks import checked_plan, overfills
 from sdaeto_agents.baselines.dispatch import shortest_run
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.builtin import follow_plan
+from sdaeto_env.kernel.dispatch import follow_plan
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scheme.planner import SdAetoPlanner
 from sdaeto_env.support.errors import InputError

@@ -3,14 +3,14 @@
 import numpy as np
 
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel import builtin
+from sdaeto_env.kernel import dispatch
 from sdaeto_env.support.jit import compiled_lean
 from sdaeto_env.support.records import Array
 
 
 def shortest_run(view: View) -> int:
     """SD-AETO's rule: the legal target with the shortest run, whatever waits in its queue."""
-    return builtin.shortest_run(view.options, view.legal, np.empty(len(view.legal)))
+    return dispatch.shortest_run(view.options, view.legal, np.empty(len(view.legal)))
 
 
 def earliest_finish(view: View, s_per_j: float = 0.0) -> int:

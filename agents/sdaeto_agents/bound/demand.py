@@ -10,7 +10,7 @@ from sdaeto_env.kernel.types import OFFLOADING
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.jit import compiled_lean
 from sdaeto_env.support.records import Array
-from sdaeto_env.world.radio import rate_bps
+from sdaeto_env.world.radio import rate_bps, task_uplinks
 from sdaeto_env.world.types import World
 
 
@@ -29,8 +29,10 @@ class Demand(NamedTuple):
 
 def hindsight(scenario: Scenario, seed: int) -> tuple[World, list[Demand]]:
     """The world of a seed, and what each scored epoch asks for."""
-    # Neither field changes the tasks or their release, and the relaxation ignores their order.
-    simulator = Simulator(scenario.replace(control="joint", queue_order="arrival"), 1)
+    # These fields leave the tasks and their release alone, and the relaxation ignores their order.
+    simulator = Simulator(
+        scenario.replace(control="joint", queue_order="arrival", priority_model=None), 1
+    )
     simulator.load(0, seed)
     peer_s = _peer_times(simulator)
     world = simulator.worlds[0]
@@ -57,16 +59,19 @@ def _peer_times(simulator: Simulator) -> dict[int, list[float]]:
 
 
 @compiled_lean
-def _best_rate_bps(rules: Array) -> float:
-    return rate_bps(rules[0], 0.0)
+def _set_best_rates(rules: Array, uplinks: Array) -> None:
+    for uplink in uplinks:
+        uplink.rate_bps = rate_bps(rules[0], uplink, 0.0)
 
 
 def _demand(world: World, epoch: int, peer_s: dict[int, list[float]]) -> Demand:
     rules, first = world.rules[0], world.first_task[epoch]
     tasks = world.tasks[first : world.first_task[epoch + 1]]
-    upload_s = tasks["input_bits"] / world.hosts["uplink_bps"][rules["num_servers"] + tasks["ue"]]
+    uplinks = task_uplinks(world, tasks)
+    upload_s = tasks["input_bits"] / uplinks["rate_bps"]
     # A slower peer may be nearer than the fastest, so every peer gets the best link there is.
-    saving_s = upload_s - tasks["input_bits"] / _best_rate_bps(world.rules)
+    _set_best_rates(world.rules, uplinks)
+    saving_s = upload_s - tasks["input_bits"] / uplinks["rate_bps"]
     kinds = defaultdict(list)
     for task, service in enumerate(tasks["service"].tolist()):
         kinds[service, tuple(time_s < np.inf for time_s in peer_s[first + task])].append(task)

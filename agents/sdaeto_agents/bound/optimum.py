@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.kernel.types import DEPLOYMENT, State, Term
+from sdaeto_env.kernel.types import DEPLOYMENT, State
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError, whole_number
@@ -92,7 +92,7 @@ class _Search:
                 start += array.shape[1]
             batch.actions[:count] = actions[first : first + count]
             simulator.step_envs(batch, 0, count, observations)
-            parts.append(_read(simulator, paths.earned[chosen] + batch.rewards[Term.TOTAL, :count]))
+            parts.append(_read(simulator, paths.earned[chosen] + batch.rewards[0, :count]))
         return _joined(parts)
 
 
@@ -103,10 +103,15 @@ def _read(simulator: Simulator, earned: Array) -> _Paths:
     deploying = cursor["phase"] == DEPLOYMENT
     # A queue that ended before the epoch began is as good as empty.
     began_s = cursor["epoch"] * scenario.slots_per_epoch * scenario.slot_s
+    weighted = bool(scenario.score_weights)
     busy = (queues["free_s"] > began_s).any(axis=1, keepdims=True)
     situation = [
-        *(cursor[name] for name in ("phase", "epoch", "service", "position", "task")),
+        *(cursor[name] for name in ("phase", "epoch", "service", "position", "subtasks_done")),
         *(np.where(deploying, 0, cursor[name]) for name in ("lost", "data_site", "task_finish_s")),
+        *(state.paused[name] for name in state.paused.dtype.names or ()),
+        # Only `score_weights` can reward what the rest remember.
+        *(cursor[name] * weighted for name in ("used_peer", "window_finish_s")),
+        np.maximum(_by_env(state.pulled_until_s), began_s),
         *(np.maximum(queues[name], began_s) for name in ("free_s", "own_done_s")),
         state.stored,
         _bytes(state.held_before) * deploying,
@@ -135,7 +140,11 @@ def _joined(parts: list[_Paths]) -> _Paths:
 
 def _bytes(array: Array) -> Array:
     """A view with a row of bytes for each env."""
-    return array.reshape(len(array), -1).view(np.uint8)
+    return _by_env(array).view(np.uint8)
+
+
+def _by_env(array: Array) -> Array:
+    return array.reshape(len(array), -1)
 
 
 def _too_large() -> InputError:

@@ -11,8 +11,7 @@ from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy, choose
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.kernel.step import step_envs
-from sdaeto_env.kernel.types import Batch
+from sdaeto_env.kernel.batching.batch import Batch, step_envs
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.jit import compiled_lean

@@ -1,36 +1,35 @@
-"""Requests, and the windows and order in which their tasks come up."""
+"""Tasks: their details, and the windows and order in which they come up."""
 
 import numpy as np
 
+from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.scheme.rules import queue_order
 from sdaeto_env.support.jit import compiled, compiled_lean
 from sdaeto_env.support.records import Array, Record
-from sdaeto_env.world.streams import between, uniform, weighted
+from sdaeto_env.world.demand import NO_REQUEST
+from sdaeto_env.world.spec import WorldSpec
+from sdaeto_env.world.streams import Keys, Stream, between, uniform
+from sdaeto_env.world.types import World
 
-NO_REQUEST = -1
 
-
-@compiled
-def draw_requests(key: int, popularity: Array, arrival_rate: float, requests: Array) -> None:
-    """Fill `requests[row, slot, UE]` with a place in the popularity table, or `NO_REQUEST`."""
-    rows, slots, num_ues = requests.shape
-    cumulative = np.empty(popularity.shape[1])
-    index = 0
-    for row in range(rows):
-        total = 0.0
-        for place in range(len(cumulative)):
-            total += popularity[row, place]
-            cumulative[place] = total
-        for slot in range(slots):
-            for ue in range(num_ues):
-                place = weighted(uniform(key, index + 1), cumulative)
-                sends = uniform(key, index) < arrival_rate
-                requests[row, slot, ue] = place if sends else NO_REQUEST
-                index += 2
+def draw_tasks(spec: WorldSpec, keys: Keys, requests: Array, ranks: Array, world: World) -> None:
+    """Fill in the tasks, and when each UE accepts those of others."""
+    scenario = spec.scenario
+    _draw_acceptance(keys[Stream.ACCEPTANCE], scenario.ue_acceptance, world.accepts)
+    if scenario.tracks is not None:
+        world.accepts[~world.uplinks["present"]] = False
+    _schedule(world.rules, requests, ranks, world.services, world.tasks, world.first_task)
+    _draw_details(
+        world.tasks[: world.first_task[-1]],
+        (keys[Stream.INPUTS], keys[Stream.DEADLINES]),
+        scenario.num_ues,
+        bounds(scenario.input_kb),
+        spec.deadline_s,
+    )
 
 
 @compiled_lean
-def draw_acceptance(key: int, acceptance: float, accepts: Array) -> None:
+def _draw_acceptance(key: int, acceptance: float, accepts: Array) -> None:
     """Decide in which slots each UE serves others."""
     slots, num_ues = accepts.shape
     for slot in range(slots):
@@ -39,11 +38,16 @@ def draw_acceptance(key: int, acceptance: float, accepts: Array) -> None:
 
 
 @compiled
-def schedule_tasks(
-    rules: Record, requests: Array, ranks: Array, services: Array, tasks: Array, first_task: Array
+def _schedule(
+    all_rules: Array,
+    requests: Array,
+    ranks: Array,
+    services: Array,
+    tasks: Array,
+    first_task: Array,
 ) -> None:
     """Turn requests into tasks, gathered into windows and put in dispatch order."""
-    _, slots, num_ues = requests.shape
+    rules, (_, slots, num_ues) = all_rules[0], requests.shape
     count = opened = subtasks = 0
     for epoch in range(len(services)):
         first_task[epoch] = count
@@ -85,7 +89,7 @@ def _release(rules: Record, services: Array, window: Array, slot: int, window_en
 
 
 @compiled_lean
-def draw_task_details(
+def _draw_details(
     tasks: Array,
     keys: tuple[int, int],
     num_ues: int,

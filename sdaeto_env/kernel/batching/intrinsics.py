@@ -5,7 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -49,7 +49,19 @@ def _float32_pointer(_typing: Any, address: Any) -> Any:
     return pointer(types.int64), generate
 
 
-prefetch: Any = intrinsic(_prefetch)  # prefetch(array, index); any index is safe
+def prefetch(array: Any, index: Any) -> None:
+    """Ask the processor for `array[index]`; any index is safe. Plain Python has no use for it."""
+
+
+_INLINED: Any = {"forceinline": True, "_nrt": False}
+
+
+@overload(prefetch, jit_options=_INLINED)
+def _compile_prefetch(array, index):  # type: ignore[no-untyped-def]  # numba compares signatures
+    return lambda array, index: _prefetch_instruction(array, index)
+
+
+_prefetch_instruction: Any = intrinsic(_prefetch)
 load: Any = intrinsic(_load)  # load(array, index)
 exchange: Any = intrinsic(_exchange)  # exchange(array, index, value) returns the old value
 float32_pointer: Any = intrinsic(_float32_pointer)  # float32_pointer(address)

@@ -2,39 +2,45 @@
 
 import numpy as np
 
-from sdaeto_env.kernel.layout import ITEM, ITEM_SIZE, ROW, ROW_SIZE, ROWS_START, TOP_COUNT
+from sdaeto_env.kernel.energy import eur
+from sdaeto_env.kernel.layout import (
+    HALF_ENERGY,
+    HALF_GCYCLES,
+    HALF_LATENESS_S,
+    HALF_LOAD,
+    HALF_POPULARITY,
+    HALF_SIZE,
+    HALF_SPEED_GHZ,
+    HALF_TIME_S,
+    ITEM,
+    ITEM_SIZE,
+    ROW,
+    ROW_SIZE,
+    ROWS_START,
+    TOP_COUNT,
+    observation_size,
+    squash,
+)
+from sdaeto_env.kernel.observation_v1 import write_v1_entries, write_v1_plan_entries
 from sdaeto_env.kernel.offloading import due_time_s
 from sdaeto_env.kernel.types import IDLE, NONE, OFFLOADING, State, ratio
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Array, Record
 from sdaeto_env.world.types import World
 
-# The value of each quantity that shows as 0.5.
-HALF_TIME_S = 0.05
-HALF_LATENESS_S = 0.01
-HALF_POPULARITY = 0.02
-HALF_ENERGY = 0.01
-HALF_SIZE = 0.2
-HALF_GCYCLES = 0.04
-HALF_LOAD = 0.2
-HALF_SPEED_GHZ = 10.0
-
-
-@inlined
-def squash(value: float, half: float) -> float:
-    """Map [0, inf) onto [0, 1), with `half` at the middle."""
-    return value / (value + half)
-
 
 @inlined
 def observe(world: World, state: State, out: Array) -> None:
     """Write the item, the highest popularities and a row per target."""
     rules, cursor = world.rules[0], state.cursor[0]
+    v0_end = observation_size(len(state.stores), 0)
     if cursor.plan_changed:
-        _write_standing(world, state, state.standing)
+        _write_plan_entries(world, state, state.plan_entries)
+        if rules.env_version:
+            write_v1_plan_entries(world, state, state.plan_entries[v0_end:])
         cursor.plan_changed = False
     for index in range(len(out)):
-        out[index] = state.standing[index]
+        out[index] = state.plan_entries[index]
     slot = cursor.epoch * rules.slots_per_epoch
     if cursor.phase == OFFLOADING:
         slot = world.tasks[cursor.task].release_slot
@@ -42,11 +48,13 @@ def observe(world: World, state: State, out: Array) -> None:
     else:
         _write_offer(world, state, out)
     _write_item(world, state, out)
-    _write_rows(world, state, slot * rules.slot_s, out)
+    legal_count = _write_rows(world, state, slot * rules.slot_s, out)
+    if rules.env_version:
+        write_v1_entries(world, state, legal_count, out[v0_end:])
 
 
 @inlined
-def _write_standing(world: World, state: State, out: Array) -> None:
+def _write_plan_entries(world: World, state: State, out: Array) -> None:
     """The entries that change only with the plan, kept so that most steps just copy them."""
     summary, cursor, servers = world.summary[0], state.cursor[0], len(state.stores)
     spare_mb = max(cursor.awake_capacity_mb - cursor.used_mb, 0.0)
@@ -75,7 +83,7 @@ def _write_standing(world: World, state: State, out: Array) -> None:
 @inlined
 def _write_item(world: World, state: State, out: Array) -> None:
     summary, cursor = world.summary[0], state.cursor[0]
-    service, lack = world.services[cursor.epoch, cursor.service], state.lacks[cursor.service]
+    service, missing = world.services[cursor.epoch, cursor.service], state.missing[cursor.service]
     microservice, stock = world.microservices[cursor.microservice], state.stock[cursor.microservice]
     half_size_mb = HALF_SIZE * summary.mean_capacity_mb
     worth_mb = service.observed * summary.total_capacity_mb
@@ -84,8 +92,8 @@ def _write_item(world: World, state: State, out: Array) -> None:
     out[ITEM.size] = ratio(microservice.size_mb, microservice.size_mb + half_size_mb)
     out[ITEM.cycles] = squash(microservice.gcycles, HALF_GCYCLES)
     out[ITEM.copies] = squash(stock.copies, 1.0)
-    out[ITEM.lacking] = ratio(lack.size_mb, lack.size_mb + half_size_mb)
-    out[ITEM.worth] = ratio(worth_mb, worth_mb + lack.size_mb)
+    out[ITEM.lacking] = ratio(missing.size_mb, missing.size_mb + half_size_mb)
+    out[ITEM.worth] = ratio(worth_mb, worth_mb + missing.size_mb)
     out[ITEM.chain_position] = cursor.position / service.length
     out[ITEM.chain_left] = squash(service.length - cursor.position - 1, 2.0)
     out[ITEM.lost] = cursor.lost
@@ -101,7 +109,7 @@ def _write_offer(world: World, state: State, out: Array) -> None:
         absent = (state.stock[part].copies == 0) & (not state.stock[part].held_before)
         to_pull_mb += world.microservices[part].size_mb * (absent & (cursor.epoch > 0))
     out[ITEM.to_pull] = squash(to_pull_mb / world.rules[0].pull_mb_per_s, HALF_TIME_S)
-    out[ITEM.epoch_progress] = 1.0 if cursor.phase == IDLE else cursor.service / len(state.lacks)
+    out[ITEM.epoch_progress] = 1.0 if cursor.phase == IDLE else cursor.service / len(state.missing)
     out[ITEM.unoffered] = max(cursor.unoffered, 0.0)
     out[ITEM.newcomers_ahead] = squash(cursor.newcomers_ahead, 1.0)
 
@@ -114,13 +122,14 @@ def _write_subtask(world: World, state: State, out: Array) -> None:
     slack_s = max(task.arrival_slot * rules.slot_s + task.deadline_s - due_s, 0.0)
     out[ITEM.offloading] = 1.0
     out[ITEM.epoch_progress] = task.release_slot / rules.slots_per_epoch - cursor.epoch
-    out[ITEM.window_left] = squash(task.window_end - cursor.task - 1, 20.0)
+    out[ITEM.window_left] = squash(task.window_end - cursor.tasks_done - 1, 20.0)
     out[ITEM.delay] = squash(due_s - task.release_slot * rules.slot_s, HALF_TIME_S)
     out[ITEM.urgency] = HALF_TIME_S / (slack_s + HALF_TIME_S)
 
 
 @inlined
-def _write_rows(world: World, state: State, now_s: float, out: Array) -> None:
+def _write_rows(world: World, state: State, now_s: float, out: Array) -> int:
+    """List the legal actions in `state.choices`, and return their number."""
     # What the loops share is read first, as the compiler must assume that a store changes it.
     rules, cursor, servers = world.rules[0], state.cursor[0], len(state.stores)
     offloading, held_before = cursor.phase == OFFLOADING, state.held_before[cursor.microservice]
@@ -147,14 +156,15 @@ def _write_rows(world: World, state: State, now_s: float, out: Array) -> None:
         out[row + ROW.lateness] = squash(max(option.finish_s - first_s, 0.0), HALF_LATENESS_S)
         out[row + ROW.blocking] = squash(option.blocking_s, HALF_TIME_S)
         if action < servers:
-            eur = ratio(option.energy_j * per_s, full_power_w)
-            out[row + ROW.energy] = squash(eur, HALF_ENERGY)
+            added = eur(option.energy_j * per_s, full_power_w, 1.0)
+            out[row + ROW.energy] = squash(added, HALF_ENERGY)
             holds_before = (before != NONE) & state.stored[before, action]
             holds_after = (after != NONE) & state.stored[after, action]
             out[row + ROW.neighbour] = 0.5 * holds_before + 0.5 * holds_after
         elif action == servers:
             out[row + ROW.backlog] = _backlog(state.queues[option.host], now_s)
             out[row + ROW.speed] = squash(world.hosts[option.host].speed_ghz, HALF_SPEED_GHZ)
+    return count
 
 
 @inlined

@@ -6,36 +6,37 @@ steps, the links of that chain are fetched for the envs that follow it, one link
 
 import numpy as np
 
-from sdaeto_env.kernel.intrinsics import prefetch
-from sdaeto_env.kernel.types import OFFLOADING, Batch
+from sdaeto_env.kernel.batching.intrinsics import prefetch
+from sdaeto_env.kernel.types import OFFLOADING, State
 from sdaeto_env.support.jit import inlined
+from sdaeto_env.world.types import World
 
 FLOATS_PER_LINE = 16
 
 
 @inlined
-def fetch_first_links(batch: Batch, index: int) -> None:
+def fetch_first_links(worlds: World, states: State, index: int) -> None:
     """What the cursor points at."""
-    worlds, states, env = batch.worlds, batch.states, np.uint32(index)
+    env = np.uint32(index)
     cursor = states.cursor[env, 0]
     prefetch(worlds.tasks[env], cursor.task + 1)
     prefetch(worlds.services[env, cursor.epoch], cursor.service)
     prefetch(worlds.chain[env], cursor.link + 1)
-    prefetch(states.lacks[env], cursor.service)
+    prefetch(states.missing[env], cursor.service)
 
 
 @inlined
-def fetch_last_links(batch: Batch, index: int) -> None:
+def fetch_last_links(worlds: World, states: State, index: int) -> None:
     """The next microservice, the sender and the servers."""
-    worlds, states, env = batch.worlds, batch.states, np.uint32(index)
+    env = np.uint32(index)
     cursor, servers = states.cursor[env, 0], states.stores.shape[1]
     service, link = worlds.services[env, cursor.epoch, cursor.service], cursor.link + 1
-    rank = min(cursor.service + 1, states.lacks.shape[1] - 1)
+    rank = min(cursor.service + 1, states.missing.shape[1] - 1)
     if cursor.phase == OFFLOADING:
         task = worlds.tasks[env, min(cursor.task + 1, worlds.tasks.shape[1] - 1)]
         rank = task.service
         for ue in (worlds.tasks[env, cursor.task].ue, task.ue):
-            prefetch(worlds.hosts[env], servers + ue)
+            prefetch(worlds.uplinks[env, 0], ue)
             prefetch(states.queues[env], servers + ue)
     following = worlds.services[env, cursor.epoch, rank].first_link
     part = worlds.chain[env, link if cursor.position + 1 < service.length else following]
@@ -45,5 +46,5 @@ def fetch_last_links(batch: Batch, index: int) -> None:
     prefetch(states.held_before[env, part], 0)
     for server in range(0, servers, 3):
         prefetch(states.queues[env], server)
-    for entry in range(0, states.standing.shape[1], FLOATS_PER_LINE):
-        prefetch(states.standing[env], entry)
+    for entry in range(0, states.plan_entries.shape[1], FLOATS_PER_LINE):
+        prefetch(states.plan_entries[env], entry)

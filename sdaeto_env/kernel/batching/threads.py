@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from sdaeto_env.kernel.intrinsics import exchange, float32_pointer, load
-from sdaeto_env.kernel.step import step_envs
-from sdaeto_env.kernel.types import Batch
+from sdaeto_env.kernel.batching.batch import Batch, step_envs
+from sdaeto_env.kernel.batching.intrinsics import exchange, float32_pointer, load
 from sdaeto_env.support.jit import compiled, compiled_lean, entry_point, inlined
 from sdaeto_env.support.records import Array
 

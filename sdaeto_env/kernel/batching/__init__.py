@@ -1,0 +1,1 @@
+"""Stepping many envs at once. Nothing here affects a result."""

@@ -1,0 +1,132 @@
+"""The entries that the v1 observation adds: the recent past, waking, and demand within reach."""
+
+from sdaeto_env.kernel.deployment import wake_costs
+from sdaeto_env.kernel.energy import eur
+from sdaeto_env.kernel.layout import (
+    HALF_ENERGY,
+    HALF_POPULARITY,
+    HALF_TIME_S,
+    ITEM_V1,
+    ITEM_V1_SIZE,
+    ROW_V1,
+    ROW_V1_SIZE,
+    squash,
+)
+from sdaeto_env.kernel.types import OFFLOADING, State, ratio
+from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.records import Array
+from sdaeto_env.world.types import World
+
+_DEMAND, _UNSERVED, _HELD = range(3)  # the rows of `site_scratch`
+
+
+@inlined
+def write_v1_plan_entries(world: World, state: State, out: Array) -> None:
+    """Those that change only with the plan. `out` starts after the v0 observation."""
+    rules, summary, cursor = world.rules[0], world.summary[0], state.cursor[0]
+    last, earlier = _tasks_in(world, cursor.epoch - 1), _tasks_in(world, max(cursor.epoch - 2, -1))
+    last_slot = world.slot_tasks[cursor.epoch, rules.slots_per_epoch - 1]
+    out[ITEM_V1.last_load] = ratio(last, last + rules.expected_tasks_per_s * rules.epoch_s)
+    out[ITEM_V1.last_slot_load] = ratio(
+        last_slot, last_slot + rules.expected_tasks_per_s * rules.slot_s
+    )
+    out[ITEM_V1.load_trend] = ratio(last, last + earlier)
+    out[ITEM_V1.all_used] = min(ratio(cursor.used_mb, summary.total_capacity_mb), 1.0)
+    for server in range(len(state.stores)):
+        store, row = state.stores[server], ITEM_V1_SIZE + server * ROW_V1_SIZE
+        wake_s, wake_j = wake_costs(rules, store)
+        capacity_mb = world.hosts[server].capacity_mb
+        out[row + ROW_V1.slept] = store.slept
+        out[row + ROW_V1.wake_time] = squash(wake_s, HALF_TIME_S)
+        out[row + ROW_V1.wake_energy] = squash(
+            eur(wake_j, summary.full_power_w, rules.epoch_s), HALF_ENERGY
+        )
+        out[row + ROW_V1.capacity] = ratio(capacity_mb, capacity_mb + summary.mean_capacity_mb)
+        near = 1.0
+        if rules.limited_reach:
+            near = min(_within_reach(world, server, world.site_shares[cursor.epoch]), 1.0)
+        out[row + ROW_V1.ues_in_reach] = near
+
+
+@inlined
+def write_v1_entries(world: World, state: State, legal_count: int, out: Array) -> None:
+    """The others. `state.choices` lists the legal actions."""
+    cursor = state.cursor[0]
+    last, earlier = world.recent_requests[cursor.epoch, cursor.service]
+    half_last = HALF_POPULARITY * _tasks_in(world, cursor.epoch - 1)
+    half_earlier = HALF_POPULARITY * _tasks_in(world, max(cursor.epoch - 2, -1))
+    out[ITEM_V1.last_share] = ratio(last, last + half_last)
+    out[ITEM_V1.earlier_share] = ratio(earlier, earlier + half_earlier)
+    if cursor.phase != OFFLOADING:
+        _write_offer(world, state, legal_count, out)
+
+
+@inlined
+def _write_offer(world: World, state: State, legal_count: int, out: Array) -> None:
+    rules, cursor = world.rules[0], state.cursor[0]
+    missing, observed = (
+        state.missing[cursor.service],
+        world.services[cursor.epoch, cursor.service].observed,
+    )
+    rest_mb = float(
+        state.missing[len(state.missing) - 1].needed_so_far_mb - missing.needed_so_far_mb
+    )
+    spare_mb = max(cursor.awake_capacity_mb - cursor.used_mb, 0.0)
+    out[ITEM_V1.rest] = ratio(rest_mb, rest_mb + world.summary[0].mean_capacity_mb)
+    out[ITEM_V1.rest_overflow] = ratio(rest_mb, rest_mb + spare_mb)
+    unserved = observed * (not cursor.lost and state.stock[cursor.microservice].copies == 0)
+    if rules.limited_reach:
+        unserved = _find_unserved(world, state)
+    out[ITEM_V1.unserved] = squash(unserved, HALF_POPULARITY)
+    for index in range(legal_count - 1):  # the last is the cloud
+        server = int(state.choices[index])
+        row, demand = ITEM_V1_SIZE + server * ROW_V1_SIZE, observed
+        if rules.limited_reach:
+            demand = _within_reach(world, server, state.site_scratch[_DEMAND])
+            unserved = _within_reach(world, server, state.site_scratch[_UNSERVED])
+        free_mb = max(world.hosts[server].capacity_mb - state.stores[server].used_mb, 0.0)
+        out[row + ROW_V1.demand_in_reach] = squash(demand, HALF_POPULARITY)
+        out[row + ROW_V1.unserved_in_reach] = squash(unserved, HALF_POPULARITY)
+        out[row + ROW_V1.room] = ratio(free_mb, free_mb + missing.size_mb)
+
+
+@inlined
+def _find_unserved(world: World, state: State) -> float:
+    """The service's demand at the sites that reach all earlier links of its chain but not this."""
+    cursor, sites = state.cursor[0], len(state.stores)
+    service = world.services[cursor.epoch, cursor.service]
+    demand, unserved, held = (
+        state.site_scratch[_DEMAND],
+        state.site_scratch[_UNSERVED],
+        state.site_scratch[_HELD],
+    )
+    local = world.site_popularity[cursor.epoch, cursor.service]
+    for site in range(sites):
+        share = local[site] if len(local) else service.observed
+        demand[site] = unserved[site] = world.site_shares[cursor.epoch, site] * share
+    total = 0.0
+    for link in range(service.first_link, cursor.link + 1):
+        part = world.chain[link]
+        for site in range(sites):
+            held[site] = 0.0
+        for server in range(sites if state.stock[part].copies else 0):
+            for site in range(sites if state.stored[part, server] else 0):
+                held[site] += world.in_reach[server, site]
+        total = 0.0
+        for site in range(sites):
+            unserved[site] *= (held[site] > 0) != (link == cursor.link)
+            total += unserved[site]
+    return total
+
+
+@inlined
+def _within_reach(world: World, server: int, by_site: Array) -> float:
+    total, in_reach = 0.0, world.in_reach[server]
+    for site in range(len(in_reach)):
+        total += by_site[site] * in_reach[site]
+    return total
+
+
+@inlined
+def _tasks_in(world: World, epoch: int) -> float:
+    return float(world.epoch_tasks[epoch + 1])
