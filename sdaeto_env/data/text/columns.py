@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ def mostly(test: Callable[[str], object], cells: Iterable[str]) -> bool:
     return 2 * sum(votes) >= len(votes)
 
 
+@lru_cache(maxsize=1024)  # The search for a header meets the same cells again and again.
 def header_key(name: str) -> str:
     """A header without case, spaces and punctuation: `Size (MB)` and `size_mb` are one."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

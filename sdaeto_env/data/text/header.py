@@ -61,6 +61,8 @@ def find_header(content: bytes, source: TableSource, shapes: Sequence[Fits], nee
             if separator == " " != delimiter and len(widest.names) > 1:
                 break
             for number, text in enumerate(lines, 1):
+                if separator not in text and separator != ",":
+                    continue
                 header = Header(_names(_split(text, separator)), separator, number, ends[number])
                 if fits([header_key(name) for name in header.names]):
                     return header

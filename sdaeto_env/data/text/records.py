@@ -15,6 +15,8 @@ _START = re.compile(rb'\s*(?://.*\s*)*(?:\[\s*[\[{\]]|\{\s*["}])')
 _BLANK = re.compile(r"\s*")
 _WRAPPERS = ("images", "results", "items", "data", "events", "records", "rows")
 _MAX_DEPTH = 4
+# A key or a value that many records share must not multiply the size of the file.
+_MAX_KEY, _MAX_CELL = 200, 2000
 
 
 def is_json(content: bytes) -> bool:
@@ -74,11 +76,14 @@ def list_records(documents: list[Any], label: str) -> list[dict[str, Any]]:
 
 def records_as_csv(records: list[dict[str, Any]], label: str) -> bytes:
     """A line per record, so that it meets the same rules as a table. Nested keys join by dots."""
+    limits.check_limit(len(records), limits.MAX_ROWS, "records", label, "Use a part of the file.")
     rows = [dict(_cells(record, "", _MAX_DEPTH)) for record in records]
     names = list(dict.fromkeys(name for row in rows for name in row))
     fix = "Give records that have the same keys."
     limits.check_limit(len(names), limits.MAX_COLUMNS, "keys", label, fix)
     limits.check_limit(len(names) * len(rows), limits.MAX_CELLS, "cells", label, fix)
+    size = sum(len(cell) for row in rows for cell in row.values())
+    limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes of cells", label, "Use fewer records.")
     text = io.StringIO()
     writer = csv.DictWriter(text, names, lineterminator="\n")
     writer.writeheader()
@@ -89,9 +94,9 @@ def records_as_csv(records: list[dict[str, Any]], label: str) -> bytes:
 def _cells(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, str]]:
     for key, value in record.items():
         if isinstance(value, dict) and depth:
-            yield from _cells(value, f"{prefix}{key}.", depth - 1)
+            yield from _cells(value, f"{prefix}{key}."[-_MAX_KEY:], depth - 1)
         else:
             cell = (
                 "" if value is None else "[...]" if isinstance(value, dict | list) else str(value)
             )
-            yield " ".join((prefix + key).splitlines()), " ".join(cell[:1000].splitlines())
+            yield " ".join((prefix + key).splitlines()), " ".join(cell[:_MAX_CELL].splitlines())
