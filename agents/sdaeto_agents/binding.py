@@ -25,6 +25,7 @@ class Binding:
     normalises: bool = False
     """Whether the env is under SB3's `VecNormalize`."""
     warn: Callable[[str], object] = warnings.warn
+    version: int | None = None
 
     @classmethod
     def to(cls, env: Any, warn: Callable[[str], object] = warnings.warn) -> "Binding":
@@ -33,7 +34,7 @@ class Binding:
             for name in ("observation_space", "action_space")
         )
         normalises = hasattr(env, "normalize_obs") and env.norm_obs
-        return cls(_views(env), observation_space, action_space, normalises, warn)
+        return cls(_views(env), observation_space, action_space, normalises, warn, _version(env))
 
     @property
     def num_actions(self) -> int | None:
@@ -51,12 +52,26 @@ class Binding:
                 "that wrapper only to the policies that were made for it."
             )
 
+    def as_batch(self, observation: Any) -> tuple[Array, bool]:
+        """Observations by env, and whether they were given as one alone."""
+        space = self.observation_space
+        if isinstance(observation, dict) and isinstance(space, spaces.Dict):
+            name = next(iter(space))
+            if np.ndim(observation[name]) == len(space[name].shape or ()):
+                return np.array([observation]), True
+            by_env = zip(*observation.values(), strict=True)
+            return np.array([dict(zip(observation, own, strict=True)) for own in by_env]), False
+        values = np.asarray(observation, np.float32)
+        single = values.ndim <= len(getattr(space, "shape", None) or [0])
+        return values[np.newaxis] if single else values, single
+
     def masks(self, observations: Any) -> Array:
         """What is legal: from the observations, or from the envs if a wrapper has changed them."""
         shape = getattr(observations, "shape", ())
         own = getattr(self.observation_space, "shape", None) or ()
-        if shape and shape[-1:] != own[-1:]:  # from another env, with other servers
-            count = InputLayout().count_actions(shape[-1])
+        if shape and shape[-1:] != own[-1:] and not isinstance(self.observation_space, spaces.Dict):
+            # They come from another env, with other servers.
+            count = InputLayout(0, self.version or 0).count_actions(shape[-1])
         else:
             count = self.num_actions or 0
         if len(own) <= 1 and is_intact(observations, count):
@@ -68,6 +83,13 @@ class Binding:
             )
         masks = np.array([view.legal for view in self.views])
         return masks[0] if len(masks) == 1 and len(shape) <= len(own) else masks
+
+
+def _version(env: Any) -> int | None:
+    env = getattr(env, "unwrapped", env)
+    if hasattr(env, "version"):
+        return env.version
+    return _version(env.envs[0]) if hasattr(env, "envs") else None
 
 
 def _views(env: Any) -> list[View]:

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from sdaeto_env.kernel.layout import ITEM_SIZE, ROW, ROW_SIZE, ROWS_START, observation_size
+from sdaeto_env.kernel.layout import (
+    ENV_VERSIONS,
+    ITEM_SIZE,
+    ITEM_V1_SIZE,
+    ROW,
+    ROW_SIZE,
+    ROW_V1_SIZE,
+    ROWS_START,
+    observation_size,
+)
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
@@ -34,14 +43,24 @@ class InputLayout:
     """The env's observation and then `appended` entries of a wrapper, which count as the item's."""
 
     appended: int = 0
+    version: int = 0
+    """Of the env. v1 follows the v0 vector with more item entries, and then a row per action."""
 
     @classmethod
-    def of_spaces(cls, observation_space: Any, action_space: Any) -> "InputLayout":
-        """The layout that a wrapped env's spaces imply."""
+    def of_spaces(
+        cls, observation_space: Any, action_space: Any, version: int | None = None
+    ) -> "InputLayout":
+        """The layout that a wrapped env's spaces imply.
+
+        The version is the given one, the one that `EdgeVecEnv` notes on its space, or else the
+        newest that fits.
+        """
+        version = getattr(observation_space, "env_version", None) if version is None else version
         if isinstance(action_space, spaces.Discrete) and len(observation_space.shape or ()) == 1:
-            appended = observation_space.shape[0] - cls().size(int(action_space.n))
-            if appended >= 0:
-                return cls(appended)
+            for tried in reversed(ENV_VERSIONS) if version is None else [version]:
+                appended = observation_space.shape[0] - cls(0, tried).size(int(action_space.n))
+                if appended >= 0:
+                    return cls(appended, tried)
         raise InputError(
             "This needs the env's actions and its flat observation, to which a wrapper may append "
             f"entries. It got observations of shape {observation_space.shape} and the actions "
@@ -50,7 +69,7 @@ class InputLayout:
 
     def size(self, num_actions: int) -> int:
         """The length of the observation."""
-        return observation_size(num_actions - 2) + self.appended
+        return _env_size(num_actions, self.version) + self.appended
 
     def count_actions(self, size: int) -> int:
         """The number of actions that goes with an observation of this length."""
@@ -74,10 +93,21 @@ class InputLayout:
 
 
 @cache
+def _env_size(num_actions: int, version: int) -> int:
+    return observation_size(num_actions - 2, version)
+
+
+@cache
 def _tables(layout: InputLayout, num_actions: int) -> IndexTables:
     size = layout.size(num_actions)
+    item = np.arange(ITEM_SIZE)
     rows = ROWS_START + np.arange(num_actions * ROW_SIZE).reshape(num_actions, ROW_SIZE)
-    item = np.r_[:ITEM_SIZE, size - layout.appended : size]
+    if layout.version:
+        start = _env_size(num_actions, 0)
+        item = np.r_[item, start : start + ITEM_V1_SIZE]
+        more = np.arange(num_actions * ROW_V1_SIZE).reshape(num_actions, ROW_V1_SIZE)
+        rows = np.c_[rows, start + ITEM_V1_SIZE + more]
+    item = np.r_[item, size - layout.appended : size]
     context = np.setdiff1d(np.arange(size), rows)
     # Unsigned, so that compiled code need not allow for counting from the end.
     return IndexTables(*(table.astype(np.uint32) for table in (item, rows, context)))

@@ -39,6 +39,8 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
         return policy
     if isinstance(policy, str | os.PathLike):
         return _by_name(os.fspath(policy), trust_pickle)
+    if inspect.ismethod(policy) and policy.__name__ == "predict" and _takes_state(policy):
+        policy = policy.__self__  # as a function it would get the mask for its state
     name = getattr(policy, "__name__", type(policy).__name__)
     if isinstance(policy, type) and issubclass(policy, Baseline):
         return ViewPolicy(name, _instance(policy))
@@ -68,6 +70,10 @@ def _by_name(name: str, trust_pickle: bool) -> Policy:
         return find_policy(load_code(name), trust_pickle=trust_pickle)
     hint = suggestion(name, [*BASELINES, *SHIPPED])
     raise InputError(f"No policy or folder is named {name!r}. {hint}")
+
+
+def _takes_state(predict: Any) -> bool:
+    return "state" in inspect.signature(predict).parameters
 
 
 def _instance(baseline: type[Baseline]) -> Baseline:

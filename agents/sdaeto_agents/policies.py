@@ -26,6 +26,8 @@ class Policy:
     """What it decides from: "observation" (with the mask that is part of it) or "view"."""
     queue_order: str | None = None
     """The queue order that it must run under, if any."""
+    env_version: int | None = None
+    """The version of the observation that it reads, if it says so."""
     _batches = False  # whether it is faster on many envs at once
     _binding = Binding()
     _scenarios: tuple[Scenario, ...] = ()  # each env's, as last checked
@@ -43,13 +45,12 @@ class Policy:
         `action_masks` may rule out more than the env does. A policy that cannot obey says so.
         """
         self._follow_scenarios()
-        observations = np.asarray(observation, np.float32)
-        batch = np.atleast_2d(observations)
+        batch, single = self._binding.as_batch(observation)
         masks = None if action_masks is None else self._checked_masks(action_masks, len(batch))
         actions = self._act_on_batch(batch, masks)
         if masks is not None:
-            self._require_obeyed(actions, masks, observations)
-        return (np.int64(actions[0]) if observations.ndim == 1 else actions), None
+            self._require_obeyed(actions, masks, batch)
+        return (np.int64(actions[0]) if single else actions), None
 
     def _begin_episode(self) -> None:
         """Forget what `_act` remembers of the last episode."""
@@ -64,10 +65,18 @@ class Policy:
 
     def _bind(self, binding: Binding) -> Self:
         """A copy that is ready for these envs. A misfit is refused."""
+        if None not in (self.env_version, binding.version) and not self._reads(binding.version):
+            raise InputError(
+                f"{self.name} reads env version {self.env_version}, and this env is version "
+                f"{binding.version}. Make the env with version={self.env_version}."
+            )
         bound = copy.copy(self)
         bound._binding, bound._scenarios = binding, ()
         bound._follow_scenarios()
         return bound
+
+    def _reads(self, version: int | None) -> bool:
+        return version == self.env_version
 
     def _follow_scenarios(self) -> None:
         """Check the envs' scenarios again if one has been switched."""
@@ -80,19 +89,11 @@ class Policy:
     def _check_scenario(self, scenario: Scenario) -> None:
         """Refuse a scenario that the policy cannot play, and warn of one that it plays amiss."""
 
-    def _bound_to(self, views: list[View]) -> None:
-        """Refuse a misfit that shows from the envs alone, whatever their wrappers are."""
-        for view in views:
-            copied = copy.copy(self)
-            copied._binding = Binding(warn=lambda sentence: None)
-            copied._check_scenario(self._own_scenario(view.scenario))
-
     def _own_scenario(self, scenario: Scenario) -> Scenario:
         """The scenario under the policy's own queue order, if it names one."""
         if self.queue_order is None:
             return scenario
-        dropped = {"priority_model": None} if getattr(scenario, "priority_model", None) else {}
-        return scenario.replace(queue_order=self.queue_order, **dropped)
+        return scenario.replace(queue_order=self.queue_order, priority_model=None)
 
     def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
         """Warnings about its score under this wrapper, which `changed` these parts of the env."""
@@ -104,7 +105,7 @@ class Policy:
             return given
         if not isinstance(self._binding.action_space, spaces.Discrete | None):
             return given  # a wrapper's own kind of action
-        value = np.asarray(given)
+        value = np.asarray(None if isinstance(given, tuple) and len(given) > 1 else given)
         if value.size != 1 or value.dtype.kind not in "iuf" or not float(value.item()).is_integer():
             raise InputError(
                 f"{self.name} must give an action as one whole number, not {given!r}. From "
@@ -162,7 +163,7 @@ class ViewPolicy(Policy):
                 f"{self.name} is defined for queue_order={needed!r}, and this env has "
                 f"{scenario.queue_order!r}. Make the env with queue_order={needed!r}."
             )
-        if needed and getattr(scenario, "priority_model", None):
+        if needed and scenario.priority_model:
             raise InputError(
                 f"{self.name} names its own queue order. Make the env without priority_model."
             )
@@ -210,8 +211,9 @@ class _StallWatch:
         self._decision: tuple[Any, ...] = ()
         self._observation, self._repeats = b"", 0
 
-    def is_elsewhere(self, view: View, observation: Array) -> bool:
-        phase, seen = view.phase, observation.tobytes()
+    def is_elsewhere(self, view: View, observation: Any) -> bool:
+        parts = observation.values() if isinstance(observation, dict) else [observation]
+        phase, seen = view.phase, b"".join(np.asarray(part).tobytes() for part in parts)
         decision = (view.episode, view.epoch, phase, view.service, view.position)
         decision += (view.legal.tobytes(),)  # type: ignore[assignment]
         if decision != self._decision:
@@ -229,12 +231,18 @@ class FunctionPolicy(Policy):
 
     def __init__(self, name: str, function: Callable[[Array, Array], int]) -> None:
         self.name, self._function = name, function
+        self.env_version = getattr(function, "env_version", None)
         try:
-            inspect.signature(function).bind(None, None)
+            first, *_ = inspect.signature(function).bind(None, None).arguments
         except TypeError:
             raise InputError(
                 f"A policy function takes (observation, mask); {name} does not."
             ) from None
+        if first == "view":
+            raise InputError(
+                f"A policy function takes (observation, mask), and {name} takes a view. Call it "
+                "from the dispatch or plan of a Baseline."
+            )
 
     def _act(self, observation: Any, mask: Array | None = None) -> Any:
         mask = self._binding.masks(observation) if mask is None else mask

@@ -44,8 +44,8 @@ def wrap(env: EdgeEnv, wrapper: EnvWrapper | None) -> gym.Env[Any, Any]:
 class WrappedEpisodes:
     """Plays given worlds through a wrapper, and notes what the wrapper does to them."""
 
-    def __init__(self, scenario: Scenario, wrapper: EnvWrapper) -> None:
-        self._inner = _WatchedEnv(scenario)
+    def __init__(self, scenario: Scenario, wrapper: EnvWrapper, version: int) -> None:
+        self._inner = _WatchedEnv(scenario, version)
         self.env = wrap(self._inner, wrapper)
         self.name = function_name(wrapper)
         self.changed: set[str] = set()
@@ -104,8 +104,8 @@ class WrappedEpisodes:
 class _WatchedEnv(EdgeEnv):
     """Remembers what reaches it through the wrapper, and what it gave back."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
+    def __init__(self, scenario: Scenario, version: int) -> None:
+        super().__init__(scenario, version=version)
         self.seed_to_play, self.overruled = 0, False
         self.actions: list[Any] = []
         self.final_metrics: dict[str, float] | None = None
@@ -114,8 +114,9 @@ class _WatchedEnv(EdgeEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        self.overruled = bool(options) or seed not in (None, self.seed_to_play)
-        observation, info = super().reset(seed=self.seed_to_play)
+        self.overruled = "scenario" in (options or {}) or seed not in (None, self.seed_to_play)
+        kept = {name: value for name, value in (options or {}).items() if name != "scenario"}
+        observation, info = super().reset(seed=self.seed_to_play, options=kept)
         self._shown = observation.copy()
         self.actions.clear()
         return observation, info

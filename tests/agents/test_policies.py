@@ -138,6 +138,7 @@ class FirstServerOnly(Baseline):
         return wanted
 
 
+@pytest.mark.filterwarnings("ignore:FirstServerOnly. Its plan")
 def test_users_own_class_and_function():
     def always_cloud(observation, mask):
         return len(mask) - 1
@@ -162,6 +163,7 @@ class WrongShape(Baseline):
         ([], [0], "at least one policy"),
         ([3], [0], "not a policy"),
         (lambda observation: 0, [0], r"takes \(observation, mask\)"),
+        (lambda view, price=0: 0, [0], "takes a view"),
         (WrongShape, [0], r"of shape \(3, 12\)"),
         ("absent.py:mine", [0], "no file absent.py"),
         ("cloud", [], "from 1 to"),

@@ -138,3 +138,9 @@ def test_rows_that_are_no_results_are_refused(rows, tmp_path):
     (tmp_path / "results.json").write_text(json.dumps({"format_version": 1, "results": rows}))
     with pytest.raises(InputError, match=r"is damaged|have no 'policy'"):
         scoreboard(load_results(tmp_path))
+
+
+def test_pairs_from_different_scenarios_are_pointed_out():
+    results = results_of({"a": [1, 2], "b": [3, 4]}).assign(task_count=[5, 6, 5, 9])
+    with pytest.warns(UserWarning, match="mix scenarios"):
+        paired_differences(results, "a")

@@ -23,6 +23,7 @@ from sdaeto_agents.sb3 import (
 from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.playing import SMALL, any_legal, play
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*illegal actions")  # of models without masks
 torch.set_num_threads(1)
 BRIEFLY = {
     PPO: {"n_steps": 32, "n_epochs": 1},
@@ -231,3 +232,10 @@ def test_sb3_gets_the_true_returns_under_centring():
     returns = [metrics["score"] * metrics["task_count"] for metrics in finished]
     assert len(returns) >= 2
     assert [episode["r"] for episode in model.ep_info_buffer] == pytest.approx(returns, abs=1e-4)
+
+
+def test_parts_of_a_model_are_not_taken_for_other_policies():
+    model = MaskablePPO("MlpPolicy", EdgeVecEnv(1, **SMALL), seed=0)
+    assert evaluate([model, model.predict], seeds=[0], **SMALL)["score"].nunique() == 1
+    with pytest.warns(UserWarning, match="Pass the whole model"):
+        evaluate(model.policy, seeds=[0], **SMALL)

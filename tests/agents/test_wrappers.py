@@ -127,6 +127,7 @@ def test_an_agent_notices_entries_that_are_not_the_envs():
         ("cem", BRIEF | {"steps": 60_000, "pairs": 8, "hidden": [8], "threads": 1, "noise": 0.1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No checkpoint scored")
 def test_a_shaped_reward_and_an_appended_entry_are_learned(algo, settings, tmp_path):
     fields = {"control": "offloading", "ue_microservices": 0, "queue_limit_s": 99} | SMALL
     fields["num_epochs"] = 1
@@ -154,6 +155,7 @@ def test_a_shaped_reward_and_an_appended_entry_are_learned(algo, settings, tmp_p
     assert agrees[has_choice].mean() > 0.75  # an agent that is blind to the coin gets 0.5
 
 
+@pytest.mark.filterwarnings("ignore:No checkpoint scored")
 def test_a_reward_wrapper_is_not_needed_to_play(tmp_path):
     settings = PPO | {"steps": 256, "imitation_steps": 400}
     train(tmp_path, settings=settings, wrapper=wrappers.upside_down, imitate="lru", **SMALL)
@@ -196,3 +198,22 @@ def test_wrapped_envs_of_several_sizes_play_as_each_alone():
     for env, scenario in enumerate(scenarios):
         alone = evaluate(policy, scenario, [env], wrapper=wrappers.with_backlog)
         assert scores[env] == alone["score"].item()
+
+
+def in_a_dict(env):
+    space = gym.spaces.Dict({"all": env.observation_space})
+    return gym.wrappers.TransformObservation(env, lambda observation: {"all": observation}, space)
+
+
+@pytest.mark.parametrize("policy", ["lru", first_legal])
+@pytest.mark.parametrize(
+    "wrapper", [in_a_dict, partial(gym.wrappers.FrameStackObservation, stack_size=2)]
+)
+def test_predict_takes_observations_of_other_forms(policy, wrapper):
+    env, expected = wrapper(EdgeEnv(**SMALL)), score(policy)["score"][0]
+    assert play(env, acting(make_policy(policy, env)))[3]["score"] == expected
+    envs = gym.vector.SyncVectorEnv([lambda: wrapper(EdgeEnv(**SMALL))] * 2)
+    bound, (observations, _), over = make_policy(policy, envs), envs.reset(seed=0), [False]
+    while not over[0]:
+        observations, _, _, over, infos = envs.step(bound.predict(observations)[0])
+    assert infos["metrics"]["score"][0] == expected

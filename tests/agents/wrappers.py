@@ -40,6 +40,13 @@ class OwnSeed(gym.Wrapper):
         return self.env.reset(seed=77)
 
 
+class Curriculum(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(
+            seed=seed, options={"scenario": self.unwrapped.scenario.replace(num_ues=2)}
+        )
+
+
 class NoFirstServer(gym.Wrapper):
     def action_masks(self):
         return self.unwrapped.action_masks() & (np.arange(self.action_space.n) > 0)

@@ -48,6 +48,7 @@ def train(
     wrapper: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="A function from env to env.")
     ] = None,
+    env_version: Annotated[int, typer.Option(help="The observation that the agent reads.")] = 0,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from a checkpoint.")] = False,
     overwrite: OverwriteOption = False,
@@ -85,6 +86,7 @@ def train(
                 overwrite=overwrite,
                 progress=show,
                 wrapper=wrap,
+                version=env_version,
             )
         except KeyboardInterrupt:
             say("Interrupted. Run the same command with --resume to go on.")

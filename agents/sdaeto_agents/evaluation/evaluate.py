@@ -32,6 +32,7 @@ def evaluate(
     bound: bool = False,
     progress: Progress | None = None,
     wrapper: EnvWrapper | None = None,
+    version: int = 0,
     **overrides: Any,
 ) -> pd.DataFrame:
     """Score policies: one row per policy and seed.
@@ -44,25 +45,33 @@ def evaluate(
     `wrapper` is a function from env to env, and `{"label": (policy, wrapper)}` gives a policy its
     own. Scores come from the env under it. What casts doubt on a score is raised as a warning, and
     kept in `attrs["warnings"]`.
+
+    Agents and models get the env version that they read. Other policies get `version`, unless
+    they have an attribute `env_version`.
     """
     scenario, seeds = load_scenario(scenario, **overrides), checked_seeds(seeds)
     lineup = labelled(policies, wrapper)
     warn_once(scenario)  # before the wait
-    results = score_lineup(lineup, scenario, seeds, bound, progress)
+    results = score_lineup(lineup, scenario, seeds, bound, progress, version)
     for sentence in results.attrs["warnings"][len(scenario_warnings(scenario)) :]:
         warnings.warn(sentence, stacklevel=2)
     return results
 
 
 def score_lineup(
-    lineup: Lineup, scenario: Scenario, seeds: list[int], bound: bool, progress: Progress | None
+    lineup: Lineup,
+    scenario: Scenario,
+    seeds: list[int],
+    bound: bool,
+    progress: Progress | None,
+    version: int = 0,
 ) -> pd.DataFrame:
     """`evaluate` for a caller that shows the warnings itself."""
     tell = progress or (lambda label: None)
     entrants = {}
     for label, (policy, wrapper) in lineup.items():  # a misfit is refused before any wait
         with _naming(label):
-            entrants[label] = Entrant(policy, scenario, wrapper)
+            entrants[label] = Entrant(policy, scenario, wrapper, version)
     if bound:
         check_size(scenario)
     rows = []
@@ -74,6 +83,8 @@ def score_lineup(
         }
         if any(one.wrapper_name for one in entrants.values()):
             setting["wrapper"] = entrant.wrapper_name or ""
+        if any(one.version for one in entrants.values()):
+            setting["env_version"] = entrant.version
         with _naming(label):
             for seed, metrics in zip(seeds, entrant.play(seeds), strict=True):
                 rows.append({"policy": label, "seed": seed} | metrics | setting)

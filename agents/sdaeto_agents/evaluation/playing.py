@@ -29,15 +29,18 @@ _OF_CHANGE = {
 class Entrant:
     """A policy on its way through an evaluation. A misfit is refused when it is made."""
 
-    def __init__(self, policy: Policy, scenario: Scenario, wrapper: EnvWrapper | None) -> None:
+    def __init__(
+        self, policy: Policy, scenario: Scenario, wrapper: EnvWrapper | None, version: int = 0
+    ) -> None:
         self.policy, self.scenario = policy, policy._own_scenario(scenario)
         self.warnings: dict[str, None] = {}  # as an ordered set
         self._wrapper = wrapper
-        if getattr(scenario, "priority_model", None) and policy.queue_order:
+        self.version = version if policy.env_version is None else policy.env_version
+        if scenario.priority_model and policy.queue_order:
             self._warn("It names its own queue order, so it ran without the priority_model.")
-        wrapped = None if wrapper is None else WrappedEpisodes(self.scenario, wrapper)
+        wrapped = None if wrapper is None else WrappedEpisodes(self.scenario, wrapper, self.version)
         self.wrapper_name = None if wrapped is None else wrapped.name
-        env = EdgeEnv(self.scenario) if wrapped is None else wrapped.env
+        env = EdgeEnv(self.scenario, version=self.version) if wrapped is None else wrapped.env
         bound = self._bound_to(env)
         if wrapped is None and policy._batches:  # a model checks the first observation it gets
             bound._act(env.reset(seed=0)[0])
@@ -70,7 +73,7 @@ class Entrant:
     def _through_wrapper(
         self, wrapper: EnvWrapper, seeds: list[int], changed: set[str]
     ) -> Iterator[Metrics]:
-        episodes = WrappedEpisodes(self.scenario, wrapper)
+        episodes = WrappedEpisodes(self.scenario, wrapper, self.version)
         bound = self._bound_to(episodes.env)
         for seed in seeds:
             yield episodes.play(bound, seed)[0]
@@ -85,7 +88,7 @@ class Entrant:
             )
 
     def _in_turn(self, seeds: list[int]) -> Iterator[Metrics]:
-        env = EdgeEnv(self.scenario)
+        env = EdgeEnv(self.scenario, version=self.version)
         bound = self._bound_to(env)
         act, step = bound._act, env.step
         masks = env.action_masks if bound.reads == "observation" else lambda: None
@@ -103,7 +106,7 @@ class Entrant:
         size = min(max(BATCH_CELLS // (per_epoch * (scenario.num_epochs + 1)), 1), BATCH_SIZE)
         for first in range(0, len(seeds), size):
             batch = seeds[first : first + size]
-            envs = EdgeVectorEnv(len(batch), scenario)
+            envs = EdgeVectorEnv(len(batch), scenario, version=self.version)
             binding = Binding.to(envs, self._warn)
             # The envs share a scenario, so one view tells all that a step has to check.
             bound = self.policy._bind(replace(binding, views=binding.views[:1]))

@@ -1,5 +1,6 @@
 """Means, paired differences and statistics over training seeds, each with a 95% interval."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -36,6 +37,11 @@ def paired_differences(
     results: pd.DataFrame, baseline: str = "sd-aeto", metrics: Sequence[str] = HEADLINE
 ) -> pd.DataFrame:
     """Each other policy minus `baseline`, seed by seed, with Student's intervals."""
+    if "task_count" in results and (by_seed(results, "task_count").nunique(axis=1) > 1).any():
+        warnings.warn(
+            "The policies met different tasks on the same seed, so these results mix scenarios.",
+            stacklevel=2,
+        )
     columns: dict[str, pd.Series] = {}
     for metric in metrics:
         samples = by_seed(results, metric)

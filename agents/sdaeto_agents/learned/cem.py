@@ -10,11 +10,10 @@ from functools import partial
 import numpy as np
 
 from sdaeto_agents.learned.job import Job, training_seed
-from sdaeto_agents.learned.rollout import Rollouts
+from sdaeto_agents.learned.rollout import Rollouts, require_given_worlds
 from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, layer_widths
 from sdaeto_agents.learned.whitening import noise_shapes
-from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
 # Multiples of the `noise` setting: at the end, and at a start without imitation.
@@ -98,11 +97,7 @@ def _duel(
         rivals = [centre.with_weights(centre.weights + sign * noise[pair]) for sign in (1, -1)]
         before = env.steps
         plus, minus = env.play(rivals, seed + pair)
-        if "reset" in env.changed:
-            raise InputError(
-                "The wrapper chooses its own seeds or scenarios, and cem must play each pair of "
-                "candidates in one world. Use another algorithm, such as maskable-ppo."
-            )
+        require_given_worlds(env)
         lead = (plus["mean_reward"] - plus["luck"]) - (minus["mean_reward"] - minus["luck"])
         results[index] = lead, env.steps - before
     return results

@@ -15,6 +15,7 @@ from sdaeto_agents.inputs import InputLayout
 from sdaeto_agents.learned.models import env_attribute, model_scorer, trained_control
 from sdaeto_agents.learned.rollout import WrappedRollouts
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
+from sdaeto_env.kernel.layout import ENV_VERSIONS
 from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.files import atomic_path, write_text
@@ -23,7 +24,6 @@ from sdaeto_env.support.records import Array
 from sdaeto_env.version import __version__
 
 FORMAT_VERSION = 1
-ENV_VERSION = 0  # of the observation that the weights expect
 DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"
 MAX_ARRAY_BYTES = 10**9
 MAX_APPENDED = 10**6
@@ -38,7 +38,7 @@ def write_agent(folder: Path, scorer: Scorer, control: str, details: dict[str, A
     write_arrays(folder / WEIGHTS, {"weights": scorer.weights})
     description = {
         "format_version": FORMAT_VERSION,
-        "env_version": ENV_VERSION,
+        "env_version": scorer.layout.version,
         "sdaeto_version": __version__,
         "hidden": list(scorer.hidden),
         "appended_entries": scorer.layout.appended,
@@ -72,7 +72,7 @@ def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str | Non
         )
     details = {"algo": type(model).__name__, "steps": int(model.num_timesteps)}
     if (wrapper := env_attribute(model, "wrapper")) is not None:
-        trial = WrappedRollouts(env_attribute(model, "scenario"), wrapper)
+        trial = WrappedRollouts(env_attribute(model, "scenario"), wrapper, scorer.layout.version)
         with suppress(InputError):  # a script may well train on episodes that are cut short
             trial.play([scorer], VALIDATION_SEEDS[0])
         details |= {"wrapper": function_name(wrapper)} | wrapper_details(scorer, trial.changed)
@@ -89,7 +89,7 @@ def read_agent(folder: Path, name: str) -> ScorerPolicy:
     appended = description.get("appended_entries", 0)
     if type(appended) is not int or not 0 <= appended <= MAX_APPENDED:
         raise _damaged(folder / DESCRIPTION, "'appended_entries' is wrong")
-    widths, layout = tuple(description["hidden"]), InputLayout(appended)
+    widths, layout = tuple(description["hidden"]), InputLayout(appended, description["env_version"])
     weights = read_arrays(folder / WEIGHTS).get("weights")
     if weights is None or weights.shape != (NUM_PHASES, count_weights(widths, layout)):
         raise _damaged(folder / WEIGHTS, f"its weights do not fit the network in {DESCRIPTION}")
@@ -112,10 +112,10 @@ def read_description(folder: Path) -> dict[str, Any]:
     if not isinstance(description, dict):
         raise _damaged(path, "it is not a JSON object")
     check_version(description.get("format_version"), FORMAT_VERSION, path)
-    if description.get("env_version") != ENV_VERSION:
+    if type(version := description.get("env_version")) is not int or version not in ENV_VERSIONS:
         raise InputError(
-            f"{folder} is for env version {description.get('env_version')}, and this release has "
-            f"v{ENV_VERSION}. Upgrade sdaeto."
+            f"{folder} is for env version {version}, and this release has "
+            f"v0 to v{max(ENV_VERSIONS)}. Upgrade sdaeto."
         )
     return description
 

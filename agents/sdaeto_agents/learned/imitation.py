@@ -12,6 +12,7 @@ from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.lookup import make_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.errors import InputError
 
 BATCH_SIZE = 512
 PASSES = 2
@@ -44,6 +45,11 @@ def imitate(job: Job, teacher: Policy) -> Scorer:
 
 def seat_teacher(job: Job, teacher: Policy, scenario: Scenario) -> tuple[Any, Policy]:
     """An env as the pupil sees it, and the teacher in it."""
+    if teacher.reads == "observation" and teacher.env_version is None and job.version:
+        raise InputError(
+            f"{teacher.name} reads env version 0, and the pupil version {job.version}. If it reads "
+            f"that too, give it the attribute env_version = {job.version}."
+        )
     env = job.make_env(teacher._own_scenario(scenario))
     return env, make_policy(teacher, env)
 

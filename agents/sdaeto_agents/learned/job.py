@@ -30,19 +30,23 @@ class Job:
     settings: Settings
     imitate: str | None
     wrapper: EnvWrapper | None = None
+    version: int = 0
 
     def make_env(self, scenario: Scenario) -> Any:
         """An env as the agent sees it."""
-        return wrap(EdgeEnv(scenario), self.wrapper)
+        return wrap(EdgeEnv(scenario, version=self.version), self.wrapper)
 
     def make_rollouts(self) -> list[Rollouts]:
         """One for each scenario."""
-        return [make_rollouts(scenario, self.wrapper) for scenario in self.scenarios]
+        return [make_rollouts(scenario, self.wrapper, self.version) for scenario in self.scenarios]
 
     @cached_property
     def layout(self) -> InputLayout:
         envs = map(self.make_env, self.scenarios)
-        layouts = {InputLayout.of_spaces(env.observation_space, env.action_space) for env in envs}
+        layouts = {
+            InputLayout.of_spaces(env.observation_space, env.action_space, self.version)
+            for env in envs
+        }
         if len(layouts) > 1:
             raise InputError("The wrapper must append the same number of entries in each scenario.")
         return layouts.pop()
@@ -51,6 +55,7 @@ class Job:
         return {
             "algo": self.algo,
             "seed": self.seed,
+            "env_version": self.version,
             "imitated": self.imitate,
             "wrapper": None if self.wrapper is None else function_name(self.wrapper),
             "settings": self.settings.given(),
@@ -60,7 +65,8 @@ class Job:
     def differences(self, stored: dict[str, Any]) -> Iterator[str]:
         """Name what a stored description says otherwise. What it does not know has its default."""
         now = json.loads(json.dumps(self.described()))
-        for key in ("algo", "seed", "imitated", "wrapper"):
+        stored = {"env_version": 0} | stored
+        for key in ("algo", "seed", "env_version", "imitated", "wrapper"):
             if stored.get(key) != now[key]:
                 yield f"{key} ({stored.get(key)})"
         for name, value in stored["settings"].items():

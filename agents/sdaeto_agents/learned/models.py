@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sdaeto_agents.binding import Binding
-from sdaeto_agents.inputs import CHANGED_OBSERVATION, is_intact
+from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.policies import Policy
 from sdaeto_env.scenario.model import Scenario
@@ -32,7 +32,13 @@ def model_scorer(model: Any) -> Scorer:
     """The network of a model that uses `SharedRowPolicy`."""
     if saw_intact(model) is False:
         raise InputError(f"SharedRowPolicy {CHANGED_OBSERVATION} Then train the model anew.")
-    return model.policy.rows.to_scorer()
+    scorer: Scorer = model.policy.rows.to_scorer()
+    if env_attribute(model, "version") not in (None, scorer.layout.version):
+        raise InputError(
+            "The wrapper appends so many entries that SharedRowPolicy took the env for version "
+            f"{scorer.layout.version}. Train on EdgeVecEnv(..., wrapper=...), which tells it."
+        )
+    return scorer
 
 
 def saw_intact(model: Any) -> bool | None:
@@ -44,7 +50,7 @@ def saw_intact(model: Any) -> bool | None:
 
 def env_attribute(model: Any, name: str) -> Any:
     """An attribute of the first env that the model is attached to, or None."""
-    with suppress(AttributeError):
+    with suppress(AttributeError, OSError, EOFError):  # it has no env, or the workers have ended
         # A worker of SubprocVecEnv dies if it is asked for what it lacks.
         if model.env.has_attr(name):
             return model.env.get_attr(name, 0)[0]
@@ -79,6 +85,7 @@ class ModelPolicy(Policy):
         self._space = getattr(model, "observation_space", None)
         self._batches = self._space is not None
         self._normaliser = normaliser or getattr(model, "get_vec_normalize_env", lambda: None)()
+        self.env_version = _env_version(model)
         self._unchecked = True
         self._begin_episode()
 
@@ -150,6 +157,9 @@ class ModelPolicy(Policy):
                 )
         self._unchecked = False
 
+    def _reads(self, version: int | None) -> bool:
+        return self._space is not None or version == self.env_version  # the spaces decide
+
     def _check_scenario(self, scenario: Scenario) -> None:
         trained, control = trained_control(self._model), scenario.control
         if trained not in (None, "joint", control):
@@ -172,9 +182,24 @@ class ModelPolicy(Policy):
                 "It was trained on observations of another range than this env's. Pass the wrapper "
                 "that it was trained with."
             )
+        if hasattr(self._model, "features_extractor_class") and not hasattr(self._model, "rows"):
+            binding.warn(
+                "It is a model's policy alone, which does not know of any VecNormalize. Pass the "
+                "whole model."
+            )
         bound = super()._bind(binding)
         bound._unchecked = True
         return bound
+
+
+def _env_version(model: Any) -> int | None:
+    """What the model says, or else its env or its spaces."""
+    for said in (getattr(model, "env_version", None), env_attribute(model, "version")):
+        if said is not None:
+            return said
+    with suppress(InputError, AttributeError):
+        return InputLayout.of_spaces(model.observation_space, model.action_space).version
+    return None
 
 
 def _same_range(one: Any, other: Any) -> bool:

@@ -21,8 +21,8 @@ from sdaeto_env.support.records import Array
 class CompiledRollouts:
     """One env in which scorers play. It releases the GIL; give each thread its own."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._simulator = Simulator(scenario, 1)
+    def __init__(self, scenario: Scenario, version: int) -> None:
+        self._simulator = Simulator(scenario, 1, version=version)
         self._observations = self._simulator.new_observations()
         self._allowed = np.ones(scenario.num_servers + 2, bool)
         self.steps = 0
@@ -36,6 +36,8 @@ class CompiledRollouts:
         simulator, results = self._simulator, []
         simulator.load(0, seed)
         for scorer in scorers:
+            if scorer.layout.size(len(self._allowed)) > simulator.shape[1]:
+                raise ValueError("The scorer reads more entries than this env gives.")
             simulator.rewind(0)
             network = (scorer.weights, *scorer.workspace())
             tables = scorer.layout.tables(len(self._allowed))
@@ -54,8 +56,8 @@ class CompiledRollouts:
 class WrappedRollouts:
     """The same through a user's wrapper, and so at Python's speed."""
 
-    def __init__(self, scenario: Scenario, wrapper: EnvWrapper) -> None:
-        self._episodes = WrappedEpisodes(scenario, wrapper)
+    def __init__(self, scenario: Scenario, wrapper: EnvWrapper, version: int) -> None:
+        self._episodes = WrappedEpisodes(scenario, wrapper, version)
         self._binding = Binding.to(self._episodes.env)
         self.changed = self._episodes.changed
 
@@ -82,8 +84,19 @@ class WrappedRollouts:
 Rollouts = CompiledRollouts | WrappedRollouts
 
 
-def make_rollouts(scenario: Scenario, wrapper: EnvWrapper | None) -> Rollouts:
-    return CompiledRollouts(scenario) if wrapper is None else WrappedRollouts(scenario, wrapper)
+def make_rollouts(scenario: Scenario, wrapper: EnvWrapper | None, version: int) -> Rollouts:
+    if wrapper is None:
+        return CompiledRollouts(scenario, version)
+    return WrappedRollouts(scenario, wrapper, version)
+
+
+def require_given_worlds(rollouts: Rollouts) -> None:
+    """Refuse a curriculum, which rollouts do not follow."""
+    if "reset" in rollouts.changed:
+        raise InputError(
+            "The wrapper chooses its own seeds or scenarios, and cem must play each pair of "
+            "candidates in one world. Use another algorithm, such as maskable-ppo."
+        )
 
 
 def validate(scorer: Scorer, envs: Sequence[Rollouts], seeds: Sequence[int]) -> dict[str, float]:

@@ -22,7 +22,7 @@ from sdaeto_agents.learned.folder import (
     write_arrays,
 )
 from sdaeto_agents.learned.job import Job
-from sdaeto_agents.learned.rollout import validate
+from sdaeto_agents.learned.rollout import require_given_worlds, validate
 from sdaeto_agents.learned.scorer import Scorer, count_weights
 from sdaeto_env.episode.inspection import scenario_warnings
 from sdaeto_env.scenario.stored import check_version
@@ -60,6 +60,8 @@ class TrainingRun:
         if self.job.wrapper is not None:  # a trial, so that a faulty one costs no earlier agent
             trial = Scorer.random(self.job.settings.hidden, self.job.generator(5), self.job.layout)
             validate(trial, self._envs, VALIDATION_SEEDS[:1])
+            for env in self._envs if self.job.algo == "cem" else []:
+                require_given_worlds(env)
         # The curve is first, since a spreadsheet may hold it and so stop the rest from going.
         ours = (PROGRESS, DESCRIPTION, WEIGHTS, CHECKPOINT, TENSORBOARD)
         present = [self.folder / name for name in ours if (self.folder / name).exists()]

@@ -40,7 +40,10 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
     torch.set_num_threads(settings.threads)
     generator = job.generator(3, steps_done)
     envs = EdgeVecEnv(
-        max(settings.num_envs, len(job.scenarios)), job.scenarios, wrapper=job.wrapper
+        max(settings.num_envs, len(job.scenarios)),
+        job.scenarios,
+        wrapper=job.wrapper,
+        version=job.version,
     )
     taken = inspect.signature(algorithm).parameters
     options = {name: value for name, value in settings.given().items() if name in taken}

@@ -75,6 +75,16 @@ class ScorerPolicy(Policy):
 
     _batches = True
 
+    def __post_init__(self) -> None:
+        self.env_version = self.scorer.layout.version
+
+    def _reads(self, version: int | None) -> bool:
+        # A later version starts with the entries of an earlier one, but moves appended entries.
+        layout = self.scorer.layout
+        return version == layout.version or (
+            not layout.appended and layout.version < (version or 0)
+        )
+
     def _act(self, observation: Any, mask: Array | None = None) -> int:
         batch = np.asarray(observation, np.float32)[np.newaxis]
         return self._act_on_batch(batch, None if mask is None else mask[np.newaxis]).item(0)
@@ -110,10 +120,11 @@ class ScorerPolicy(Policy):
             )
 
     def _bind(self, binding: Binding) -> Self:
+        bound = super()._bind(binding)
         binding.require_own_actions(self.name)
         if binding.observation_space is not None:
             self._check_space(binding.observation_space.shape or (), binding.num_actions or 0)
-        return super()._bind(binding)
+        return bound
 
     def _check_space(self, shape: tuple[int, ...], num_actions: int) -> None:
         layout = self.scorer.layout

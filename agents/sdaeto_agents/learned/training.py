@@ -31,6 +31,7 @@ def train(
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
     wrapper: EnvWrapper | None = None,
+    version: int = 0,
     **overrides: Any,
 ) -> Path:
     """Train on one scenario or a list, and return the folder, which `make_policy` takes.
@@ -40,7 +41,7 @@ def train(
     row of the learning curve. Further keywords override the scenarios' fields.
 
     `wrapper` is a function from env to env. The agent learns from its observations and rewards,
-    and is validated by the score of the env under it.
+    and is validated by the score of the env under it. `version` is that of the env.
     """
     scenarios = load_scenarios(scenario, **overrides)
     if len({one.control for one in scenarios}) != 1:
@@ -55,7 +56,7 @@ def train(
             "pip install '.[train]' in a clone. Plain --algo cem works without."
         )
     imitated = None if teacher is None else teacher.name
-    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, imitated, wrapper)
+    job = Job(algo, whole_number("seed", seed, 0), scenarios, tuned, imitated, wrapper, version)
     if teacher is not None:
         from sdaeto_agents.learned import imitation  # needs torch
 

@@ -1,5 +1,6 @@
 """The native batch as a Stable-Baselines3 `VecEnv`."""
 
+import copy
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -34,21 +35,22 @@ class EdgeVecEnv(VecEnv):
         *,
         num_threads: int = 1,
         wrapper: EnvWrapper | None = None,
+        version: int = 0,
         **overrides: Any,
     ) -> None:
         listed = load_scenarios(scenario, **overrides)
         if not 0 < len(listed) <= whole_number("num_envs", num_envs):
             raise InputError(f"{num_envs} envs cannot cover {len(listed)} scenarios. Add envs.")
-        self.wrapper = wrapper
+        self.wrapper, self.version = wrapper, version
         self._parts: list[tuple[NativeEnvs | WrappedEnvs, slice]] = []
         for index, one in enumerate(listed):
             span = slice(num_envs * index // len(listed), num_envs * (index + 1) // len(listed))
             count = span.stop - span.start
             if wrapper is None:
-                self._parts.append((NativeEnvs(count, one, num_threads), span))
+                self._parts.append((NativeEnvs(count, one, num_threads, version), span))
             else:
-                self._parts.append((WrappedEnvs(count, one, wrapper), span))
-        layouts = {InputLayout.of_spaces(*part.spaces) for part, _ in self._parts}
+                self._parts.append((WrappedEnvs(count, one, wrapper, version), span))
+        layouts = {InputLayout.of_spaces(*part.spaces, version) for part, _ in self._parts}
         if len(layouts) > 1:
             raise InputError("The wrapper must append the same number of entries in each scenario.")
         widest = max((part.spaces for part, _ in self._parts), key=lambda both: both[1].n)
@@ -56,7 +58,10 @@ class EdgeVecEnv(VecEnv):
         self._paddings = [Padding(layout, part.spaces[1], widest[1]) for part, _ in self._parts]
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         self._started = time.time()
-        super().__init__(num_envs, *widest)
+        # A policy gets nothing but the spaces, and appended entries hide the version from it.
+        space = copy.copy(widest[0])
+        space.env_version = version
+        super().__init__(num_envs, space, widest[1])
 
     @property
     def views(self) -> list[View]:

@@ -26,9 +26,13 @@ Step = tuple[Array, Array, Array, Infos]
 class NativeEnvs:
     """The envs of one scenario, stepped in one compiled call."""
 
-    def __init__(self, count: int, scenario: Scenario, num_threads: int) -> None:
+    def __init__(self, count: int, scenario: Scenario, num_threads: int, version: int) -> None:
         self.envs = EdgeVectorEnv(
-            count, scenario, autoreset_mode=AutoresetMode.SAME_STEP, num_threads=num_threads
+            count,
+            scenario,
+            autoreset_mode=AutoresetMode.SAME_STEP,
+            num_threads=num_threads,
+            version=version,
         )
         self.spaces: tuple[Any, Any]
         self.spaces = self.envs.single_observation_space, self.envs.single_action_space
@@ -71,8 +75,10 @@ class NativeEnvs:
 class WrappedEnvs:
     """The envs of one scenario, each under the user's wrapper."""
 
-    def __init__(self, count: int, scenario: Scenario, wrapper: EnvWrapper) -> None:
-        self.envs = DummyVecEnv([partial(wrap, EdgeEnv(scenario), wrapper) for _ in range(count)])
+    def __init__(self, count: int, scenario: Scenario, wrapper: EnvWrapper, version: int) -> None:
+        self.envs = DummyVecEnv(
+            [partial(wrap, EdgeEnv(scenario, version=version), wrapper) for _ in range(count)]
+        )
         self.spaces: tuple[Any, Any] = self.envs.observation_space, self.envs.action_space
         self._inner: list[Any] = [env.unwrapped for env in self.envs.envs]
         self._masks = [env.get_wrapper_attr("action_masks") for env in self.envs.envs]

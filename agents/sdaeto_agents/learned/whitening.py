@@ -38,7 +38,7 @@ def noise_shapes(scorer: Scorer, job: Job, seed: int) -> Array:
 def _inputs_met(scorer: Scorer, job: Job, scenario: Scenario, seed: int) -> Array:
     envs: Any
     if job.wrapper is None:
-        envs = EdgeVectorEnv(NUM_ENVS, scenario)
+        envs = EdgeVectorEnv(NUM_ENVS, scenario, version=job.version)
     else:
         envs = SyncVectorEnv([partial(job.make_env, scenario)] * NUM_ENVS)
     policy = ScorerPolicy("The agent", scorer)
