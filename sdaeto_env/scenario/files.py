@@ -1,6 +1,5 @@
 """A scenario's files: what they hold, and the counts that they bring."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -92,9 +91,6 @@ def check_files(scenario: Parameters, inputs: "Inputs") -> None:
         raise InputError(
             f"trace.start is {start}, but the trace has {intervals} intervals. Lower it."
         )
-    cuts = [text for report in inputs.reports for text in report.sentences() if "are kept" in text]
-    for message in cuts + _wrap_warnings(scenario, inputs):
-        warnings.warn(message, stacklevel=2)
 
 
 def file_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:
