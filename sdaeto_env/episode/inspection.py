@@ -36,11 +36,11 @@ _shown: set[str] = set()
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """What was guessed or left out of the files, and what would make scores mean little.
 
-    It runs none of the user's functions, so it cannot judge the load that a `workload` brings.
+    It runs none of the user's functions, so it cannot judge a world that they shape.
     """
     inputs = scenario_inputs(scenario)
     found = file_warnings(scenario, inputs) if inputs else []
-    if scenario.workload is None and (inputs or not _is_plainly_roomy(scenario)):
+    if not _is_shaped_by_functions(scenario) and (inputs or not _is_plainly_roomy(scenario)):
         found += _sampled_warnings(scenario, inputs)
     return found
 
@@ -75,7 +75,7 @@ def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
     sections["popularity"] = _skew(world.services[0]["popularity"])
     sections |= {"storage": _storage(scenario, world), "load": _load(scenario, world)}
     found = scenario_warnings(scenario)
-    if scenario.workload is not None:
+    if _is_shaped_by_functions(scenario):
         found += _strain_warnings(scenario, world)
     files = [asdict(report) for report in inputs.reports] if inputs else []
     return sections | {"files": files, "warnings": found}
@@ -85,6 +85,10 @@ def _draw(scenario: Scenario, seed: int) -> World:
     simulator = Simulator(scenario, 1)
     simulator.load(0, seed)
     return simulator.worlds[0]
+
+
+def _is_shaped_by_functions(scenario: Scenario) -> bool:
+    return any(getattr(scenario, name) for name in FUNCTION_FIELDS if name != "priority_model")
 
 
 def _is_plainly_roomy(scenario: Scenario) -> bool:
@@ -100,6 +104,7 @@ def _is_plainly_roomy(scenario: Scenario) -> bool:
         max(size_mb * servers, size_mb * length) <= room_mb * servers
         and needed_ghz <= servers * bounds(scenario.server_speed_ghz)[0]
         and ue_subtasks_per_s * scenario.cloud_delay_s < 1
+        and (not scenario.shared_bandwidth or scenario.num_ues <= 20 * servers)
         and all(getattr(scenario, f) == Scenario.model_fields[f].default for f in _UPLOAD_FIELDS)
     )
 
@@ -162,6 +167,7 @@ def _load(scenario: Scenario, world: World) -> Facts:
         "offered_ghz": gcycles / duration_s,
         "all_servers_ghz": world.summary["total_speed_ghz"].item(),
         "longest_upload_s": float(uploads_s.max(initial=0)),
+        "uploads_over_a_slot": int((uploads_s > scenario.slot_s).sum()),
     }
 
 
@@ -188,7 +194,9 @@ def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
             "latency keeps growing unless they stay at the edge. Raise slot_s, or lower "
             "task_arrival_rate or cloud_delay_s."
         )
-    if load["longest_upload_s"] > scenario.slot_s:
+    # A rare deep fade passes, but a weak signal stays.
+    excused = 0.01 * world.first_task[-2] if scenario.fading else 0
+    if load["uploads_over_a_slot"] > excused:
         found.append(
             "An upload outlasts a slot, so some UEs fall ever further behind. Their signal is too "
             "weak: add sites, choose a smaller area, or lower input_kb."

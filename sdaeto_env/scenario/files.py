@@ -117,7 +117,10 @@ def file_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:
 
 def _place_matters(scenario: Parameters, field: str) -> bool:
     """Whether the positions in `sites` or `users` can change a score."""
-    if scenario.radio == "path_loss" or scenario.backhaul or scenario.topology:
+    is_linked = scenario.backhaul or scenario.topology or scenario.reach_hops is not None
+    by_site = scenario.local_demand or scenario.shared_bandwidth
+    functions = scenario.channel_model or scenario.server_model or scenario.mobility_model
+    if scenario.radio == "path_loss" or is_linked or by_site or functions:
         return True
     has_peers = scenario.ue_microservices * scenario.ue_acceptance * scenario.d2d_range_m > 0
     return field == "users" and has_peers
