@@ -6,8 +6,7 @@ import numpy as np
 
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.evaluation.statistics import HEADLINE
-from sdaeto_agents.inputs import IndexTables
-from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy, choose
+from sdaeto_agents.learned.scorer import UNRATED, Scorer, ScorerPolicy, choose
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.simulator import Simulator
@@ -40,9 +39,9 @@ class CompiledRollouts:
                 raise ValueError("The scorer reads more entries than this env gives.")
             simulator.rewind(0)
             network = (scorer.weights, *scorer.workspace())
-            tables = scorer.layout.tables(len(self._allowed))
+            item, rows, _ = scorer.layout.tables(len(self._allowed))
             self.steps += _play(
-                simulator.batch, *network, tables, self._observations, self._allowed
+                simulator.batch, *network, item, rows, self._observations, self._allowed
             )
             world, state = simulator.worlds[0], simulator.states[0]
             metrics = episode_metrics(simulator.scenario, world, state)
@@ -111,12 +110,14 @@ def _play(
     weights: Array,
     widths: Array,
     scratch: Array,
-    tables: IndexTables,
+    item: Array,
+    rows: Array,
     observations: Array,
     allowed: Array,
 ) -> int:
     steps = 0
     while not step_envs(batch, 0, 1, observations):
-        batch.actions[0] = choose(weights, widths, scratch, tables, observations[0], allowed)
+        action = choose(weights, widths, scratch, item, rows, observations[0], allowed)
+        batch.actions[0] = len(rows) - 1 if action == UNRATED else action
         steps += 1
     return steps

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from sdaeto_agents.binding import Binding
-from sdaeto_agents.inputs import CHANGED_OBSERVATION, IndexTables, InputLayout, is_intact
+from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
 from sdaeto_agents.policies import Policy
 from sdaeto_env.kernel.layout import ITEM, ROW
 from sdaeto_env.scenario.model import Scenario
@@ -23,6 +23,7 @@ from sdaeto_env.support.records import Array
 NUM_PHASES = 2
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.
 INPUT_CENTRE, INPUT_GAIN = 0.3, 3.0
+UNRATED = -1
 PLAIN = InputLayout()
 
 
@@ -100,11 +101,13 @@ class ScorerPolicy(Policy):
         if masks.shape[1] != count:
             raise InputError(f"action_masks must cover {count} actions, not {masks.shape[1]}.")
         actions = np.empty(len(observations), np.int64)
-        rows, masks = np.ascontiguousarray(observations), np.ascontiguousarray(masks)
+        batch, masks = np.ascontiguousarray(observations), np.ascontiguousarray(masks)
         network = (self.scorer.weights, *self.scorer.workspace())
-        if not _choose_all(*network, layout.tables(count), rows, masks, actions):
+        item, rows, _ = layout.tables(count)  # numba is slow to type a named tuple
+        if not _choose_all(*network, item, rows, batch, masks, actions):
             raise InputError(
-                f"{self.name} got an observation that holds NaN or infinity. Mend the wrapper."
+                f"{self.name} met NaN or infinity in an observation or in its weights. Mend the "
+                "wrapper, or train with a lower learning_rate."
             )
         return actions
 
@@ -156,18 +159,18 @@ def _choose_all(
     weights: Array,
     widths: Array,
     scratch: Array,
-    tables: IndexTables,
+    item: Array,
+    rows: Array,
     batch: Array,
     masks: Array,
     out: Array,
 ) -> bool:
-    """False if an observation is not finite, which would leave the cloud as the choice."""
-    finite = True
+    """False if an input is not finite, which would make the choice arbitrary."""
     for env in range(len(batch)):
-        out[env] = choose(weights, widths, scratch, tables, batch[env], masks[env])
-        for entry in range(batch.shape[1]):
-            finite &= abs(batch[env, entry]) < np.float32(np.inf)
-    return finite
+        out[env] = choose(weights, widths, scratch, item, rows, batch[env], masks[env])
+        if out[env] == UNRATED:
+            return False
+    return True
 
 
 @inlined
@@ -175,13 +178,13 @@ def choose(
     weights: Array,
     widths: Array,
     scratch: Array,
-    tables: IndexTables,
+    item: Array,
+    rows: Array,
     observation: Array,
     allowed: Array,
 ) -> int:
-    """The action with the highest rating among those that are legal and allowed."""
+    """The action with the highest rating among those that are legal and allowed, or UNRATED."""
     own = weights[int(observation[ITEM.offloading] > 0)]
-    item, rows = tables.item, tables.rows
     width, cloud = widths[1], len(rows) - 1
     # The item's part of the first layer is the same for every row.
     shared, first = scratch[0, :width], scratch[1, :width]
@@ -197,6 +200,8 @@ def choose(
                 value = _centred(observation[row[entry]])
                 _add_scaled(value, own[(len(item) + entry) * width :], first)
             rating = _later_layers(own[(widths[0] + 1) * width :], widths, scratch)
+            if not abs(first[0]) < np.inf:  # every input has gone into it
+                return UNRATED
             if rating > best_rating:
                 best, best_rating = action, rating
     return best
