@@ -99,6 +99,7 @@ def test_the_command_line_names_a_file_from_either_folder(tmp_path, code, monkey
         ('wrapper = "code/mine.py"', "Write it as file.py:name"),
         ('wrapper = "code/mine.py:np"', "Name a function"),
         ('wrapper = "code/mine.py:everyone"', "code/mine.py:everyone"),
+        ("vary.score_weights.peer_shar = [1]", "peer_share"),
     ],
 )
 def test_a_bad_name_is_refused_before_any_work(sweep, tmp_path, line, message):
@@ -113,6 +114,15 @@ def test_an_entrys_own_wrapper_wins_over_the_common_one(sweep, tmp_path):
     shares = load_results(tmp_path / "out").groupby("policy")["cloud_share"].mean()
     assert shares["common"] == 1 > shares["own"]
     assert finish(tmp_path, 'wrapper = "code/mine.py:to_cloud"\n' + text) == []
+
+
+def test_score_weights_are_set_and_varied_by_dotted_keys(sweep, tmp_path):
+    text = CLOUD + "set.deadline_s = 0.001\nset.score_weights.peer_share = 1\n"
+    text += "vary.score_weights.deadline_miss_rate = [0, -2]"
+    finish(tmp_path, text)
+    assert sweep(text)[0] == 0
+    scores = load_results(tmp_path / "out").groupby("score_weights.deadline_miss_rate")["score"]
+    assert scores.mean()[-2] == pytest.approx(scores.mean()[0] - 2)  # the cloud misses them all
 
 
 def test_warnings_are_kept_reported_and_printed_once(sweep, tmp_path, code):
