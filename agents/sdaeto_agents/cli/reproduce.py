@@ -37,7 +37,7 @@ def reproduce(
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Remake the paper's nine result plots, and judge its claims.
+    """Remake the paper's result plots, and judge its claims.
 
     Writes each plot as PNG, PDF and CSV, all measurements as by_seed.csv, and verdicts.md.
 
@@ -59,8 +59,9 @@ def reproduce(
     if page is not None:
         report.update_page(page, results, out)
     for found in report.findings(results).values():
-        for finding in found:
-            print(f"{finding.verdict:<21} {finding.claim}")
+        for claim, readings, _ in found:
+            for name, (_, verdict) in readings.items():
+                print(f"{verdict:<28} {claim}{f' ({name.lower()})' if name else ''}")
     if len(chosen) < ENOUGH_SEEDS:
         say(report.FEW_SEEDS)
     say(f"Wrote the plots, their tables and verdicts.md to {out}.")

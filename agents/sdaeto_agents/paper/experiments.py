@@ -1,8 +1,8 @@
-"""What is run: the paper's nine result plots, and the further runs that the verdicts need."""
+"""What is run: the paper's result plots, and the further runs that the verdicts need."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-Changes = tuple[tuple[str, float | None], ...]
+Changes = tuple[tuple[str, float | str | None], ...]
 
 
 class Experiment(NamedTuple):
@@ -10,8 +10,8 @@ class Experiment(NamedTuple):
 
     policy: str
     changes: Changes = ()
-    plans_only: bool = False
-    """Whether to record the policy's deployments instead of playing its episodes."""
+    records: Literal["metrics", "slots", "plans"] = "metrics"
+    """The episodes' metrics; those and the delay by slot; or the deployments alone."""
 
 
 class Axis(NamedTuple):
@@ -43,7 +43,7 @@ class Plot(NamedTuple):
     curves: tuple[Curve, ...]
 
 
-def changed(run: Experiment, **changes: float | None) -> Experiment:
+def changed(run: Experiment, **changes: float | str | None) -> Experiment:
     """A run with further fields changed."""
     return run._replace(changes=tuple(sorted((dict(run.changes) | changes).items())))
 
@@ -66,19 +66,33 @@ REQUIRED_RATES = (0.2, 0.4, 0.6, 0.8, 0.9)
 PEAK_SERVICE_ARRIVALS = 0.8  # the paper's "peak period" is any rate above 0.6
 CRITICAL_WINDOW = 70  # the one from which the paper reads its critical UE count
 CRITICAL_RATES = (0.3, 0.6, 0.9)
+# Where the paper can be read in two ways: whose popularity orders the queue, and what counts as
+# the storage before de-redundancy.
+QUEUE_ORDERS = {"priority": "service order", "microservice": "microservice order"}
+DEGREES = {"de_redundancy_eq15": "All sharing", "de_redundancy": "The tree alone"}
 
 
 def policy_curve(policy: str, axis: Axis) -> Curve:
     return Curve(policy, Experiment(policy), axis)
 
 
-def window_curve(size: int | None, **changes: float) -> Curve:
-    label = "floating" if size is None else f"window {size}"
-    return Curve(label, changed(Experiment(SD_AETO), window_size=size, **changes), UES)
+def order_curve(order: str, axis: Axis) -> Curve:
+    run = changed(Experiment(SD_AETO), queue_order=order)
+    return Curve(f"{SD_AETO}, {QUEUE_ORDERS[order]}", run, axis)
+
+
+def window_curve(size: int | None, order: str) -> Curve:
+    run = changed(Experiment(SD_AETO, records="slots"), window_size=size, queue_order=order)
+    return Curve("floating" if size is None else f"window {size}", run, UES)
+
+
+def critical_curve(rate: float, order: str) -> Curve:
+    run = changed(window_curve(CRITICAL_WINDOW, order).run, task_arrival_rate=rate)
+    return Curve(f"B_u {rate}", run, UES._replace(values=tuple(range(5, 101, 5))))
 
 
 def redundancy_curve(required_rate: float, axis: Axis) -> Curve:
-    run = changed(Experiment(SD_AETO, plans_only=True), required_hit_rate=required_rate)
+    run = changed(Experiment(SD_AETO, records="plans"), required_hit_rate=required_rate)
     if axis is SERVERS:  # without a server nothing is stored, and there is no degree
         run = changed(run, service_arrival_rate=PEAK_SERVICE_ARRIVALS)
         axis = axis._replace(values=axis.values[1:])
@@ -89,19 +103,27 @@ def _policies(axis: Axis) -> tuple[Curve, ...]:
     return tuple(policy_curve(policy, axis) for policy in VARIANTS + STAND_INS)
 
 
+def _latency_plot(name: str, axis: Axis) -> Plot:
+    curves = (*_policies(axis), order_curve("microservice", axis))
+    return Plot(
+        "Latency", name, "Latency (SD-AETO in service order unless named)", ("makespan_s",), curves
+    )
+
+
+def _window_plot(name: str, order: str) -> Plot:
+    title = f"Delay under fixed and floating windows, {QUEUE_ORDERS[order]}"
+    curves = tuple(window_curve(size, order) for size in (*WINDOWS, None))
+    return Plot("Latency", name, title, ("slot_delay_s", "window_delay_s", "latency_s"), curves)
+
+
 def _required_rates(axis: Axis) -> tuple[Curve, ...]:
     return tuple(redundancy_curve(rate, axis) for rate in REQUIRED_RATES)
 
 
 _RATES = ("offloading_rate", "server_rate", "hit_rate")
 PLOTS = (
-    Plot(
-        "Latency",
-        "delay_by_ues",
-        "Delay under fixed and floating windows",
-        ("window_delay_s", "latency_s"),
-        tuple(window_curve(size) for size in (*WINDOWS, None)),
-    ),
+    _window_plot("delay_by_ues", "priority"),
+    _window_plot("delay_by_ues_microservice_order", "microservice"),
     Plot(
         "Offloading rate",
         "offloading_by_service_arrivals",
@@ -114,14 +136,14 @@ PLOTS = (
         "Storage",
         "de_redundancy_by_service_arrivals",
         "De-redundancy degree",
-        ("de_redundancy",),
+        tuple(DEGREES),
         _required_rates(SERVICE_ARRIVALS),
     ),
     Plot(
         "Storage",
         "de_redundancy_by_servers",
         f"De-redundancy degree at $B_s$ = {PEAK_SERVICE_ARRIVALS}",
-        ("de_redundancy",),
+        tuple(DEGREES),
         _required_rates(SERVERS),
     ),
     Plot(
@@ -132,20 +154,12 @@ PLOTS = (
         _policies(SERVICE_ARRIVALS),
     ),
     Plot("Energy", "eur_by_ues", "Energy utilisation ratio", ("eur",), _policies(UES)),
-    Plot(
-        "Latency", "latency_by_task_arrivals", "Latency", ("makespan_s",), _policies(TASK_ARRIVALS)
-    ),
-    Plot("Latency", "latency_by_ues", "Latency", ("makespan_s",), _policies(UES)),
+    _latency_plot("latency_by_task_arrivals", TASK_ARRIVALS),
+    _latency_plot("latency_by_ues", UES),
 )
 
-CRITICAL_CURVES = {
-    rate: window_curve(CRITICAL_WINDOW, task_arrival_rate=rate)._replace(
-        axis=UES._replace(values=tuple(range(5, 101, 5)))
-    )
-    for rate in CRITICAL_RATES
-}
 STORAGE_RUNS = {
-    policy: Experiment(policy, plans_only=True) for policy in (*VARIANTS, "min-storage")
+    policy: Experiment(policy, records="plans") for policy in (*VARIANTS, "min-storage")
 }
 FULL_QUOTA_RUN = changed(
     Experiment(SD_AETO), num_servers=max(SERVERS.values), required_hit_rate=1.0
@@ -154,6 +168,8 @@ FULL_QUOTA_RUN = changed(
 
 def all_runs() -> list[Experiment]:
     """Every run, once."""
-    curves = [*(curve for plot in PLOTS for curve in plot.curves), *CRITICAL_CURVES.values()]
+    curves = [curve for plot in PLOTS for curve in plot.curves]
+    curves += [critical_curve(rate, order) for rate in CRITICAL_RATES for order in QUEUE_ORDERS]
+    curves += [order_curve("priority", axis) for axis in (TASK_ARRIVALS, UES)]
     along_curves = [run for curve in curves for run in curve.points().values()]
     return list(dict.fromkeys([*STORAGE_RUNS.values(), FULL_QUOTA_RUN, *along_curves]))

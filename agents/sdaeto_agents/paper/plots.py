@@ -5,15 +5,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from sdaeto_agents.paper.experiments import STAND_INS, Plot
-from sdaeto_env.pictures.style import SERIES, policy_colour, policy_marker, styled_axes
+from sdaeto_env.pictures.style import INK, SERIES, policy_colour, policy_marker, styled_axes
 
 _AXIS_LABELS = {
+    "slot_delay_s": "Slot: start to last finish (s)",
     "window_delay_s": "Window: first arrival to last finish (s)",
     "latency_s": "Task: arrival to finish (s)",
     "offloading_rate": "Tasks kept off the cloud",
     "server_rate": "Tasks run wholly on servers",
     "hit_rate": "Hit rate of the deployment",
-    "de_redundancy": "Storage after / storage before",
+    "de_redundancy_eq15": "Share left, all sharing",
+    "de_redundancy": "Share left, the tree alone",
     "eur": "EUR",
     "makespan_s": "Release to last finish (s)",
 }
@@ -32,6 +34,8 @@ def draw(plot: Plot, summary: pd.DataFrame) -> Figure:
             colour, marker = SERIES[index], _MARKERS[index]
             if curve.label == curve.run.policy:
                 colour, marker = policy_colour(curve.label), policy_marker(curve.label)
+            elif curve.label.startswith(curve.run.policy):  # a variant, beside policies' colours
+                colour = INK
             x = rows[axis.field]
             (line,) = ax.plot(x, rows["mean"], color=colour, marker=marker, markersize=4)
             line.set_label(curve.label)
@@ -50,7 +54,7 @@ def draw(plot: Plot, summary: pd.DataFrame) -> Figure:
     figure.legend(
         *axes[0].get_legend_handles_labels(),
         loc="outside lower center",
-        ncols=len(plot.curves) if panels > 1 else -(-len(plot.curves) // 2),
+        ncols=len(plot.curves) if panels > 2 else -(-len(plot.curves) // 2),
         frameon=False,
         fontsize=9,
     )

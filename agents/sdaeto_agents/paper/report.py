@@ -5,15 +5,12 @@ from pathlib import Path
 
 from PIL import Image
 
-from sdaeto_agents.paper.deployment_claims import (
-    energy_findings,
-    offloading_findings,
-    storage_findings,
-)
+from sdaeto_agents.paper.deployment_claims import energy_findings, offloading_findings
 from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, PLOTS
 from sdaeto_agents.paper.latency_claims import latency_findings
 from sdaeto_agents.paper.plots import draw
 from sdaeto_agents.paper.results import Measurements
+from sdaeto_agents.paper.storage_claims import storage_findings
 from sdaeto_agents.paper.verdicts import NEAR, Finding
 from sdaeto_env.data.text import read_text
 from sdaeto_env.scenario.model import Scenario
@@ -91,7 +88,7 @@ def _markdown(results: Measurements, images: str, heading: str) -> str:
     lines = [
         f"Means over {len(seeds)} seeds, {min(seeds)} to {max(seeds)}, on {scenario}.",
         f'"Near" and "flat" allow {NEAR}. One curve counts as above another where the 95% interval',
-        "of their difference, seed by seed, excludes 0. The rivals are our stand-ins.",
+        "of their difference, seed by seed, excludes 0.",
     ]
     if len(seeds) < ENOUGH_SEEDS:
         lines.append(FEW_SEEDS)
@@ -103,10 +100,11 @@ def _markdown(results: Measurements, images: str, heading: str) -> str:
             "| Claim | Measured | Verdict | Reason |",
             "|---" * 4 + "|",
         ]
-        lines += [
-            f"| {claim} | {measured} | **{verdict}** | {reason} |"
-            for claim, measured, verdict, reason in found
-        ]
+        for claim, readings, reason in found:
+            for name, (measured, verdict) in readings.items():
+                named = f"*{name}:* {measured}" if name else measured
+                lines.append(f"| {claim} | {named} | **{verdict}** | {reason} |")
+                claim = reason = ""  # a further reading stands under the first
         lines += [
             "",
             *(

@@ -7,13 +7,20 @@ import pandas as pd
 
 from sdaeto_agents.baselines.paper_variants import MinStorage, deployment_problem
 from sdaeto_agents.evaluation.evaluate import evaluate
+from sdaeto_agents.lookup import make_policy
 from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Experiment, all_runs
 from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.parallel import Failure, LocalWorkers
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scheme import Deployment, SdAetoPlanner, deploy_by_service_tree, minimum_storage
+from sdaeto_env.scheme import (
+    Deployment,
+    SdAetoPlanner,
+    deploy_by_service_tree,
+    minimum_storage,
+    separate_storage_mb,
+)
 from sdaeto_env.support.errors import InputError
 
 
@@ -42,7 +49,11 @@ def run_all(
 def measure(run: Experiment, scenario: Scenario, seeds: Sequence[int]) -> pd.DataFrame:
     """One run's metrics, by seed."""
     scenario = scenario.replace(**dict(run.changes))
-    if run.plans_only:
+    if run.records == "slots":
+        env = EdgeEnv(scenario, control="deployment", record=True)
+        by_seed = {seed: _with_slot_delay(run.policy, env, seed) for seed in seeds}
+        return pd.DataFrame(by_seed).T.rename_axis("seed")
+    if run.records == "plans":
         env = EdgeEnv(scenario, control="joint")
         rows = {seed: _plans(run.policy, env, seed).mean() for seed in seeds}
         return pd.DataFrame(rows).T.rename_axis("seed")
@@ -50,6 +61,20 @@ def measure(run: Experiment, scenario: Scenario, seeds: Sequence[int]) -> pd.Dat
     control = "deployment" if run.policy in VARIANTS else "joint"
     table = evaluate(run.policy, scenario, seeds, control=control).set_index("seed")
     return table.drop(columns="num_servers").select_dtypes("number")
+
+
+def slot_delay_s(subtasks: pd.DataFrame) -> float:
+    """The paper's delay: from a slot's start until its last task is done, mean over busy slots."""
+    last_finish_s = subtasks.groupby("arrival_s")["finish_s"].max()
+    return float((last_finish_s - last_finish_s.index).mean()) if len(subtasks) else 0.0
+
+
+def _with_slot_delay(name: str, env: EdgeEnv, seed: int) -> dict[str, float]:
+    policy, over = make_policy(name, env), False
+    observation, info = env.reset(seed=seed)
+    while not over:
+        observation, _, _, over, info = env.step(policy.predict(observation)[0])
+    return info["metrics"] | {"slot_delay_s": slot_delay_s(env.episode_log().subtasks)}
 
 
 def _plans(policy: str, env: EdgeEnv, seed: int) -> pd.DataFrame:
@@ -62,6 +87,8 @@ def _plans(policy: str, env: EdgeEnv, seed: int) -> pd.DataFrame:
         while view.epoch < len(rows):
             env.step(cloud)
         deployment, extra = _plan(policy, view, planner)
+        whole_mb = separate_storage_mb(view.catalog, deployment.services)
+        extra["de_redundancy_eq15"] = deployment.storage_mb / whole_mb if whole_mb else 0.0
         names = ("storage_mb", "de_redundancy", "quota_reached")
         rows.append({name: float(getattr(deployment, name)) for name in names} | extra)
     return pd.DataFrame(rows)

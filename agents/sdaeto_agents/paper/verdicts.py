@@ -13,25 +13,34 @@ NEAR = 0.05  # how far a mean may be from a level, and how far a flat curve may 
 
 
 class Verdict(StrEnum):
-    HOLDS = "holds"
+    HOLDS = "holds in our model"
     CALIBRATED = "holds by calibration"
-    FAILS = "does not hold"
+    NOT_REPRODUCED = "not reproduced in our model"
+    FAILS = "does not hold"  # for a reason that no choice of ours decides
     UNTESTABLE = "cannot be tested"
 
 
+Reading = tuple[str, Verdict]  # what was measured, and what follows
+
+
 class Finding(NamedTuple):
-    """A claim of the paper beside our measurement."""
+    """A claim of the paper beside our measurements, one for each way to read it."""
 
     claim: str
-    measured: str
-    verdict: Verdict
+    readings: dict[str, Reading]  # a sole reading has the name ""
     reason: str
 
 
 def judge(passed: object, *, calibrated: bool = False) -> Verdict:
+    """The paper leaves most of its model open, so a miss speaks of our model alone."""
     if not passed:
-        return Verdict.FAILS
+        return Verdict.NOT_REPRODUCED
     return Verdict.CALIBRATED if calibrated else Verdict.HOLDS
+
+
+def about_rivals(claim: str, measured: str, reason: str) -> Finding:
+    """A claim that needs IPEO or RBORA, beside what our stand-ins give."""
+    return Finding(claim, {"Stand-ins": (measured, Verdict.UNTESTABLE)}, reason)
 
 
 def samples(results: Measurements, policy: str, axis: Axis, metric: str) -> pd.DataFrame:
@@ -49,8 +58,9 @@ def is_near(means: pd.Series, level: float) -> bool:
     return bool(((means - level).abs() <= NEAR).all())
 
 
-def is_flat(means: pd.Series) -> bool:
-    return bool(means.max() - means.min() <= NEAR)
+def movement(means: pd.Series | pd.DataFrame) -> float:
+    """How far a curve moves; of several, the one that moves most."""
+    return float(pd.Series(means.max() - means.min()).max())
 
 
 def span(means: pd.Series, style: str = ".3f") -> str:
