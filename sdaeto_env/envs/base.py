@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 
 
+def not_running() -> ResetNeeded:
+    """The error for a step outside an episode."""
+    return ResetNeeded("No episode is running. Call reset() first.")
+
+
 class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
     """A batch of one, with its view, metrics, log and pictures."""
 
@@ -42,8 +47,13 @@ class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_renderer": None}
 
-    def _load_world(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        """The first half of a reset."""
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Draw the world of `seed`, or of a seed from the env's generator.
+
+        `options` may set another `scenario` or `record`, for this episode and those after it.
+        """
         super().reset(seed=None if seed is None else operator.index(seed))
         self._running = False
         if options and options.keys() & {"scenario", "record"}:
@@ -52,6 +62,14 @@ class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
             self._simulator = self._simulator.switched(scenario, options.get("record"))
             self.view._follow(self._simulator)
         self._simulator.load(0, world_seed(seed, self.np_random))
+        observation, self._running = self._observe(), True
+        if self.render_mode == "human":
+            self.render()
+        return observation, {}
+
+    def _observe(self) -> Array:
+        """The observation, without acting. A fresh episode moves to its first decision."""
+        raise NotImplementedError
 
     def metrics(self) -> dict[str, float]:
         """The metrics of the episode so far."""

@@ -4,9 +4,8 @@ import operator
 from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 
-from sdaeto_env.envs.base import EpisodeEnv
+from sdaeto_env.envs.base import EpisodeEnv, not_running
 from sdaeto_env.episode.observation import make_spaces
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
@@ -37,25 +36,15 @@ class EdgeEnv(EpisodeEnv):
         self.observation_space, self.action_space = make_spaces(chosen.num_servers, version)
         self._num_actions = chosen.num_servers + 2
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        """Draw the world of `seed`, or of a seed from the env's generator.
-
-        `options` may set another `scenario` or `record`, for this episode and those after it.
-        """
-        self._load_world(seed, options)
+    def _observe(self) -> Array:
         observations = self._simulator.new_observations()
         self._simulator.look(0, observations)
-        self._running = True
-        if self.render_mode == "human":
-            self.render()
-        return observations[0], {}
+        return observations[0]
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Carry out an action; an illegal one counts as the cloud. The last info has `metrics`."""
         if not self._running:
-            raise ResetNeeded("No episode is running. Call reset() first.")
+            raise not_running()
         try:
             target = operator.index(action)
         except TypeError:

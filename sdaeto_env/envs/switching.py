@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sdaeto_env.envs.specs import plain_spec
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
@@ -9,9 +10,19 @@ from sdaeto_env.support.errors import InputError
 
 
 class FixedScenario:
-    """Gives an env a `scenario` that is always the one being simulated."""
+    """Gives an env a `scenario` that is always the one being simulated, and a plain `spec`."""
 
     _simulator: Simulator
+    _spec: Any = None
+
+    @property
+    def spec(self) -> Any:
+        """How Gymnasium made the env."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        self._spec = plain_spec(spec, self.scenario)
 
     @property
     def scenario(self) -> Scenario:

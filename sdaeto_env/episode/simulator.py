@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from sdaeto_env.kernel.batching.batch import Batch, step_envs
+from sdaeto_env.kernel.batching.epochs import play_epoch
+from sdaeto_env.kernel.dispatch import DispatchRule
 from sdaeto_env.kernel.layout import ENV_VERSIONS, observation_size
 from sdaeto_env.kernel.opening import summarise
 from sdaeto_env.kernel.reward import reward_terms, set_prices
@@ -61,11 +63,12 @@ class Simulator:
         """Set up what a copy or a pickle cannot carry: views of the batch, and machine code."""
         self.worlds = [World(*arrays) for arrays in zip(*self.batch.worlds, strict=True)]
         self.states = [State(*arrays) for arrays in zip(*self.batch.states, strict=True)]
+        self._play_epoch: Any = None
         self.first_rewards = self.batch.rewards[:, 0]
         self.step_envs = entry_point(step_envs, self.batch, 0, 0, np.empty((1, 1), np.float32))
 
     def __getstate__(self) -> dict[str, Any]:
-        linked = ("worlds", "states", "first_rewards", "step_envs")
+        linked = ("worlds", "states", "first_rewards", "step_envs", "_play_epoch")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -106,6 +109,12 @@ class Simulator:
         state.totals.view(np.uint8).fill(0)
         state.pull_log_s.fill(np.nan)
         self.resets[env] += 1
+
+    def play_epoch(self, env: int, plan: Array, rule: DispatchRule, rewards: Array) -> bool:
+        """Play `plan[microservice, server]` for an epoch, adding to `rewards`. True at the end."""
+        if self._play_epoch is None:
+            self._play_epoch = entry_point(play_epoch, self.batch, 0, plan, rule, rewards)
+        return self._play_epoch(self.batch, env, plan, rule, rewards)
 
     def look(self, env: int, observations: Array) -> None:
         """Write an env's observation without acting; a fresh env moves to its first decision."""

@@ -10,6 +10,7 @@ from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.episode.view import View
 from sdaeto_env.kernel.types import NONE, State
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scheme.storage import complete_services
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.radio import uplink_row
@@ -49,8 +50,7 @@ class Snapshot:
     @property
     def complete(self) -> Array:
         """Which services have all their microservices on servers."""
-        missing = self.placement.sum(axis=0)[self.catalog.chain] == 0
-        return ~np.logical_or.reduceat(missing, self.catalog.chain_start[:-1])
+        return complete_services(self.catalog, self.placement)
 
     @property
     def title(self) -> str:

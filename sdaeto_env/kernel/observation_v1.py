@@ -52,13 +52,18 @@ def write_v1_plan_entries(world: World, state: State, out: Array) -> None:
 def write_v1_entries(world: World, state: State, legal_count: int, out: Array) -> None:
     """The others. `state.choices` lists the legal actions."""
     cursor = state.cursor[0]
-    last, earlier = world.recent_requests[cursor.epoch, cursor.service]
-    half_last = HALF_POPULARITY * _tasks_in(world, cursor.epoch - 1)
-    half_earlier = HALF_POPULARITY * _tasks_in(world, max(cursor.epoch - 2, -1))
-    out[ITEM_V1.last_share] = ratio(last, last + half_last)
-    out[ITEM_V1.earlier_share] = ratio(earlier, earlier + half_earlier)
+    out[ITEM_V1.last_share] = recent_share(world, cursor.epoch, cursor.service, 0)
+    out[ITEM_V1.earlier_share] = recent_share(world, cursor.epoch, cursor.service, 1)
     if cursor.phase != OFFLOADING:
         _write_offer(world, state, legal_count, out)
+
+
+@inlined
+def recent_share(world: World, epoch: int, service: int, further_back: int) -> float:
+    """A service's squashed share of the last epoch's requests, or of those of the one before."""
+    requests = world.recent_requests[epoch, service, further_back]
+    tasks = _tasks_in(world, max(epoch - 1 - further_back, -1))
+    return ratio(requests, requests + HALF_POPULARITY * tasks)
 
 
 @inlined

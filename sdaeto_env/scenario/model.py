@@ -20,7 +20,7 @@ from sdaeto_env.scenario.stored import (
     read_toml,
     stored_fields,
 )
-from sdaeto_env.support.errors import InputError, explain, suggestion
+from sdaeto_env.support.errors import InputError, UnknownFieldError, explain, suggestion
 from sdaeto_env.support.files import write_text
 
 _WITH_OPTIONS = (*COUNT_OF_FILE, "score_weights")
@@ -33,7 +33,9 @@ class Scenario(Parameters):
         for name in fields:
             if name not in Parameters.model_fields:
                 hint = suggestion(name, Parameters.model_fields)
-                raise InputError(f"Unknown scenario field {name!r}. {hint}")
+                raise UnknownFieldError(
+                    f"Unknown scenario field: unexpected keyword argument {name!r}. {hint}"
+                )
             if (
                 isinstance(fields[name], bool)
                 and Parameters.model_fields[name].annotation is not bool

@@ -11,6 +11,7 @@ _SCARCE = {
     "server_capacity_mb": (150.0, 450.0),
     "zipf_exponent": 0.8,
 }
+_URBAN = {"radio": "path_loss", "backhaul": True, "backfill": True, "deadline_s": (0.1, 0.3)}
 
 PRESET_FIELDS: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
@@ -19,11 +20,28 @@ PRESET_FIELDS: Mapping[str, Mapping[str, Any]] = MappingProxyType(
         "churn": {"service_arrival_rate": 0.9, "pull_mb_per_s": 50.0},
         "estimated": {"observed_popularity": "estimated"},
         "scarce": _SCARCE,
-        "urban": {
-            "radio": "path_loss",
-            "backhaul": True,
-            "backfill": True,
-            "deadline_s": (0.1, 0.3),
+        "rush": _SCARCE
+        | {
+            "observed_popularity": "estimated",
+            "pull_mb_per_s": 125.0,
+            "num_ues": 80,
+            "task_arrival_rate": 0.45,
+            "num_epochs": 20,
+            "load_swing": 4.0,
+            "bursts_per_s": 0.02,
+            "service_arrival_rate": 0.0,
+            "trends_per_epoch": 1.0,
+            "wake_s": 0.5,
+            "wake_j": 50.0,
+        },
+        "urban": _URBAN,
+        "city": _URBAN
+        | {
+            "mobility": "waypoint",
+            "local_demand": 0.7,
+            "reach_hops": 2,
+            "shared_bandwidth": True,
+            "fading": True,
         },
         "tiny": {
             "num_servers": 2,
@@ -39,3 +57,4 @@ PRESET_FIELDS: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     }
 )
 PRESETS = tuple(PRESET_FIELDS)
+SUITE = ("paper", "massive", "churn", "estimated", "scarce", "rush", "city")

@@ -65,7 +65,46 @@ def pack_in_order(
             kept.append(service)
     services = np.array(kept, np.int64)
     tidier = pack_all(catalog, services, capacity_mb, previous, popularity)
-    return services, placement if tidier is None else tidier
+    placement = placement if tidier is None else tidier
+    held = np.zeros_like(placement) if previous is None else np.asarray(previous, np.bool_)
+    if not (placement & ~held)[:, held.any(axis=0)].any():
+        return services, placement
+    return _pack_in_place(catalog, order, capacity_mb, held, placement.sum(axis=0) > 0)
+
+
+def _pack_in_place(
+    catalog: Catalog,
+    order: NDArray[np.int64],
+    capacity_mb: NDArray[np.float64],
+    previous: NDArray[np.bool_],
+    wanted: NDArray[np.bool_],
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Where a tight packing would move copies, leave them, and let new ones evict the last."""
+    placement, kept = np.zeros_like(previous), []
+    free_mb, in_place = capacity_mb + ROUNDING_MB, previous & wanted
+    for service in order.tolist():
+        parts = np.unique(catalog.microservices(service))
+        parts = parts[~placement[:, parts].any(axis=0)]
+        if catalog.size_mb[parts].sum() > free_mb.sum():
+            continue
+        left_mb, servers = free_mb.copy(), []
+        spare_mb = free_mb - (in_place & ~placement.any(axis=0)) @ catalog.size_mb
+        for part in (parts := parts[np.argsort(-catalog.size_mb[parts], kind="stable")]).tolist():
+            size_mb = catalog.size_mb[part]
+            # Its last server, or else the tightest gap, or else where it evicts least.
+            fit = np.where(spare_mb >= size_mb, 1 / (1 + spare_mb.clip(0)), spare_mb - size_mb)
+            server = np.where(
+                left_mb < size_mb, -np.inf, np.where(previous[:, part], 2, fit)
+            ).argmax()
+            if left_mb[server] < size_mb:
+                break
+            servers.append(server)
+            left_mb[server] -= size_mb
+            spare_mb[server] -= size_mb * (not in_place[server, part])
+        else:
+            placement[servers, parts], free_mb = True, left_mb
+            kept.append(service)
+    return np.array(kept, np.int64), placement
 
 
 def _load(catalog: Catalog, popularity: NDArray[np.float64] | None) -> NDArray[np.float64]:

@@ -57,5 +57,11 @@ def needed_by(catalog: Catalog, services: NDArray[np.int64]) -> NDArray[np.bool_
     return holdings(catalog, node_of, 1)[0]
 
 
+def complete_services(catalog: Catalog, placement: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which services have a copy of each microservice in `placement[server, microservice]`."""
+    stored = placement.sum(axis=0)[catalog.chain] > 0
+    return np.logical_and.reduceat(stored, catalog.chain_start[:-1])
+
+
 def _rows(catalog: Catalog, services: ArrayLike) -> NDArray[np.int64]:
     return np.unique(checks.indices("Services", services, catalog.num_services))

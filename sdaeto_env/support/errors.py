@@ -35,3 +35,7 @@ def explain(error: ValidationError) -> str:
         shown = f" = {value!r}" if isinstance(value, int | float | str | list | tuple) else ""
         sentences.append(f"{name}{shown}: {message}" if name else message)
     return " ".join(text if text.endswith("?") else f"{text}." for text in sentences)
+
+
+class UnknownFieldError(InputError, TypeError):
+    """Also a TypeError, as libraries that try a keyword, such as TorchRL, wait for that."""

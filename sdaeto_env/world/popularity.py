@@ -5,14 +5,14 @@ tables is the unscored epoch that seeds the estimate, so epoch e is row e + 1.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.scheme.rules import admit_service, newcomer_popularity
 from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.jit import compiled_lean
+from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.streams import Keys, Stream, between, shuffled, uniform
@@ -79,6 +79,12 @@ def _draw_synthetic(spec: WorldSpec, keys: Keys, table: PopularityTable) -> None
     )
 
 
+@inlined
+def trend_shape(progress: Any) -> Any:
+    """The share of its peak that a trend adds, as it goes from 0 to 1."""
+    return np.sin(np.pi * progress) ** 2
+
+
 @compiled_lean
 def _add_trends(
     key: int,
@@ -95,7 +101,7 @@ def _add_trends(
         place = int(uniform(key, index + 1) * count)
         life, peak = between(key, index + 2, lives), between(key, index + 3, peaks)
         for row in range(max(math.ceil(begin), 0), min(math.ceil(begin + life), rows)):
-            shares[row, place] += peak * math.sin(math.pi * (row - begin) / life) ** 2
+            shares[row, place] += peak * trend_shape((row - begin) / life)
         index += 4
 
 

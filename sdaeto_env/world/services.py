@@ -14,13 +14,23 @@ from sdaeto_env.world.types import World
 
 def epoch_catalog(world: World, epoch: int) -> Catalog:
     """The services of one epoch, in descending observed popularity."""
-    ranked = world.services[epoch]
-    chain_start = np.zeros(len(ranked) + 1, np.int64)
-    np.cumsum(ranked["length"], out=chain_start[1:])
-    links = np.repeat(ranked["first_link"] - chain_start[:-1], ranked["length"])
-    chain = world.chain[links + np.arange(len(links))].astype(np.int64)
-    parts = world.microservices
-    return Catalog(chain_start, chain, parts["size_mb"].copy(), parts["gcycles"].copy())
+    return ranked_catalog(world.services[epoch], world.chain, world.microservices)
+
+
+@compiled
+def ranked_catalog(services: Array, all_chains: Array, microservices: Array) -> Catalog:
+    """The same for compiled callers, from one row of `services`."""
+    chain_start = np.zeros(len(services) + 1, np.int64)
+    for rank in range(len(services)):
+        chain_start[rank + 1] = chain_start[rank] + services[rank].length
+    chain, count = np.empty(chain_start[-1], np.int64), len(microservices)
+    for rank in range(len(services)):
+        for position in range(services[rank].length):
+            chain[chain_start[rank] + position] = all_chains[services[rank].first_link + position]
+    size_mb, gcycles = np.empty(count), np.empty(count)
+    for part in range(count):
+        size_mb[part], gcycles[part] = microservices[part].size_mb, microservices[part].gcycles
+    return Catalog(chain_start, chain, size_mb, gcycles)
 
 
 def draw_catalog(spec: WorldSpec, keys: Keys, world: World) -> Array:

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdaeto_agents.baselines.checks import checked_plan, overfills
-from sdaeto_agents.baselines.dispatch import shortest_run
+from sdaeto_agents.baselines.dispatch import apply_rule
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.dispatch import follow_plan
+from sdaeto_env.kernel.dispatch import DISPATCH_RULES, follow_plan
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scheme.planner import SdAetoPlanner
 from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.records import Array
 
 
 def _in_episode(method: Callable[..., Any]) -> Any:
@@ -52,6 +53,7 @@ class Baseline:
     _known_view: View | None = None
     _known_episode = _planned_epoch = -1
     _deciding = False
+    _builtin_dispatch = DISPATCH_RULES["shortest_run"]
     _tell: Callable[[str], object] | None = None  # where warnings go, such as a report
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -76,7 +78,7 @@ class Baseline:
     @_in_episode
     def dispatch(self, view: View) -> int:
         """The action for the subtask that is up."""
-        return shortest_run(view)
+        return apply_rule(view, self._builtin_dispatch)
 
     @_in_episode
     def act(self, view: View) -> int:
@@ -87,14 +89,26 @@ class Baseline:
         if phase == "idle":
             return len(view.legal) - 1
         if view.epoch != self._planned_epoch:
-            plan = checked_plan(self.plan(view), view, type(self).__name__)
-            if overfills(plan, view):
-                self._warn(
-                    "Its plan puts more on a server than fits, and the copies that came last were "
-                    "left out. Keep within view.servers['capacity_mb']."
-                )
-            self._wanted, self._planned_epoch = np.array(plan.T, order="C"), view.epoch
+            self._wanted, self._planned_epoch = self._plan_by_microservice(view), view.epoch
         return follow_plan(self._wanted[view.microservice], view.legal)
+
+    @_in_episode
+    def _enter_episode(self, view: View) -> None:
+        """Set up for the view's episode, without deciding anything."""
+
+    def _plan_by_microservice(self, view: View) -> Array:
+        plan = checked_plan(self.plan(view), view, type(self).__name__)
+        if overfills(plan, view):
+            self._warn(
+                "Its plan puts more on a server than fits, and the copies that came last were "
+                "left out. Keep within view.servers['capacity_mb']."
+            )
+        return np.array(plan.T, order="C")
+
+    def _only_plans(self) -> bool:
+        """Whether all else is built in, so that the kernel can play whole epochs for it."""
+        inherited = type(self).act is Baseline.act and type(self).dispatch is Baseline.dispatch
+        return inherited and vars(self).keys().isdisjoint(("act", "dispatch"))
 
     def cannot_follow(self, scenario: Scenario) -> Iterable[str]:
         """What of the scenario this policy takes no account of, such as "the weight of peer_share".

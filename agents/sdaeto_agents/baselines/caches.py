@@ -2,20 +2,22 @@
 
 Each epoch they keep the best-ranked services that fit, with one copy of each microservice on the
 fewest servers, and dispatch by earliest finish. Where the whole catalog fits, they all keep it.
+`LocalPopularity` alone treats each server as a cache of its own.
 """
 
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_agents.baselines.dispatch import earliest_finish
+from sdaeto_env.envs.planning.order import order_by_worth
 from sdaeto_env.episode.view import View
+from sdaeto_env.kernel.dispatch import DISPATCH_RULES
 from sdaeto_env.scheme.packing import pack_in_order
+from sdaeto_env.scheme.storage import complete_services, needed_by, service_sizes_mb
 from sdaeto_env.support.records import Array
 
 
 class _Cache(Baseline):
-    def dispatch(self, view: View) -> int:
-        return earliest_finish(view)
+    _builtin_dispatch = DISPATCH_RULES["earliest_finish"]
 
 
 def _keep(view: View, ranking: Array, demand: Array) -> Array:
@@ -63,3 +65,52 @@ class Lfu(Lru):
 
     def worth(self, requests: int, last_used: float) -> tuple[float, ...]:
         return requests, last_used
+
+
+class Gdsf(_Cache):
+    """Greedy-Dual-Size-Frequency: a request sets the priority to clock + requests x cost / MB.
+
+    The cost of a miss is the lost task and the time that it takes in the cloud. The clock rises to
+    the priority of what is evicted, so that services which are no longer requested age.
+    """
+
+    def reset(self, view: View) -> None:
+        self._generator = np.random.default_rng(view.policy_seed)
+        self._requests: dict[int, int] = {}
+        self._priority: dict[int, float] = {}
+        self._clock, self._kept = 0.0, set[int]()
+
+    def plan(self, view: View) -> Array:
+        scenario, catalog, ids = view.scenario, view.catalog, view.service_ids.tolist()
+        cost = 1 + scenario.latency_weight * scenario.cloud_delay_s * np.diff(catalog.chain_start)
+        per_mb = cost / np.maximum(service_sizes_mb(catalog), 1e-9)
+        # Like the other caches, it knows no request from before the episode.
+        recent = view.recent_requests[:, 0] * (view.epoch > 0)
+        for row in np.argsort(ids).tolist():  # rows are ranked by popularity, which it must not use
+            name = ids[row]
+            self._requests[name] = self._requests.get(name, 0) + recent[row]
+            if recent[row]:
+                self._priority[name] = self._clock + self._requests[name] * per_mb[row]
+            elif name not in self._priority:
+                self._priority[name] = -self._generator.random() / per_mb[row]
+        ranking = np.lexsort((ids, [-self._priority[name] for name in ids]))
+        plan = _keep(view, ranking, np.array([self._requests[name] + 1.0 for name in ids]))
+        whole = complete_services(catalog, plan)
+        kept = {name for name, stays in zip(ids, whole, strict=True) if stays}
+        evicted = (self._kept & set(ids)) - kept
+        self._clock = max([self._clock, *(self._priority[name] for name in evicted)])
+        self._kept = kept
+        return plan
+
+
+class LocalPopularity(_Cache):
+    """Each server by itself keeps whole services, by their popularity within its reach per MB."""
+
+    def plan(self, view: View) -> Array:
+        catalog, plan = view.catalog, view.placement
+        near = view.in_reach * view.site_shares @ view.site_popularity
+        for server, room_mb in enumerate(view.servers["capacity_mb"].tolist()):
+            if near[server].any():
+                order = order_by_worth(catalog, near[server], catalog.size_mb, room_mb, room_mb)
+                plan[server] = needed_by(catalog, order)
+        return plan

@@ -4,8 +4,7 @@ import numpy as np
 
 from sdaeto_env.episode.view import View
 from sdaeto_env.kernel import dispatch
-from sdaeto_env.support.jit import compiled_lean
-from sdaeto_env.support.records import Array
+from sdaeto_env.kernel.dispatch import DispatchRule
 
 
 def shortest_run(view: View) -> int:
@@ -18,19 +17,12 @@ def earliest_finish(view: View, s_per_j: float = 0.0) -> int:
 
     The cloud forfeits the task, so it competes only once the task is lost anyway.
     """
-    return _earliest_finish(view.options, view.legal, view.lost, s_per_j)
+    return apply_rule(view, DispatchRule(True, float(s_per_j)))
 
 
-@compiled_lean
-def _earliest_finish(options: Array, legal: Array, lost: bool, s_per_j: float) -> int:
-    peer, cloud = len(legal) - 2, len(legal) - 1
-    best, best_s = cloud, options[cloud].finish_s if lost else np.inf
-    for action in range(cloud):
-        if legal[action]:
-            option = options[action]
-            cost_s = option.finish_s
-            if action < peer:
-                cost_s += s_per_j * option.energy_j
-            if cost_s < best_s:
-                best, best_s = action, cost_s
-    return best
+def apply_rule(view: View, rule: DispatchRule) -> int:
+    """The action that the kernel would take under a rule."""
+    if not rule.minds_queues:
+        return shortest_run(view)
+    due_s = view.arrival_s + view.deadline_s if rule.late_s else np.inf
+    return dispatch.earliest_finish(rule, view.options, view.legal, view.lost, due_s)

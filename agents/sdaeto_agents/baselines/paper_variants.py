@@ -1,7 +1,5 @@
 """SD-AETO with other solvers for its deployment problem. They offload as it does."""
 
-import logging
-
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_env.episode.view import View
 from sdaeto_env.scheme.optimum import minimum_storage
@@ -26,29 +24,21 @@ class SdAetoServices(Baseline):
 
 
 class MinStorage(Baseline):
-    """The least storage that reaches the required hit rate. It logs when it cannot deliver that."""
+    """The least storage that reaches the required hit rate. It warns where it cannot."""
 
     time_limit_s = 5.0
     """For each epoch's plan."""
 
-    def __init__(self) -> None:
-        self._reported: set[str] = set()
-
     def plan(self, view: View) -> Array:
         deployment, proven = minimum_storage(*deployment_problem(view), self.time_limit_s)
         if not deployment.quota_reached:
-            self._report(
-                f"does not reach required_hit_rate={view.scenario.required_hit_rate:g} in some "
+            self._warn(
+                f"It does not reach required_hit_rate={view.scenario.required_hit_rate:g} in some "
                 "epochs, and stores the highest hit rate that it can fit."
             )
         if not proven:
-            self._report(
-                f"is not proven optimal in some epochs: HiGHS ran out of its {self.time_limit_s:g} "
-                "s, or its answer did not pack onto the servers."
+            self._warn(
+                f"It is not proven optimal in some epochs: HiGHS ran out of its "
+                f"{self.time_limit_s:g} s, or its answer did not pack onto the servers."
             )
         return deployment.placement
-
-    def _report(self, message: str) -> None:
-        if message not in self._reported:
-            self._reported.add(message)
-            logging.getLogger("sdaeto").warning("min-storage %s", message)

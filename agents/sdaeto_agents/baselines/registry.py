@@ -1,8 +1,10 @@
 """The baselines by name."""
 
+from sdaeto_agents.baselines.annealing import Annealing
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_agents.baselines.caches import Lfu, Lru, TopPopularity
+from sdaeto_agents.baselines.caches import Gdsf, Lfu, LocalPopularity, Lru, TopPopularity
 from sdaeto_agents.baselines.greedy.policy import Greedy
+from sdaeto_agents.baselines.lp_rounding import LpRounding
 from sdaeto_agents.baselines.paper_variants import MinStorage, SdAetoServices
 from sdaeto_agents.baselines.sd_aeto import SdAeto
 from sdaeto_agents.baselines.simple import Cloud, Random
@@ -13,13 +15,17 @@ BASELINES: dict[str, type[Baseline]] = {
     "sd-aeto-services": SdAetoServices,
     "min-storage": MinStorage,
     "greedy": Greedy,
+    "annealing": Annealing,
+    "lp-rounding": LpRounding,
     "static-priority": StaticPriority,
     "static-fifo": StaticFifo,
     "top-popularity": TopPopularity,
     "lru": Lru,
     "lfu": Lfu,
+    "gdsf": Gdsf,
+    "local-popularity": LocalPopularity,
     "random": Random,
     "cloud": Cloud,
 }
 
-SCOREBOARD = ("sd-aeto", "sd-aeto-services", "greedy", "pretrained", "random", "cloud")
+SCOREBOARD = ("sd-aeto", "sd-aeto-services", "lru", "greedy", "pretrained", "random", "cloud")

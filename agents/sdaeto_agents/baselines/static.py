@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_agents.baselines.dispatch import earliest_finish
 from sdaeto_env.episode.view import View
+from sdaeto_env.kernel.dispatch import DISPATCH_RULES
 from sdaeto_env.scheme.storage import needed_by, service_sizes_mb
 from sdaeto_env.support.records import Array
 
@@ -19,6 +19,7 @@ class StaticPriority(Baseline):
     """
 
     queue_order: ClassVar[Literal["priority", "arrival"]] = "priority"
+    _builtin_dispatch = DISPATCH_RULES["earliest_finish"]
 
     def reset(self, view: View) -> None:
         generator = np.random.default_rng(view.policy_seed)
@@ -34,9 +35,6 @@ class StaticPriority(Baseline):
 
     def plan(self, view: View) -> Array:
         return self._placement
-
-    def dispatch(self, view: View) -> int:
-        return earliest_finish(view)
 
 
 class StaticFifo(StaticPriority):

@@ -52,16 +52,23 @@ class Program:
         """Add factor x variable to each row. The three broadcast."""
         self._terms.append([part.ravel() for part in np.broadcast_arrays(rows, variables, factors)])
 
+    def solve(self) -> Array:
+        """The values of least cost."""
+        return self._whole().solve()[0]
+
+    def _whole(self) -> "_Problem":
+        costs, limits, floors = map(np.concatenate, (self._costs, self._limits, self._floors))
+        rows, variables, factors = map(np.concatenate, zip(*self._terms, strict=True))
+        matrix = sparse.csr_array((factors, (rows, variables)), (len(floors), len(costs)))
+        return _Problem(costs, limits, matrix, floors)
+
     def cost_floor(self, parts: Sequence[Part]) -> float:
         """A cost that no solution gets below if each part's count is a whole number.
 
         The rows that link parts are priced as the plain relaxation prices them. The parts then
         stand alone, so each can branch on its count without multiplying the others' branches.
         """
-        costs, limits, floors = map(np.concatenate, (self._costs, self._limits, self._floors))
-        rows, variables, factors = map(np.concatenate, zip(*self._terms, strict=True))
-        matrix = sparse.csr_array((factors, (rows, variables)), (len(floors), len(costs)))
-        whole = _Problem(costs, limits, matrix, floors)
+        costs, limits, matrix, floors = whole = self._whole()
         values, prices = whole.solve()
         floor = whole.floor_at(prices)
         for part in parts:
@@ -90,7 +97,7 @@ class _Problem(NamedTuple):
         solution = linprog(self.costs, -self.matrix, -self.floors, bounds=bounds, method="highs-ds")
         if not solution.success:
             raise InputError(
-                f"HiGHS could not bound this scenario ({solution.message}). "
+                f"HiGHS could not solve this scenario ({solution.message}). "
                 "Look for a size, speed or weight that is off by orders of magnitude."
             )
         return solution.x, np.maximum(-solution.ineqlin.marginals, 0.0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdaeto_agents.binding import Binding
-from sdaeto_agents.policies import Policy
+from sdaeto_agents.policies import Policy, ViewPolicy
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.envs.vector import EdgeVectorEnv
@@ -50,6 +50,8 @@ class Entrant:
         changed: set[str] = set()
         if self._wrapper is not None:
             episodes = self._through_wrapper(self._wrapper, seeds, changed)
+        elif isinstance(self.policy, ViewPolicy) and self.policy._template._only_plans():
+            episodes = self._by_epoch(seeds)
         else:
             episodes = self._together(seeds) if self.policy._batches else self._in_turn(seeds)
         illegal = 0.0
@@ -99,6 +101,21 @@ class Entrant:
             while not over:
                 observation, _, _, over, info = step(act(observation, masks()))
             yield info["metrics"]
+
+    def _by_epoch(self, seeds: list[int]) -> Iterator[Metrics]:
+        env = EdgeEnv(self.scenario)
+        bound: Any = self._bound_to(env)
+        (baseline, view), simulator = bound._players[0], env._simulator
+        rewards, plan = np.zeros(len(simulator.batch.rewards)), view.placement.T.copy()
+        for seed in seeds:
+            env.reset(seed=seed)
+            baseline._enter_episode(view)
+            over = False
+            while not over:
+                if view.phase == "deployment":
+                    plan = baseline._plan_by_microservice(view)
+                over = simulator.play_epoch(0, plan, baseline._builtin_dispatch, rewards)
+            yield env.metrics()
 
     def _together(self, seeds: list[int]) -> Iterator[Metrics]:
         scenario = self.scenario

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_agents.baselines.greedy.outlook import Outlook
+from sdaeto_agents.baselines.planning.problem import EpochProblem
+from sdaeto_env.kernel.energy import busy_j
 from sdaeto_env.kernel.types import NONE, ROUNDING_MB
 from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
@@ -32,10 +33,15 @@ class Draft(NamedTuple):
 
 @compiled
 def build_plan(
-    outlook: Outlook, weights: Weights, order: Array, awake: Array, replicas: int, pull_s: float
+    problem: EpochProblem,
+    weights: Weights,
+    order: Array,
+    awake: Array,
+    replicas: int,
+    pull_s: float,
 ) -> Array:
     """Place services in `order`, leaving copies where they were, with `pull_s` for each server."""
-    parts, servers = outlook.held.shape
+    parts, servers = problem.held.shape
     draft = Draft(
         np.zeros((parts, servers), np.bool_),
         np.zeros(parts, np.int64),
@@ -45,23 +51,23 @@ def build_plan(
         np.zeros(servers),
     )
     for server in range(servers):
-        capacity_mb = outlook.servers[server].capacity_mb
+        capacity_mb = problem.servers[server].capacity_mb
         draft.room_mb[server] = capacity_mb + ROUNDING_MB if awake[server] else -1.0
-    _choose_copies(outlook, weights, draft, order, replicas)
+    _choose_copies(problem, weights, draft, order, replicas)
     for part in range(parts):
         for server in range(servers if draft.wanted[part] else 0):
-            stays = outlook.held[part, server] and awake[server]
+            stays = problem.held[part, server] and awake[server]
             if stays and draft.copies[part] < draft.wanted[part]:
-                _change(outlook, draft, part, server, 1)
-    added = np.empty((len(outlook.chain), 2), np.int64)
+                _change(problem, draft, part, server, 1)
+    added = np.empty((len(problem.chain), 2), np.int64)
     for service in order:
-        _place_service(outlook, weights, draft, service, pull_s, added)
+        _place_service(problem, weights, draft, service, pull_s, added)
     return draft.stored
 
 
 @inlined
 def _choose_copies(
-    outlook: Outlook, weights: Weights, draft: Draft, order: Array, replicas: int
+    problem: EpochProblem, weights: Weights, draft: Draft, order: Array, replicas: int
 ) -> None:
     """Share out the storage: replicas of the busiest microservices, then services in order."""
     room_mb, awake = 0.0, 0
@@ -72,27 +78,27 @@ def _choose_copies(
         best, best_work = NONE, 0.0
         for part in range(len(draft.wanted)):
             copies = draft.wanted[part] + 1
-            work = outlook.demand[part] * outlook.gcycles[part] / copies
+            work = problem.demand[part] * problem.gcycles[part] / copies
             if work * weights.settled > best_work and copies < awake:
                 held = 0
                 for server in range(len(draft.room_mb)):
-                    held += outlook.held[part, server]
+                    held += problem.held[part, server]
                 work *= weights.settled if held > copies else 1.0
-                if work > best_work and outlook.size_mb[part] <= room_mb / 4:
+                if work > best_work and problem.size_mb[part] <= room_mb / 4:
                     best, best_work = part, work
         if best != NONE:
             draft.wanted[best] += 1
-            room_mb -= outlook.size_mb[best]
+            room_mb -= problem.size_mb[best]
     for service in order:  # `copies` marks the first copies for now
-        links = range(outlook.chain_start[service], outlook.chain_start[service + 1])
+        links = range(problem.chain_start[service], problem.chain_start[service + 1])
         missing_mb = 0.0
         for link in links:
-            part = outlook.chain[link]
-            missing_mb += 0.0 if draft.copies[part] else outlook.size_mb[part]
+            part = problem.chain[link]
+            missing_mb += 0.0 if draft.copies[part] else problem.size_mb[part]
         if missing_mb <= room_mb:
             room_mb -= missing_mb
             for link in links:
-                draft.copies[outlook.chain[link]] = 1
+                draft.copies[problem.chain[link]] = 1
     for part in range(len(draft.wanted)):
         draft.wanted[part] = (draft.wanted[part] + 1) * draft.copies[part]
         draft.copies[part] = 0
@@ -100,62 +106,62 @@ def _choose_copies(
 
 @inlined
 def _place_service(
-    outlook: Outlook, weights: Weights, draft: Draft, service: int, pull_s: float, added: Array
+    problem: EpochProblem, weights: Weights, draft: Draft, service: int, pull_s: float, added: Array
 ) -> None:
     """Give each of a service's microservices its copies, or undo them all if one gets none."""
     count = 0
-    for link in range(outlook.chain_start[service], outlook.chain_start[service + 1]):
-        part = outlook.chain[link]
+    for link in range(problem.chain_start[service], problem.chain_start[service + 1]):
+        part = problem.chain[link]
         while draft.copies[part] < max(draft.wanted[part], 1):
-            server = _best_server(outlook, weights, draft, service, part, pull_s)
+            server = _best_server(problem, weights, draft, service, part, pull_s)
             if server == NONE:
                 draft.wanted[part] = 0
                 break
-            _change(outlook, draft, part, server, 1)
+            _change(problem, draft, part, server, 1)
             if draft.copies[part] == 1:
                 added[count, 0], added[count, 1] = part, server
                 count += 1
         if draft.copies[part] == 0:
             for index in range(count):
                 if draft.copies[added[index, 0]] == 1:
-                    _change(outlook, draft, added[index, 0], added[index, 1], -1)
+                    _change(problem, draft, added[index, 0], added[index, 1], -1)
             return
 
 
 @inlined
 def _best_server(
-    outlook: Outlook, weights: Weights, draft: Draft, service: int, part: int, pull_s: float
+    problem: EpochProblem, weights: Weights, draft: Draft, service: int, part: int, pull_s: float
 ) -> int:
-    first, end = outlook.chain_start[service], outlook.chain_start[service + 1]
-    demand = outlook.demand[part] / max(draft.wanted[part], 1)
+    first, end = problem.chain_start[service], problem.chain_start[service + 1]
+    demand = problem.demand[part] / max(draft.wanted[part], 1)
     best, best_cost = NONE, np.inf
     for server in range(len(draft.room_mb)):
-        own_pull_s = 0.0 if outlook.held[part, server] else outlook.pull_s[part]
+        own_pull_s = 0.0 if problem.held[part, server] else problem.pull_s[part]
         pulled_s = draft.pulling_s[server] + own_pull_s
-        fits = outlook.size_mb[part] <= draft.room_mb[server] and pulled_s <= pull_s
+        fits = problem.size_mb[part] <= draft.room_mb[server] and pulled_s <= pull_s
         if not fits or draft.stored[part, server]:
             continue
-        host = outlook.servers[server]
-        work_s = demand * outlook.gcycles[part] / host.speed_ghz
+        host = problem.servers[server]
+        work_s = demand * problem.gcycles[part] / host.speed_ghz
         shared = 0.0
         for link in range(first, end):
-            shared += draft.stored[outlook.chain[link], server] / (end - first)
-        queue_s = outlook.tasks_per_slot * (draft.load_s[server] + work_s)
+            shared += draft.stored[problem.chain[link], server] / (end - first)
+        queue_s = problem.tasks_per_slot * (draft.load_s[server] + work_s)
         delay_s = work_s + weights.balance * demand * queue_s * (1 - weights.together * shared)
-        delay_s += weights.pulls * own_pull_s * pulled_s / outlook.epoch_s
-        power_w = host.busy_w * work_s * outlook.tasks_per_slot / outlook.slot_s
-        cost = outlook.score_per_s * delay_s + outlook.score_per_w * power_w
+        delay_s += weights.pulls * own_pull_s * pulled_s / problem.epoch_s
+        power_w = busy_j(host, work_s) * problem.tasks_per_slot / problem.slot_s
+        cost = problem.score_per_s * delay_s + problem.score_per_w * power_w
         if cost < best_cost:
             best, best_cost = server, cost
     return best
 
 
 @inlined
-def _change(outlook: Outlook, draft: Draft, part: int, server: int, step: int) -> None:
+def _change(problem: EpochProblem, draft: Draft, part: int, server: int, step: int) -> None:
     """Add a copy (step 1) or take it back (step -1)."""
     draft.stored[part, server] = step > 0
     draft.copies[part] += step
-    draft.room_mb[server] -= step * outlook.size_mb[part]
-    gcycles = outlook.demand[part] * outlook.gcycles[part] / max(draft.wanted[part], 1)
-    draft.load_s[server] += step * gcycles / outlook.servers[server].speed_ghz
-    draft.pulling_s[server] += 0.0 if outlook.held[part, server] else step * outlook.pull_s[part]
+    draft.room_mb[server] -= step * problem.size_mb[part]
+    gcycles = problem.demand[part] * problem.gcycles[part] / max(draft.wanted[part], 1)
+    draft.load_s[server] += step * gcycles / problem.servers[server].speed_ghz
+    draft.pulling_s[server] += 0.0 if problem.held[part, server] else step * problem.pull_s[part]

@@ -1,0 +1,126 @@
+"""A guess at a plan's score, from the forecast and from simulated requests without peers."""
+
+import numpy as np
+
+from sdaeto_agents.baselines.planning.problem import EpochProblem, SimulatedRequests
+from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
+from sdaeto_env.kernel.types import NONE
+from sdaeto_env.scheme.rules import start_time
+from sdaeto_env.support.jit import compiled, inlined
+from sdaeto_env.support.records import Array
+
+SERVER_WORK = 0.85  # the share of the work that stays off peers; tuned on seeds below 1000
+
+
+@inlined
+def copy_cost(problem: EpochProblem, part: int, server: int) -> float:
+    """What a copy takes off the score, its effect on the queues aside."""
+    host, size_mb = problem.servers[server], problem.size_mb[part]
+    cost = problem.score_per_w * storage_w(host, size_mb) + problem.score_per_stored_mb * size_mb
+    if not problem.held[part, server]:
+        cost += problem.score_per_w * busy_j(host, problem.pull_s[part]) / problem.horizon_s
+        cost += problem.score_per_pulled_mb * size_mb
+    return cost
+
+
+@inlined
+def awake_cost(problem: EpochProblem, server: int) -> float:
+    """What a server takes off the score for being awake."""
+    waking_w = problem.slept[server] * problem.wake_j / problem.horizon_s
+    return (
+        problem.score_per_w * (idle_w(problem.servers[server]) + waking_w)
+        + problem.score_per_server
+    )
+
+
+@inlined
+def cloud_cost(problem: EpochProblem) -> float:
+    """What one subtask per task in the cloud costs, the lost task aside."""
+    return problem.score_per_s * problem.cloud_delay_s + problem.score_per_cloud_subtask
+
+
+@compiled
+def simulated_score(problem: EpochProblem, stored: Array, requests: SimulatedRequests) -> float:
+    """Rate `stored[microservice, server]`."""
+    (parts, servers), sites = stored.shape, problem.in_reach.shape[1]
+    holders, copies = np.empty((parts, servers), np.int32), np.zeros(parts, np.int64)
+    reached = np.zeros((parts, sites), np.bool_)
+    free_s, awake = problem.backlog_s.copy(), np.zeros(servers, np.bool_)
+    cost = 0.0
+    for part in range(parts):
+        for server in range(servers):
+            if stored[part, server]:
+                holders[part, copies[part]] = server
+                copies[part] += 1
+                cost += copy_cost(problem, part, server)
+                free_s[server] += 0.0 if problem.held[part, server] else problem.pull_s[part]
+                awake[server] = True
+                for site in range(sites):
+                    reached[part, site] |= problem.in_reach[server, site]
+    for server in range(servers):
+        cost += awake[server] * awake_cost(problem, server)
+        free_s[server] += problem.slept[server] * problem.wake_s
+    hit_rate = in_cloud = 0.0
+    for service in range(len(problem.popularity)):
+        for site in range(sites):
+            missing = 0
+            for link in range(problem.chain_start[service], problem.chain_start[service + 1]):
+                missing += not reached[problem.chain[link], site]
+            hit_rate += problem.site_demand[service, site] * (missing == 0)
+            in_cloud += problem.site_demand[service, site] * missing
+    refused, edge_s, late, energy_j = _play(problem, holders, copies, reached, requests, free_s)
+    cost += problem.score_per_w * energy_j * problem.tasks_per_slot / problem.slot_s
+    delay = problem.score_per_s * edge_s + cloud_cost(problem) * in_cloud
+    return problem.load * (hit_rate * (1 - refused) - delay - problem.score_per_miss * late) - cost
+
+
+@inlined
+def _play(
+    problem: EpochProblem,
+    holders: Array,
+    copies: Array,
+    reached: Array,
+    requests: SimulatedRequests,
+    free_s: Array,
+) -> tuple[float, float, float, float]:
+    """Per task: the chance of a full queue, the time at the edge, lateness, and the energy."""
+    refused = edge_s = late = energy_j = 0.0
+    (windows, tasks), by_site = requests.services.shape, reached.shape[1] > 1
+    for window in range(windows):
+        now_s = window * problem.slot_s
+        for task in range(tasks):
+            service, home = requests.services[window, task], requests.sites[window, task]
+            done_s, cloud_s, site, lost = now_s, 0.0, home if by_site else NONE, False
+            for link in range(problem.chain_start[service], problem.chain_start[service + 1]):
+                part = problem.chain[link]
+                best, best_s, best_run_s = NONE, np.inf, 0.0
+                for copy in range(copies[part]):
+                    server = holders[part, copy]
+                    ready_s = done_s + (0.0 if site == NONE else problem.backhaul_s[site, server])
+                    start_s = start_time(ready_s, free_s[server])
+                    run_s = SERVER_WORK * problem.gcycles[part] / problem.servers[server].speed_ghz
+                    admits = start_s - ready_s <= problem.queue_limit_s
+                    if admits and start_s + run_s < best_s and problem.in_reach[server, home]:
+                        best, best_s, best_run_s = server, start_s + run_s, run_s
+                if best != NONE:
+                    packed_s = max(free_s[best], now_s) + best_run_s
+                    free_s[best] = packed_s if problem.backfill else best_s
+                    energy_j += busy_j(problem.servers[best], best_run_s)
+                    edge_s += best_s - done_s
+                    done_s, site = best_s, best
+                    continue
+                cloud_s += problem.cloud_delay_s
+                if reached[part, home]:
+                    lost = True
+                    edge_s += problem.cloud_delay_s + problem.queue_limit_s
+            refused += lost
+            if problem.score_per_miss:
+                late += _chance_late(done_s + cloud_s - now_s, problem.deadline_s)
+    count = windows * tasks
+    return refused / count, edge_s / count, late / count, energy_j / count
+
+
+@inlined
+def _chance_late(latency_s: float, deadline_s: tuple[float, float]) -> float:
+    low_s, high_s = deadline_s
+    return min(max((latency_s - low_s) / (high_s - low_s + 1e-9), 0.0), 1.0)
