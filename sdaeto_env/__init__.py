@@ -1,20 +1,44 @@
 """A Gymnasium environment for mobile edge computing. Importing it registers the env ids."""
 
+from typing import TYPE_CHECKING
+
 import gymnasium
 
-from sdaeto_env.envs.planning.parallel import parallel_env
-from sdaeto_env.envs.planning.single import PlanningEnv
-from sdaeto_env.envs.planning.vector import PlanningVectorEnv
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.envs.vector import EdgeVectorEnv
-from sdaeto_env.episode.observation import split_observation
-from sdaeto_env.episode.view import View
-from sdaeto_env.scenario.loading import load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.presets import PRESETS, SUITE
-from sdaeto_env.support.catalog import Catalog
-from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.lazy import lazy_names
 from sdaeto_env.version import __version__
+
+if TYPE_CHECKING:
+    from sdaeto_env.envs.planning.parallel import parallel_env
+    from sdaeto_env.envs.planning.single import PlanningEnv
+    from sdaeto_env.envs.planning.vector import PlanningVectorEnv
+    from sdaeto_env.envs.single import EdgeEnv
+    from sdaeto_env.envs.vector import EdgeVectorEnv
+    from sdaeto_env.episode.observation import split_observation
+    from sdaeto_env.episode.view import View
+    from sdaeto_env.scenario.loading import load_scenario
+    from sdaeto_env.scenario.model import Scenario
+    from sdaeto_env.scenario.presets import PRESETS, SUITE
+    from sdaeto_env.support.catalog import Catalog
+    from sdaeto_env.support.errors import InputError
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "Catalog": "support.catalog",
+            "EdgeEnv": "envs.single",
+            "EdgeVectorEnv": "envs.vector",
+            "InputError": "support.errors",
+            "PRESETS": "scenario.presets",
+            "PlanningEnv": "envs.planning.single",
+            "PlanningVectorEnv": "envs.planning.vector",
+            "SUITE": "scenario.presets",
+            "Scenario": "scenario.model",
+            "View": "episode.view",
+            "load_scenario": "scenario.loading",
+            "parallel_env": "envs.planning.parallel",
+            "split_observation": "episode.observation",
+        },
+    )
 
 __all__ = [
     "PRESETS",

@@ -1,17 +1,49 @@
 """The competitors in the sdaeto environment, and how they are scored."""
 
-from sdaeto_agents.baselines.base import Baseline
-from sdaeto_agents.baselines.dispatch import earliest_finish, shortest_run
-from sdaeto_agents.baselines.sd_aeto import SdAeto
-from sdaeto_agents.bound.optimum import optimal_score
-from sdaeto_agents.bound.upper import score_bound
-from sdaeto_agents.evaluation.evaluate import evaluate
-from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
-from sdaeto_agents.evaluation.statistics import paired_differences, scoreboard, training_statistics
-from sdaeto_agents.evaluation.store import load_results, save_results
-from sdaeto_agents.evaluation.tables import format_table
-from sdaeto_agents.learned.training import train
-from sdaeto_agents.lookup import make_policy
+from typing import TYPE_CHECKING
+
+from sdaeto_env.support.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sdaeto_agents.baselines.base import Baseline
+    from sdaeto_agents.baselines.dispatch import earliest_finish, shortest_run
+    from sdaeto_agents.baselines.sd_aeto import SdAeto
+    from sdaeto_agents.bound.optimum import optimal_score
+    from sdaeto_agents.bound.upper import score_bound
+    from sdaeto_agents.evaluation.evaluate import evaluate
+    from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
+    from sdaeto_agents.evaluation.statistics import (
+        paired_differences,
+        scoreboard,
+        training_statistics,
+    )
+    from sdaeto_agents.evaluation.store import load_results, save_results
+    from sdaeto_agents.evaluation.tables import format_table
+    from sdaeto_agents.learned.training import train
+    from sdaeto_agents.lookup import make_policy
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "Baseline": "baselines.base",
+            "REPORTING_SEEDS": "evaluation.seeds",
+            "SdAeto": "baselines.sd_aeto",
+            "VALIDATION_SEEDS": "evaluation.seeds",
+            "earliest_finish": "baselines.dispatch",
+            "evaluate": "evaluation.evaluate",
+            "format_table": "evaluation.tables",
+            "load_results": "evaluation.store",
+            "make_policy": "lookup",
+            "optimal_score": "bound.optimum",
+            "paired_differences": "evaluation.statistics",
+            "save_results": "evaluation.store",
+            "score_bound": "bound.upper",
+            "scoreboard": "evaluation.statistics",
+            "shortest_run": "baselines.dispatch",
+            "train": "learned.training",
+            "training_statistics": "evaluation.statistics",
+        },
+    )
 
 __all__ = [
     "REPORTING_SEEDS",
