@@ -21,6 +21,7 @@ from sdaeto_agents.cli.train import DEFAULT_FOLDER
 from sdaeto_agents.evaluation.evaluate import Lineup, labelled, score_lineup
 from sdaeto_agents.evaluation.report import ComparisonReport, check_folder
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
+from sdaeto_agents.evaluation.values import split_list
 from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
 from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.scenario.model import Scenario
@@ -70,7 +71,7 @@ def compare(
     Example: sdaeto compare --policies sd-aeto,greedy --set num_ues=60 --out results/sixty
     """
     chosen, episodes = chosen_scenario(scenario, assignments), checked_seeds(seeds)
-    names = _defaults(chosen, bool(wrapper)) if policies is None else policies.split(",")
+    names = _defaults(chosen, bool(wrapper)) if policies is None else split_list(policies)
     groups = {name: _matches(name) for name in map(str.strip, names) if name}
     found = labelled([one for group in groups.values() for one in group], trust_pickle=trust_pickle)
     found = _with_wrappers(found, groups, wrapper or [])

@@ -1,10 +1,10 @@
 """Options that several commands share."""
 
-import tomllib
 from typing import Annotated, Any
 
 import typer
 
+from sdaeto_agents.evaluation.values import read_value
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
@@ -39,7 +39,7 @@ def variations(base: Scenario, assignments: list[str] | None) -> list[Scenario]:
         values = given if isinstance(given, list) else [given]
         if isinstance(given, str):
             texts = [text.strip() for text in given.split(",")]
-            values = texts if name in _TEXT_FIELDS else [*map(_value, texts)]
+            values = texts if name in _TEXT_FIELDS else [*map(read_value, texts)]
         scenarios += [base.replace(**{name: _loaded(name, value)}) for value in values]
     return scenarios
 
@@ -55,16 +55,5 @@ def parse_assignments(assignments: list[str] | None, *text_fields: str) -> dict[
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals and text):
             raise InputError(f"Cannot read {assignment!r}. Write name=value, such as num_ues=60.")
-        values[name] = text if name in text_fields else _value(text)
+        values[name] = text if name in text_fields else read_value(text)
     return values
-
-
-def _value(text: str) -> Any:
-    if text.lower() == "none":
-        return None
-    for spelling in (text, text.lower(), f"0{text}", f"[{text.strip('()')}]"):
-        try:
-            return tomllib.loads(f"value = {spelling}")["value"]
-        except tomllib.TOMLDecodeError:
-            continue
-    return text

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
+from sdaeto_agents.evaluation.parameters import find_entry
 from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
-from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper
 from sdaeto_env.episode.inspection import scenario_warnings, warn_once
@@ -117,7 +117,7 @@ def labelled(
     for given, entry in pairs:
         is_pair = isinstance(entry, tuple) and len(entry) == 2
         source, own_wrapper = entry if is_pair else (entry, wrapper)
-        policy = find_policy(source, trust_pickle=trust_pickle)
+        policy = find_entry(source, trust_pickle=trust_pickle)
         label, number = given or policy.name, 1
         while label in found:
             number += 1

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 from sdaeto_agents.bound.upper import score_bound
 from sdaeto_agents.evaluation.evaluate import evaluate
+from sdaeto_agents.evaluation.parameters import with_parameters
 from sdaeto_agents.evaluation.store import records
 from sdaeto_agents.learned.training import train
 from sdaeto_agents.sweep.bundles import Contents, FileBundle
@@ -39,7 +40,7 @@ class Cell:
     scenario: Scenario  # without its functions, which a worker loads from their files
     inputs: dict[str, FileBundle]
     functions: dict[str, tuple[str, FileBundle]]  # by field or "wrapper", with the name as written
-    options: dict[str, Any]  # the seeds; or algo, seed and settings
+    options: dict[str, Any]  # the seeds and a policy's parameters; or algo, seed and settings
     policy: FileBundle | None = None  # to score, or to imitate
 
     @property
@@ -123,5 +124,6 @@ def _work(cell: Cell, contents: Contents, scratch: Path) -> CellResult:
         return CellResult(
             [{"seed": seed, "score_bound": score_bound(scenario, seed)} for seed in seeds]
         )
-    results = evaluate({LABEL: policy}, scenario, seeds, wrapper=wrapper)
+    found = with_parameters(str(policy), cell.options.get("parameters", {}))
+    results = evaluate({LABEL: found}, scenario, seeds, wrapper=wrapper)
     return CellResult(records(results.drop(columns="policy")), None, results.attrs["warnings"])

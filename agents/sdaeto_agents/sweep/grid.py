@@ -3,20 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.bound.upper import check_size
+from sdaeto_agents.evaluation.parameters import with_parameters
 from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.seeds import checked_seeds
+from sdaeto_agents.evaluation.values import described, shown
 from sdaeto_agents.learned.settings import load_settings
-from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.parallel import attempt
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.sweep.bundles import located
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
-from sdaeto_agents.sweep.points import GridPoint, ScenarioGrid, described, shown
+from sdaeto_agents.sweep.points import GridPoint, ScenarioGrid
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec
 from sdaeto_agents.wrapping import wrap
 from sdaeto_env.envs.single import EdgeEnv
@@ -37,6 +38,7 @@ class GridEntry:
     wrapper: LocatedFunction | None = None
     training: dict[str, Any] | None = None  # algo, seed and settings
     tuned: Sequence[str] = ()  # the settings that the sweep varies
+    parameters: dict[str, Any] = field(default_factory=dict)  # of a hand-made policy
 
     @property
     def label(self) -> str:
@@ -61,7 +63,7 @@ class Grid:
     ) -> None:
         spec = read_spec(file)
         self._folder, self.bound, self.baseline = file.parent, spec.bound, spec.baseline
-        self._found: dict[str, Policy] = {}
+        self._found: dict[tuple[str, str], Policy] = {}  # by name and parameters
         try:
             self.seeds = checked_seeds(spec.seeds)
             _check_count(spec, len(scenarios or spec.scenarios))
@@ -86,12 +88,23 @@ class Grid:
         return groups
 
     def _to_score(self, spec: PolicySpec) -> Iterator[GridEntry]:
-        policy = self._find(spec.policy)
-        for point in self.points.under(spec.vary):
-            yield GridEntry(point, spec.name or spec.policy, policy, self._wrapper_of(spec))
+        if spec.policy.endswith(")") and not (self._folder / spec.policy).exists():
+            raise InputError(
+                f"In a sweep, write the parameters of {spec.policy} as settings.NAME = VALUE in a "
+                "[[policies]] table."
+            )
+        for values in itertools.product(*spec.tune.values()):
+            tuned = dict(zip(spec.tune, values, strict=True))
+            given = spec.settings | tuned
+            parameters = {name: None if one == "none" else one for name, one in given.items()}
+            policy, wrapper = self._find(spec.policy, parameters), self._wrapper_of(spec)
+            named = {name: shown(one) for name, one in (tuned if spec.name else given).items()}
+            group = described(spec.name or spec.policy, named)
+            for point in self.points.under(spec.vary):
+                yield GridEntry(point, group, policy, wrapper, None, tuple(tuned), parameters)
 
     def _to_train(self, spec: AgentSpec) -> Iterator[GridEntry]:
-        teacher = spec.imitate and self._find(spec.imitate)
+        teacher = spec.imitate and self._find(spec.imitate, {})
         name = spec.name or (f"{spec.algo} after {spec.imitate}" if teacher else spec.algo)
         for values in itertools.product(*spec.tune.values()):
             tuned = dict(zip(spec.tune, values, strict=True))
@@ -106,9 +119,9 @@ class Grid:
     def _wrapper_of(self, spec: PolicySpec | AgentSpec) -> LocatedFunction | None:
         return self.points.function(spec.wrapper) if spec.wrapper else self._wrapper
 
-    def _find(self, name: str) -> str:
+    def _find(self, name: str, parameters: dict[str, Any]) -> str:
         policy = located(name, self._folder)
-        self._found[policy] = find_policy(policy)
+        self._found[policy, repr(parameters)] = with_parameters(policy, parameters)
         return policy
 
     def _check_labels(self) -> None:
@@ -133,11 +146,12 @@ class Grid:
 
     def _try_out(self, scenario: Scenario, entries: list[GridEntry]) -> None:
         warn_once(scenario)
-        for policy, wrapper in dict.fromkeys((entry.policy, entry.wrapper) for entry in entries):
+        kinds = dict.fromkeys((one.policy, repr(one.parameters), one.wrapper) for one in entries)
+        for policy, parameters, wrapper in kinds:
             if policy is None:
                 wrap(EdgeEnv(scenario), wrapper)
             else:
-                Entrant(self._found[policy], scenario, wrapper)
+                Entrant(self._found[policy, parameters], scenario, wrapper)
         if self.bound:
             check_size(scenario)
 
@@ -146,7 +160,7 @@ def _check_count(spec: SweepSpec, scenarios: int) -> None:
     def size(axes: Axes) -> int:
         return math.prod(map(len, axes.values()))
 
-    each = sum(size(policy.vary) for policy in spec.policies)
+    each = sum(size(policy.vary) * size(policy.tune) for policy in spec.policies)
     each += sum(size(one.vary) * size(one.tune) * len(one.training_seeds) for one in spec.agents)
     if (count := scenarios * size(spec.vary) * each) > MAX_ENTRIES:
         raise InputError(

@@ -1,13 +1,13 @@
 """The scenarios of a sweep, and the values that tell them apart."""
 
 import itertools
-import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sdaeto_agents.evaluation.values import described, shown
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.spec import Axes, SweepSpec
 from sdaeto_env.data.sources import Source
@@ -99,20 +99,6 @@ class ScenarioGrid:
 
     def _relative(self, path: Path) -> str:
         return Path(os.path.relpath(path, self._folder.resolve())).as_posix()
-
-
-def shown(value: Any) -> Any:
-    """A value as one cell of a table."""
-    if value is None:
-        return "none"
-    if isinstance(value, Mapping):
-        return json.dumps(dict(value))
-    return json.dumps(value) if isinstance(value, list | tuple) else value
-
-
-def described(name: str, values: Mapping[str, Any]) -> str:
-    """A name followed by `key=value` pairs."""
-    return " ".join([name, *(f"{key}={value}" for key, value in values.items())])
 
 
 def _is_file(name: str, folder: Path) -> bool:

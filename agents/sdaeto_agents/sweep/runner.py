@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.bound.upper import with_gaps
+from sdaeto_agents.evaluation.values import shown
 from sdaeto_agents.parallel import Failure, LocalWorkers
 from sdaeto_agents.sweep.bundles import Bundler
 from sdaeto_agents.sweep.cells import LABEL, Cell, run_cell
 from sdaeto_agents.sweep.cluster import ClusterWorkers
 from sdaeto_agents.sweep.grid import Grid, GridEntry
-from sdaeto_agents.sweep.points import GridPoint, shown
+from sdaeto_agents.sweep.points import GridPoint
 from sdaeto_agents.sweep.store import CellStore, file_name
 from sdaeto_agents.sweep.summary import write_summary
 from sdaeto_env.episode.inspection import scenario_warnings
@@ -103,7 +104,7 @@ class Sweep:
             kind="train" if entry.training else "score",
             title=entry.title,
             functions=cell.functions | wrapper,
-            options=entry.training or cell.options,
+            options=entry.training or cell.options | {"parameters": entry.parameters},
             policy=None if entry.policy is None else self._bundler.policy(entry.policy),
         )
 
@@ -129,8 +130,8 @@ class Sweep:
         columns |= {"policy": entry.label, "group": entry.group}
         if training := entry.training:
             columns |= {"algo": training["algo"], "training_seed": training["seed"]}
-            columns |= {name: shown(training["settings"][name]) for name in entry.tuned}
-        return columns
+        settings = training["settings"] if training else entry.parameters
+        return {name: shown(settings[name]) for name in entry.tuned} | columns
 
 
 def _joined(tables: list[pd.DataFrame], grid: Grid) -> pd.DataFrame:

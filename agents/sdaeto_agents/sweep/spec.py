@@ -32,11 +32,13 @@ class _StrictTable(BaseModel):
 
 
 class PolicySpec(_StrictTable):
-    """A policy to score. `vary` multiplies the sweep's scenarios for it alone."""
+    """A policy to score, once for each choice from `tune`. `vary` adds scenarios for it alone."""
 
     policy: Name
     name: Name | None = None
     wrapper: Name | None = None
+    settings: dict[str, Any] = {}
+    tune: Axes = {}
     vary: Axes = {}
 
 

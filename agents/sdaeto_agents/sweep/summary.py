@@ -12,8 +12,8 @@ import pandas as pd
 from sdaeto_agents.evaluation.report import ComparisonReport, check_folder
 from sdaeto_agents.evaluation.store import RESULTS_FILE, save_results
 from sdaeto_agents.evaluation.tables import to_csv
+from sdaeto_agents.evaluation.values import described
 from sdaeto_agents.sweep.grid import Grid
-from sdaeto_agents.sweep.points import described
 from sdaeto_agents.sweep.store import FORMAT_VERSION, file_name, read_document
 from sdaeto_env.scenario.stored import stored_fields
 from sdaeto_env.support.errors import InputError
