@@ -14,10 +14,12 @@ class Annealing(Greedy):
     """A Gibbs-style search from `greedy`'s plan or its own last one, on simulated requests."""
 
     # Tuned on seeds below 1000.
-    stages = 12
+    roundings = 24
+    server_rounds = 3
+    stages = 16
     moves_per_stage = 1_000
     first_temperature = 1e-4
-    hopeless = 0.004
+    hopeless = 0.02
     judging_draws = 8
 
     def _best_plan(self, problem: EpochProblem) -> Array:

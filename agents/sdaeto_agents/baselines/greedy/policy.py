@@ -10,6 +10,7 @@ from sdaeto_agents.baselines.planning.problem import (
     SimulatedRequests,
     awake_in,
 )
+from sdaeto_agents.baselines.planning.relaxed import best_rounding, can_relax
 from sdaeto_agents.baselines.planning.search import climb_by_formula, new_trial
 from sdaeto_agents.baselines.planning.simulation import simulated_score
 from sdaeto_env.episode.view import View
@@ -22,7 +23,8 @@ class Greedy(Planner):
 
     # Tuned on seeds below 1000.
     moves = 3_000
-    server_rounds = 2
+    roundings = 8
+    server_rounds = 1
     well_served = (
         0.93  # above this hit rate the queues decide, which the formula knows only roughly
     )
@@ -40,8 +42,11 @@ class Greedy(Planner):
             if problem.popularity[whole].sum() > self.well_served:
                 return built
             plans.append(built)
+        # Placing by site is a covering problem, on which local search alone gets stuck.
+        if (afresh or not problem.in_reach.all()) and can_relax(problem):
+            plans.append(best_rounding(problem, requests, self._generator, self.roundings))
         plans += [self._improve(problem, plan, awake_in(plan), self.moves) for plan in plans]
-        if not plans:  # under limited reach, the search builds the first plan too
+        if not plans:
             everyone = np.ones(len(problem.servers), bool)
             plans.append(self._improve(problem, problem.held, everyone, 4 * self.moves))
         best = max(plans, key=lambda plan: simulated_score(problem, plan, requests))
