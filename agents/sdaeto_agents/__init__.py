@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from sdaeto_agents.baselines.sd_aeto import SdAeto
     from sdaeto_agents.bound.optimum import optimal_score
     from sdaeto_agents.bound.upper import score_bound
-    from sdaeto_agents.evaluation.evaluate import evaluate
+    from sdaeto_agents.evaluation.curves import curve_table
+    from sdaeto_agents.evaluation.evaluate import evaluate, evaluate_suite
     from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
     from sdaeto_agents.evaluation.statistics import (
         paired_differences,
@@ -18,9 +19,11 @@ if TYPE_CHECKING:
         training_statistics,
     )
     from sdaeto_agents.evaluation.store import load_results, save_results
+    from sdaeto_agents.evaluation.suite import suite_scoreboard
     from sdaeto_agents.evaluation.tables import format_table
     from sdaeto_agents.learned.training import train
     from sdaeto_agents.lookup import make_policy
+    from sdaeto_agents.sweep.run import run_sweep
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
@@ -29,17 +32,21 @@ else:
             "REPORTING_SEEDS": "evaluation.seeds",
             "SdAeto": "baselines.sd_aeto",
             "VALIDATION_SEEDS": "evaluation.seeds",
+            "curve_table": "evaluation.curves",
             "earliest_finish": "baselines.dispatch",
             "evaluate": "evaluation.evaluate",
+            "evaluate_suite": "evaluation.evaluate",
             "format_table": "evaluation.tables",
             "load_results": "evaluation.store",
             "make_policy": "lookup",
             "optimal_score": "bound.optimum",
             "paired_differences": "evaluation.statistics",
+            "run_sweep": "sweep.run",
             "save_results": "evaluation.store",
             "score_bound": "bound.upper",
             "scoreboard": "evaluation.statistics",
             "shortest_run": "baselines.dispatch",
+            "suite_scoreboard": "evaluation.suite",
             "train": "learned.training",
             "training_statistics": "evaluation.statistics",
         },
@@ -50,17 +57,21 @@ __all__ = [
     "VALIDATION_SEEDS",
     "Baseline",
     "SdAeto",
+    "curve_table",
     "earliest_finish",
     "evaluate",
+    "evaluate_suite",
     "format_table",
     "load_results",
     "make_policy",
     "optimal_score",
     "paired_differences",
+    "run_sweep",
     "save_results",
     "score_bound",
     "scoreboard",
     "shortest_run",
+    "suite_scoreboard",
     "train",
     "training_statistics",
 ]

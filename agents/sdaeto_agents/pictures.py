@@ -3,27 +3,70 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sdaeto_agents.evaluation.statistics import scoreboard
+from sdaeto_agents.evaluation.curves import best_first, samples_along, value_text
+from sdaeto_agents.evaluation.names import named
+from sdaeto_agents.evaluation.statistics import half_width, scoreboard
+from sdaeto_agents.figures import draw_curve
 from sdaeto_agents.learned.folder import read_curve
-from sdaeto_env.pictures.style import plain, policy_colour, policy_marker, styled_axes
+from sdaeto_env.pictures.style import plain, policy_looks, styled_axes
 from sdaeto_env.support.errors import InputError, suggestion
 
-__all__ = ["plot_front", "plot_learning_curves", "plot_tradeoff"]
+__all__ = ["plot_curves", "plot_front", "plot_learning_curves", "plot_tradeoff"]
 
 _Folder = str | os.PathLike[str]
+_FLOORS = ("cloud", "random")
+_DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
+_MOST_TICKS = 6
 
 
 def plot_tradeoff(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each policy's offloading rate against its EUR, with 95% intervals. Top left is best."""
+    """Each policy's offloading rate against its EUR, with 95% intervals. Top left is best.
+
+    Where `cloud` or `random` would squeeze the others together, it is left off the plot, and the
+    legend gives its figures.
+    """
     board = scoreboard(results)
-    ax = _rate_axes(ax)
-    for policy in board.index:
-        _draw_points(ax, board.loc[[policy]], policy)
+    ax, rivals = _rate_axes(ax), board.drop(index=list(_FLOORS), errors="ignore")
+    rates = rivals["offloading_rate"]
+    lowest = 2 * rates.min() - rates.max() if len(rivals) > 1 else -np.inf
+    for policy, look in policy_looks(board.index).items():
+        rate, eur = board.loc[policy, ["offloading_rate", "eur"]]
+        if policy in _FLOORS and rate < lowest:
+            label = f"{policy} (not shown): rate {rate:.2f}, EUR {eur:.2f}"
+            ax.errorbar([], [], linestyle="none", label=label)
+        else:
+            _draw_points(ax, board.loc[[policy]], policy, look)
+    return _with_legend(ax)
+
+
+def plot_curves(
+    results: pd.DataFrame, along: str, metric: str = "offloading_rate", ax: Axes | None = None
+) -> Axes:
+    """A metric against a varied field, as a line per policy in a band of its 95% interval."""
+    values, samples = zip(*samples_along(results, along, metric), strict=True)
+    means = pd.DataFrame([table.mean() for table in samples])
+    margins = pd.DataFrame([half_width(table) for table in samples])
+    numeric = all(np.issubdtype(type(value), np.number) and np.isfinite(value) for value in values)
+    x = np.array(values) if numeric else np.arange(len(values))
+    ax = styled_axes(ax)
+    for index, (policy, look) in enumerate(policy_looks(best_first(results)).items()):
+        played = means[policy].notna().to_numpy()
+        mean, margin = means.loc[played, policy], margins.loc[played, policy]
+        look |= {"label": plain(policy)} | _showing_through(index)
+        draw_curve(ax, x[played], mean, mean - margin, mean + margin, **look)
+    if not numeric:
+        texts = [plain(value_text(value)) for value in values]
+        slanted = sum(map(len, texts)) > 24
+        ax.set_xticks(x, texts, rotation=25 * slanted, ha="right" if slanted else "center")
+    elif len(x) <= _MOST_TICKS and (np.diff(x) > np.ptp(x) / 9).all():
+        ax.set_xticks(x, map(value_text, values))
+    ax.set(xlabel=plain(named(along).axis), ylabel=plain(named(metric).axis))
     return _with_legend(ax)
 
 
@@ -37,20 +80,21 @@ def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | Non
         if column not in results:
             raise InputError(f"The results have no {column!r}. {suggestion(column, results)}")
     ax = _rate_axes(ax)
+    looks = policy_looks(results["policy"].unique())
     for line, (policy, rows) in enumerate(results.groupby("policy", sort=False)):
         varying = [name for name in columns if rows[name].nunique() > 1]
         if not varying:
-            _draw_points(ax, scoreboard(rows), policy)
+            _draw_points(ax, scoreboard(rows), policy, looks[policy])
             continue
         board = scoreboard(rows.assign(policy=rows[varying[0]])).sort_index()
-        _draw_points(ax, board, policy, f", by {varying[0]}")
+        _draw_points(ax, board, f"{policy}, by {varying[0]}", looks[policy])
         for value, row in board.iterrows():
             point = (row["eur"], row["offloading_rate"])
             text = f"{value:g}" if isinstance(value, float) else plain(value)
             offset = (
                 (-16, 6) if line % 2 else (5, -10)
             )  # lines that run close keep their labels apart
-            colour = policy_colour(policy)
+            colour = looks[policy]["color"]
             ax.annotate(text, point, offset, textcoords="offset points", fontsize=7, color=colour)
     return _with_legend(ax)
 
@@ -66,43 +110,50 @@ def plot_learning_curves(
     if not isinstance(runs, Mapping):
         runs = {os.fspath(folder): folder for folder in runs}
     ax = styled_axes(ax)
-    for label, given in runs.items():
+    for index, (label, look) in enumerate(policy_looks(runs).items()):
+        given = runs[label]
         folders = [given] if isinstance(given, str | os.PathLike) else given
         curves = [read_curve(Path(folder)) for folder in folders]
         if metric not in curves[0]:
             raise InputError(f"A curve has no {metric!r}. {suggestion(metric, curves[0])}")
         steps = min((curve["steps"] for curve in curves), key=max)
         values = np.array([np.interp(steps, curve["steps"], curve[metric]) for curve in curves])
-        colour, marker = policy_colour(label), policy_marker(label)
-        ax.plot(steps, np.median(values, 0), color=colour, marker=marker, ms=3, label=plain(label))
-        ax.fill_between(steps, values.min(0), values.max(0), color=colour, alpha=0.15, linewidth=0)
+        look |= {"label": plain(label)} | _showing_through(index)
+        draw_curve(ax, steps, np.median(values, 0), values.min(0), values.max(0), **look)
     budgets = [np.max(line.get_xdata()) for line in ax.lines]
+    xlabel = "Env steps"
     if budgets and max(budgets) > 5 * min(budgets) > 0:
         ax.set_xscale("symlog", linthresh=min(budgets))
         ax.set_xlim(left=0)
-    ax.set(xlabel="env steps", ylabel=f"validation {metric}")
+        xlabel += f" (logarithmic above {min(budgets):,.0f})"
+    ax.set(xlabel=xlabel, ylabel=f"Validation {metric}")
     return _with_legend(ax)
+
+
+def _showing_through(index: int) -> dict[str, Any]:
+    """Dashes and hollow markers for later lines, so that they do not hide an earlier one."""
+    hollow = {"markerfacecolor": "none", "markersize": 5} if index % 2 else {}
+    return {"linestyle": _DASHES[index % len(_DASHES)]} | hollow
 
 
 def _rate_axes(ax: Axes | None) -> Axes:
     ax = styled_axes(ax)
-    ax.set(xlabel="EUR (lower is better)", ylabel="offloading rate (higher is better)")
+    ax.set(xlabel="EUR (lower is better)", ylabel="Offloading rate (higher is better)")
     return ax
 
 
-def _draw_points(ax: Axes, board: pd.DataFrame, policy: str, suffix: str = "") -> None:
+def _draw_points(ax: Axes, board: pd.DataFrame, label: str, look: dict[str, Any]) -> None:
     x, y = board["eur"], board["offloading_rate"]
     ax.errorbar(
         x,
         y,
         xerr=(board["eur_high"] - x).fillna(0),
         yerr=(board["offloading_rate_high"] - y).fillna(0),
-        color=policy_colour(policy),
-        marker=policy_marker(policy),
         markersize=5,
         linestyle="-" if len(board) > 1 else "none",
         linewidth=1,
-        label=plain(policy + suffix),
+        label=plain(label),
+        **look,
     )
 
 

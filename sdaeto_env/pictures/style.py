@@ -1,6 +1,7 @@
 """One colour-blind-safe look (Okabe-Ito and Paul Tol's muted colours) for every picture."""
 
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,10 @@ _POLICY_COLOURS = {
     "a2c": "#6699CC",
     "dqn": "#664400",
     "cem": "#775599",
+    "annealing": "#AA7700",
+    "lp-rounding": "#004488",
+    "gdsf": "#77AA55",
+    "local-popularity": "#BB5566",
 }
 _OTHER_COLOURS = ("#EE3377", "#8C564B", "#997700", "#225555", "#FF8866", "#66AA00", "#9966FF")
 _MARKERS = "osD^vP<>X"
@@ -50,6 +55,26 @@ def policy_marker(name: str) -> str:
     """A policy's marker, so that colour is never the only cue."""
     known = list(_POLICY_COLOURS)
     return _MARKERS[(known.index(name) if name in known else _checksum(name)) % len(_MARKERS)]
+
+
+def policy_looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A colour and a marker for each policy of one picture, so that no two look alike.
+
+    A built-in policy keeps its own. Another keeps its own as far as that is still free.
+    """
+    names = list(names)
+    known = [name for name in names if name in _POLICY_COLOURS]
+    looks = {name: {"color": policy_colour(name), "marker": policy_marker(name)} for name in known}
+    for name in sorted(set(names) - set(known)):
+        colours = [policy_colour(name), *_OTHER_COLOURS, *_POLICY_COLOURS.values()]
+        colour = min(colours, key=[look["color"] for look in looks.values()].count)
+        alike = [look["marker"] for look in looks.values() if look["color"] == colour]
+        used = [look["marker"] for look in looks.values()] + alike * len(names)
+        looks[name] = {
+            "color": colour,
+            "marker": min(policy_marker(name) + _MARKERS, key=used.count),
+        }
+    return {name: looks[name] for name in names}
 
 
 def plain(text: object) -> str:

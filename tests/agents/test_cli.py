@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sdaeto_agents import load_results
+from sdaeto_agents import load_results, suite_scoreboard
 from sdaeto_agents.cli import main
-from sdaeto_env import __version__, load_scenario
+from sdaeto_env import SUITE, __version__, load_scenario
 from sdaeto_env.episode.inspection import scenario_warnings
 
 
@@ -85,6 +85,8 @@ def test_a_policy_from_a_file(sdaeto, tmp_path):
         ("compare --policies model.zip", "--trust-pickle"),
         ("compare --policies model.zip --trust-pickle", "does not load"),
         ("compare --out model.zip/report", "not a folder"),
+        ("compare --suite --scenario tiny", "chooses the scenarios itself"),
+        ("compare --vary num_ues=3", "two values or more"),
         ("train --algo td3", "Choose from"),
         ("train --tune noise=1", "no setting 'noise'"),
         ("inspect --out model.zip", "already exists"),
@@ -164,7 +166,7 @@ def test_the_report_shows_its_warnings(sdaeto, tmp_path):
 
 def test_one_seed_is_not_passed_off_as_an_interval(sdaeto):
     text = sdaeto("compare --scenario tiny --policies lru,cloud --seeds 10")
-    assert text.startswith("Seed 10 alone, so no intervals. For 10 seeds, give 0:10")
+    assert text.startswith("tiny: seed 10 alone, so no intervals. For 10 seeds, give 0:10")
     assert "95%" not in text
 
 
@@ -207,3 +209,66 @@ def test_functions_can_be_set_and_varied(sdaeto, tmp_path):
     scenarios = json.loads((tmp_path / "runs/agent/agent.json").read_text())["scenarios"]
     names = ["mine.py:none", "mine.py:again", None, "mine.py:none"]
     assert [scenario.get("workload") for scenario in scenarios] == names
+
+
+def widest(text):
+    return max(len(line) for line in text.splitlines() if not line.startswith("Warning"))
+
+
+def test_tables_fit_a_terminal_in_one_order_and_name_the_scenario(sdaeto):
+    line = "compare --scenario tiny --set num_ues=4 --seeds 0:3 --policies"
+    text = sdaeto(f"{line} random,cloud,sd-aeto-services,pretrained-scratch,lru")
+    assert widest(text) <= 80
+    assert text.count("tiny with num_ues=4: ") == 2
+    blocks = [block.split("\npolicy ")[-1].splitlines()[1:] for block in text.split("\n\n")]
+    board, differences = ([row.split()[0] for row in rows] for rows in (blocks[0], blocks[-1]))
+    assert differences == [name for name in board if name != "random"]
+
+
+def test_scarce_stands_beside_paper_only_by_default(sdaeto, tmp_path):
+    line = "compare --policies lru,cloud --seeds 0"
+    assert "scarce" in sdaeto(f"{line} --out report")
+    top, beside = load_results("report"), load_results("report/reports/scarce")
+    assert [one.attrs["scenario"]["num_services"] for one in (top, beside)] == [
+        load_scenario(name).num_services for name in ("paper", "scarce")
+    ]
+    both = pd.read_csv(tmp_path / "report/paper_and_scarce.csv")
+    assert both["scarce_eur"].tolist() == pytest.approx(beside["eur"].tolist())
+    assert both["paper_eur"].tolist() == pytest.approx(top["eur"].tolist())
+    for option in ("--json", "--set num_epochs=1", "--scenario paper --out report --overwrite"):
+        assert "scarce" not in sdaeto(f"{line} {option}")
+    assert not (tmp_path / "report/reports").exists()
+
+
+def test_a_policy_that_cannot_play_scarce_keeps_its_score_on_paper(sdaeto, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from sdaeto_agents import Baseline\nclass Small(Baseline):\n"
+        "    def reset(self, view):\n        assert view.scenario.num_services < 150\n"
+    )
+    assert sdaeto("compare --policies mine.py:Small --seeds 0").startswith("paper: ")
+
+
+def test_curves_from_the_command(sdaeto, tmp_path):
+    line = "compare --scenario tiny --policies lru,cloud --seeds 0:2 --vary num_servers=1,2"
+    document = json.loads(sdaeto(f"{line} --json --out report"))
+    expected = load_results("report").query("policy == 'lru'").groupby("num_servers")["eur"].mean()
+    row = document["curves"][0]["eur"][0]
+    assert [row["1"], row["2"]] == pytest.approx(expected.tolist())
+    assert "do not compare along num_servers" in document["warnings"][-1]
+    written = {path.name for path in (tmp_path / "report/curves/tiny+by+num_servers").iterdir()}
+    assert {f"latency_s.{kind}" for kind in ("pdf", "png", "md", "tex", "csv")} < written
+    assert widest(sdaeto(f"{line},3,4,5,6")) <= 80
+
+
+def test_a_sweep_gives_the_suite_score_of_the_command(sdaeto, tmp_path):
+    document = json.loads(
+        sdaeto("compare --suite --policies lru --seeds 0 --set num_epochs=1 --json")
+    )
+    policies = 'policies = ["lru", "greedy", "cloud"]'
+    (tmp_path / "grid.toml").write_text(f"scenarios = {list(SUITE)}\nseeds = [0]\n{policies}")
+    text = sdaeto("sweep grid.toml --set num_epochs=1 --processes 0 --out swept")
+    assert widest(text) <= 80
+    expected = {row["policy"]: row["suite_score"] for row in document["suite"]}
+    written = pd.read_csv(tmp_path / "swept/suite.csv", index_col="policy")
+    for table in (written, suite_scoreboard(load_results("swept"))):
+        assert table["suite_score"].to_dict() == pytest.approx(expected)

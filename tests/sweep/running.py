@@ -1,19 +1,13 @@
 """Sweeps in this process, without the cost of starting a worker."""
 
-from sdaeto_agents.parallel import attempt
 from sdaeto_agents.sweep.grid import Grid
-from sdaeto_agents.sweep.runner import Sweep
+from sdaeto_agents.sweep.runner import Sweep, ThisProcess
 
 TINY = 'scenarios = ["tiny"]\nseeds = "0:3"\n'
 AGENT = """[[agents]]
 algo = "cem"
 settings = {steps = 200, pairs = 4, threads = 1, checkpoints = 1, validation_seeds = 1}
 """
-
-
-class InThisProcess:
-    def run(self, function, jobs):
-        return enumerate(attempt(function, *job) for job in jobs)
 
 
 def cell_files(folder):
@@ -24,6 +18,6 @@ def finish(tmp_path, text):
     """Do a sweep's missing cells, and return their titles."""
     (tmp_path / "grid.toml").write_text(text)
     work, done = Sweep(Grid(tmp_path / "grid.toml"), tmp_path / "out"), []
-    work.run(InThisProcess(), done.append)
+    work.run(ThisProcess(), done.append)
     assert not work.failures
     return done

@@ -1,7 +1,7 @@
 import pytest
 
+from sdaeto_agents.evaluation.points import file_name
 from sdaeto_agents.sweep.grid import Grid
-from sdaeto_agents.sweep.store import file_name
 
 ONE = 'policies = ["cloud"]\n'
 AGENT = '[[agents]]\nalgo = "cem"\n'

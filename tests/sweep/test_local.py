@@ -48,7 +48,7 @@ def test_a_sweep_matches_evaluate_and_a_rerun_adds_nothing(sweep, tmp_path):
     report = out / "reports" / "tiny+required_hit_rate=0.9"
     assert load_results(report).attrs["scenario"]["required_hit_rate"] == 0.9
     assert pd.read_csv(report / "training_seeds.csv")["runs"].tolist() == [5]
-    assert [path.name for path in out.glob("fronts/*")] == ["tiny.png"]
+    assert sorted(path.name for path in out.glob("fronts/*")) == ["tiny.pdf", "tiny.png"]
     cells = cell_files(out)
     for path in cells:
         cell = json.loads(path.read_text())
@@ -68,7 +68,7 @@ def test_server_counts_get_fronts_and_reports_of_their_own(tmp_path):
     lists = "vary.num_servers = [1, 2]\nvary.energy_weight = [1, 2]\n"
     finish(tmp_path, TINY + 'policies = ["greedy"]\n' + lists)
     Sweep(Grid(tmp_path / "grid.toml"), tmp_path / "out").summarise()
-    fronts = sorted(path.stem for path in tmp_path.glob("out/fronts/*"))
+    fronts = sorted(path.stem for path in tmp_path.glob("out/fronts/*.png"))
     assert fronts == ["tiny+num_servers=1", "tiny+num_servers=2"]
     assert len(list(tmp_path.glob("out/reports/*"))) == 4
 

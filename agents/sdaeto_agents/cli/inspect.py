@@ -16,8 +16,6 @@ from sdaeto_agents.cli.options import (
 )
 from sdaeto_agents.cli.terminal import say
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
-from sdaeto_agents.evaluation.tables import printable
-from sdaeto_env.episode.inspection import inspect_scenario
 
 _TITLES = {
     "trace_popularity": "popularity over the whole trace",
@@ -39,6 +37,9 @@ def inspect(
 
     Example: sdaeto inspect --scenario urban --set trace=invocations.csv --out mine.toml
     """
+    from sdaeto_agents.evaluation.columns import printable  # slow, so not for --help
+    from sdaeto_env.episode.inspection import inspect_scenario
+
     chosen = chosen_scenario(scenario, assignments)
     findings = inspect_scenario(chosen, seed)
     if out is not None:

@@ -9,12 +9,6 @@ import typer
 
 from sdaeto_agents.cli.options import SetOption, parse_assignments
 from sdaeto_agents.cli.terminal import progress_bar, say
-from sdaeto_agents.parallel import LocalWorkers, available_processors
-from sdaeto_agents.sweep.cluster import ClusterWorkers
-from sdaeto_agents.sweep.grid import Grid
-from sdaeto_agents.sweep.runner import Sweep, Workers
-from sdaeto_agents.sweep.summary import check_output
-from sdaeto_env.support.errors import InputError, whole_number
 
 
 def sweep(
@@ -32,7 +26,11 @@ def sweep(
         typer.Option(metavar="FILE.py:NAME", help="Use this in place of the file's own wrapper."),
     ] = None,
     processes: Annotated[
-        int | None, typer.Option(metavar="N", help="Local workers. Default: one per processor.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Local workers, or 0 to work in this process. Default: one per processor.",
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -50,11 +48,11 @@ def sweep(
     policies = ["sd-aeto", "greedy"]
     vary.num_ues = [20, 40, 80]
     """
-    if processes is not None and scheduler is not None:
-        raise InputError(
-            "Give --processes or --scheduler, not both: a cluster has its own workers."
-        )
-    count = available_processors() if processes is None else whole_number("--processes", processes)
+    from sdaeto_agents.sweep.grid import Grid  # slow, so not for --help
+    from sdaeto_agents.sweep.runner import Sweep, choose_workers
+    from sdaeto_agents.sweep.summary import check_output
+
+    start_workers = choose_workers(processes, scheduler, say)
     changes = parse_assignments(assignments, "observed_popularity")
     out = out or Path("results", file.stem)
     with warnings.catch_warnings(record=True) as caught:  # many entries may give the same one
@@ -73,15 +71,14 @@ def sweep(
                 f"they were done. The old cells and agents stay in {out}."
             )
         if missing:
-            workers: Workers = (
-                LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler, say)
-            )
-            with closing(workers), progress_bar(missing) as advance:
+            with closing(start_workers()) as workers, progress_bar(missing) as advance:
                 work.run(workers, advance)
         results = work.summarise()
     except KeyboardInterrupt:
         say("Interrupted. The finished cells are saved; run the same command to go on.")
         raise typer.Exit(130) from None
+    for table in work.suite.values():
+        print(table.text())
     reports = results["report"].nunique() if len(results) else 0
     print(f"{out}: {len(results)} rows and {reports} report(s)")
     for sentence in results.attrs["warnings"]:

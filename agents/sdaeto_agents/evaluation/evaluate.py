@@ -8,15 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.parameters import find_entry
 from sdaeto_agents.evaluation.playing import Entrant
+from sdaeto_agents.evaluation.points import GridPoint, joined, scenario_name, varied_points
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
+from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper
 from sdaeto_env.episode.inspection import scenario_warnings, warn_once
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.presets import SUITE
 from sdaeto_env.scenario.stored import stored_fields
 from sdaeto_env.support.errors import InputError
 
@@ -33,6 +37,7 @@ def evaluate(
     progress: Progress | None = None,
     wrapper: EnvWrapper | None = None,
     version: int = 0,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     **overrides: Any,
 ) -> pd.DataFrame:
     """Score policies: one row per policy and seed.
@@ -48,13 +53,84 @@ def evaluate(
 
     Agents and models get the env version that they read. Other policies get `version`, unless
     they have an attribute `env_version`.
+
+    `vary={"num_ues": [20, 40]}` scores them at each value, for `curve_table` and `plot_curves`.
+    The rows then start with `report`, `scenario` and the varied fields. Several lists multiply.
     """
+    name = scenario_name(scenario)
     scenario, seeds = load_scenario(scenario, **overrides), checked_seeds(seeds)
     lineup = labelled(policies, wrapper)
+    if vary is not None:
+        points = varied_points(name, scenario, vary, overrides)
+        return _warning_of(joined(score_points(lineup, points, seeds, bound, progress, version)))
     warn_once(scenario)  # before the wait
     results = score_lineup(lineup, scenario, seeds, bound, progress, version)
     for sentence in results.attrs["warnings"][len(scenario_warnings(scenario)) :]:
         warnings.warn(sentence, stacklevel=2)
+    return results
+
+
+def evaluate_suite(
+    policies: Any,
+    seeds: Iterable[int] | str = VALIDATION_SEEDS,
+    *,
+    progress: Progress | None = None,
+    wrapper: EnvWrapper | None = None,
+    version: int = 0,
+    **overrides: Any,
+) -> pd.DataFrame:
+    """`evaluate` on each preset of `SUITE`, for `suite_scoreboard`. `scenario` names the preset.
+
+    `greedy` and `cloud`, which set the scale of the suite score, are added if they are missing.
+    """
+    seeds, lineup = checked_seeds(seeds), with_references(labelled(policies, wrapper))
+    parts = score_points(lineup, suite_points(overrides), seeds, False, progress, version)
+    results = joined(parts)
+    results.attrs["warnings"] += suite_doubts(overrides)
+    return _warning_of(results)
+
+
+def suite_points(overrides: Mapping[str, Any]) -> list[GridPoint]:
+    """The suite's presets, each with the same fields changed."""
+    if taken := overrides.keys() & {"scenario", "vary", "bound"}:
+        raise InputError(f"The suite takes no {min(taken)}. For that, call evaluate on a preset.")
+    return [GridPoint(name, load_scenario(name, **overrides), {}) for name in SUITE]
+
+
+def with_references(lineup: Lineup) -> Lineup:
+    """The lineup with the suite's two reference policies, as they are built in and unwrapped."""
+    references = labelled([REFERENCE, FLOOR])
+    for name in references.keys() & lineup.keys():
+        given = getattr(lineup[name][0], "_template", None)
+        if type(given) is not BASELINES[name] or vars(given):
+            raise InputError(
+                f"The suite needs the label {name} for its own. Label yours otherwise."
+            )
+    return lineup | references
+
+
+def score_points(
+    lineup: Lineup,
+    points: list[GridPoint],
+    seeds: list[int],
+    bound: bool,
+    progress: Progress | None,
+    version: int = 0,
+) -> dict[GridPoint, pd.DataFrame]:
+    """`score_lineup` on each scenario, after a check that every policy fits all of them."""
+    for point in points:
+        with _naming(point.label):
+            for label, (policy, wrapper) in lineup.items():
+                with _naming(label):
+                    Entrant(policy, point.scenario, wrapper, version)
+            if bound:
+                check_size(point.scenario)
+    return {at: score_lineup(lineup, at.scenario, seeds, bound, progress, version) for at in points}
+
+
+def _warning_of(results: pd.DataFrame) -> pd.DataFrame:
+    for sentence in results.attrs["warnings"]:
+        warnings.warn(sentence, stacklevel=3)
     return results
 
 

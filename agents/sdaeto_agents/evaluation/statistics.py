@@ -25,7 +25,7 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
         metrics = [*HEADLINE, "peer_share", *results.columns.intersection(["gap_to_bound"])]
     columns: dict[str, pd.Series] = {}
     for metric in metrics:
-        columns |= _mean_and_ends(metric, by_seed(results, metric))
+        columns |= mean_and_ends(metric, by_seed(results, metric))
     board = pd.DataFrame(columns)
     board.attrs["symmetric"] = True  # so it can be written with ±
     if "reads" in results:
@@ -45,9 +45,11 @@ def paired_differences(
     columns: dict[str, pd.Series] = {}
     for metric in metrics:
         samples = by_seed(results, metric)
-        differences = samples.sub(_column(samples, baseline), axis=0).drop(columns=baseline)
-        columns |= _mean_and_ends(metric, differences)
-    return pd.DataFrame(columns)
+        differences = samples.sub(policy_column(samples, baseline), axis=0).drop(columns=baseline)
+        columns |= mean_and_ends(metric, differences)
+    table = pd.DataFrame(columns)
+    table.attrs = {"symmetric": True, "baseline": baseline}
+    return table
 
 
 def training_statistics(
@@ -60,7 +62,7 @@ def training_statistics(
     both the runs and the worlds.
     """
     scores = by_seed(results, "score")
-    rival = _column(scores, baseline).to_numpy()
+    rival = policy_column(scores, baseline).to_numpy()
     rows = {}
     for name, members in groups.items():
         if len(members) < FEWEST_TRAINING_SEEDS:
@@ -68,7 +70,7 @@ def training_statistics(
                 f"{name} has {len(members)} training seeds, too few for these statistics. "
                 f"Train at least {FEWEST_TRAINING_SEEDS}."
             )
-        runs = np.array([_column(scores, member) for member in members])
+        runs = np.array([policy_column(scores, member) for member in members])
         wins = (np.sign(runs - rival) + 1) / 2
         rows[name] = {
             "runs": len(members),
@@ -106,12 +108,14 @@ def half_width(samples: pd.DataFrame | pd.Series) -> Any:
     return stats.t.ppf(0.975, len(samples) - 1) * samples.sem()
 
 
-def _mean_and_ends(metric: str, samples: pd.DataFrame) -> dict[str, pd.Series]:
+def mean_and_ends(metric: str, samples: pd.DataFrame) -> dict[str, pd.Series]:
+    """Each column's mean and the ends of its 95% interval, named after the metric."""
     mean, margin = samples.mean(), half_width(samples)
     return {metric: mean, f"{metric}_low": mean - margin, f"{metric}_high": mean + margin}
 
 
-def _column(samples: pd.DataFrame, policy: str) -> pd.Series:
+def policy_column(samples: pd.DataFrame, policy: str) -> pd.Series:
+    """One policy's samples."""
     if policy not in samples:
         raise InputError(f"{policy!r} is not in the results. {suggestion(policy, samples.columns)}")
     return samples[policy]

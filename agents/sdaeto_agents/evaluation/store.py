@@ -62,6 +62,19 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     return results
 
 
+def read_document(path: Path, newest_version: int) -> dict[str, Any]:
+    """A JSON file of ours; empty if it is missing or damaged. A newer format is refused."""
+    try:
+        document = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError, RecursionError):
+        return {}
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int) or version < 1:
+        return {}
+    check_version(version, newest_version, path)
+    return document
+
+
 def _is_record(row: object) -> bool:
     return (
         isinstance(row, dict) and bool(row) and not isinstance(row.get("score"), list | dict | str)

@@ -10,6 +10,7 @@ from typing import Any
 from sdaeto_agents.bound.upper import check_size
 from sdaeto_agents.evaluation.parameters import with_parameters
 from sdaeto_agents.evaluation.playing import Entrant
+from sdaeto_agents.evaluation.points import GridPoint
 from sdaeto_agents.evaluation.seeds import checked_seeds
 from sdaeto_agents.evaluation.values import described, shown
 from sdaeto_agents.learned.settings import load_settings
@@ -17,8 +18,8 @@ from sdaeto_agents.parallel import attempt
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.sweep.bundles import located
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
-from sdaeto_agents.sweep.points import GridPoint, ScenarioGrid
-from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec
+from sdaeto_agents.sweep.scenarios import ScenarioGrid
+from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec, spec_name
 from sdaeto_agents.wrapping import wrap
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.episode.inspection import warn_once
@@ -56,29 +57,30 @@ class Grid:
 
     def __init__(
         self,
-        file: Path,
+        file: Path | Mapping[str, Any],
         scenarios: Sequence[str] = (),
         changes: Mapping[str, Any] | None = None,
         wrapper: str | None = None,
     ) -> None:
         spec = read_spec(file)
-        self._folder, self.bound, self.baseline = file.parent, spec.bound, spec.baseline
+        self._folder = file.parent if isinstance(file, Path) else Path()
+        self.bound, self.baseline = spec.bound, spec.baseline
         self._found: dict[tuple[str, str], Policy] = {}  # by name and parameters
         try:
             self.seeds = checked_seeds(spec.seeds)
             _check_count(spec, len(scenarios or spec.scenarios))
-            self.points = ScenarioGrid(spec, file.parent, scenarios, changes or {})
+            self.points = ScenarioGrid(spec, self._folder, scenarios, changes or {})
             self._wrapper = (
                 self.points.function(spec.wrapper)
                 if wrapper is None
-                else find_function(wrapper, file.parent, Path())
+                else find_function(wrapper, self._folder, Path())
             )
             self.entries = [entry for one in spec.policies for entry in self._to_score(one)]
             self.entries += [entry for one in spec.agents for entry in self._to_train(one)]
             self._check_labels()
             self._check_fit()
         except InputError as error:
-            raise InputError(f"{file}: {error}") from None
+            raise InputError(f"{spec_name(file)}: {error}") from None
 
     def by_point(self) -> dict[GridPoint, list[GridEntry]]:
         """The entries that can be compared with each other."""

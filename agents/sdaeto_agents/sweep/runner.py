@@ -1,6 +1,6 @@
 """A sweep from start to end: find what is missing, have it done, and sum it up."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,21 +8,52 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.bound.upper import with_gaps
+from sdaeto_agents.evaluation.points import GridPoint, file_name
+from sdaeto_agents.evaluation.report import TitledTable
 from sdaeto_agents.evaluation.values import shown
-from sdaeto_agents.parallel import Failure, LocalWorkers
+from sdaeto_agents.parallel import Failure, LocalWorkers, attempt, available_processors
 from sdaeto_agents.sweep.bundles import Bundler
 from sdaeto_agents.sweep.cells import LABEL, Cell, run_cell
 from sdaeto_agents.sweep.cluster import ClusterWorkers
 from sdaeto_agents.sweep.grid import Grid, GridEntry
-from sdaeto_agents.sweep.points import GridPoint
-from sdaeto_agents.sweep.store import CellStore, file_name
+from sdaeto_agents.sweep.store import CellStore
 from sdaeto_agents.sweep.summary import write_summary
 from sdaeto_env.episode.inspection import scenario_warnings
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.stored import stored_fields
+from sdaeto_env.support.errors import InputError, whole_number
 from sdaeto_env.support.source import source_hash
 
-Workers = LocalWorkers | ClusterWorkers
+
+class ThisProcess:
+    """Does the work itself, which a notebook or a debugger can follow."""
+
+    def run(
+        self, function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Any]]:
+        return enumerate(attempt(function, *job) for job in jobs)
+
+    def close(self) -> None:
+        """There is nothing to stop."""
+
+
+Workers = ThisProcess | LocalWorkers | ClusterWorkers
+
+
+def choose_workers(
+    processes: int | None, scheduler: str | None, say: Callable[[str], Any]
+) -> Callable[[], Workers]:
+    """Check the choice now, and return what starts the workers once there is work."""
+    if scheduler is not None:
+        if processes is not None:
+            raise InputError(
+                "Give --processes or --scheduler, not both: a cluster has its own workers."
+            )
+        return lambda: ClusterWorkers(scheduler, say)
+    count = (
+        available_processors() if processes is None else whole_number("--processes", processes, 0)
+    )
+    return lambda: LocalWorkers(count) if count else ThisProcess()
 
 
 class Sweep:
@@ -31,6 +62,7 @@ class Sweep:
     def __init__(self, grid: Grid, out: Path) -> None:
         self._grid, self._out, self._store, self._bundler = grid, out, CellStore(out), Bundler()
         self.failures: dict[str, str] = {}  # why, by title
+        self.suite: dict[str, TitledTable] = {}  # its tables, once summed up
         self._first = [self._first_cell(entry) for entry in grid.entries]
         self._bounds = {point: self._bound_cell(point) for point in grid.by_point() if grid.bound}
 
@@ -72,8 +104,7 @@ class Sweep:
             scenarios[report] = stored_fields(entry.point.scenario)
         results = _joined(tables, self._grid)
         results.attrs["scenario"] = scenarios
-        self._out.mkdir(parents=True, exist_ok=True)
-        write_summary(self._grid, results, agents, warnings, self._out)
+        self.suite = write_summary(self._grid, results, agents, warnings, self._out)
         return results
 
     def _do(self, cells: list[Cell], workers: Workers, progress: Callable[[str], object]) -> None:

@@ -1,8 +1,11 @@
 """A sweep file, read and checked."""
 
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
@@ -69,13 +72,37 @@ class SweepSpec(_StrictTable):
     bound: bool = False
 
 
-def read_spec(path: Path) -> SweepSpec:
-    """Read a sweep file. What its names refer to is checked as the grid is laid out."""
-    table = read_toml(path, FORMAT_VERSION)
+def read_spec(source: Path | Mapping[str, Any]) -> SweepSpec:
+    """Read a sweep file or a dict. What its names refer to is checked as the grid is laid out."""
+    table = read_toml(source, FORMAT_VERSION) if isinstance(source, Path) else _as_toml(source)
+    table.pop("format_version", None)
     try:
         return SweepSpec.model_validate(table)
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error)}") from None
+        raise InputError(f"{spec_name(source)}: {explain(error)}") from None
+
+
+def spec_name(source: Path | Mapping[str, Any]) -> str:
+    """What messages call a sweep."""
+    return str(source) if isinstance(source, Path) else "The sweep"
+
+
+def _as_toml(value: Any) -> Any:
+    """Python's values as a sweep file would give them."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml(one) for key, one in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_as_toml(one) for one in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if not isinstance(value, str | int | float | None):
+        raise InputError(
+            f"A sweep knows its cells by their files, so it cannot take {value!r}. Name it as "
+            "'file.py:name', or call evaluate with vary=."
+        )
+    return value
 
 
 def _dotted(fields: Any) -> Any:

@@ -2,20 +2,19 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from sdaeto_agents.evaluation.points import file_name
+from sdaeto_agents.evaluation.store import read_document
 from sdaeto_agents.learned.folder import DESCRIPTION
 from sdaeto_agents.learned.run import CHECKPOINT
 from sdaeto_agents.sweep.cells import Cell, CellResult
-from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.files import atomic_path, write_text
 from sdaeto_env.version import __version__
 
 FORMAT_VERSION = 1
-_LONGEST_NAME = 100
 
 
 class CellStore:
@@ -43,7 +42,8 @@ class CellStore:
     def count_outdated(self, cells: Iterable[Cell]) -> int:
         """How many of these cells have been done here, but only by other source code."""
         sources: dict[str, list[object]] = {}
-        for old in map(read_document, self._cells.glob("[!.]*.json")):
+        for path in self._cells.glob("[!.]*.json"):
+            old = read_document(path, FORMAT_VERSION)
             sources.setdefault(f"{old.get('kind')} {old.get('title')}", []).append(
                 old.get("source")
             )
@@ -70,7 +70,7 @@ class CellStore:
         write_text(self._cells / f"{cell.id}.json", json.dumps(document) + "\n", overwrite=True)
 
     def _read(self, cell: Cell) -> dict[str, Any]:
-        document = read_document(self._cells / f"{cell.id}.json")
+        document = read_document(self._cells / f"{cell.id}.json", FORMAT_VERSION)
         return document if document.pop("checksum", None) == _checksum(cell, document) else {}
 
     def _save_agent(self, cell: Cell, files: dict[str, bytes], folder: Path) -> dict[str, str]:
@@ -93,25 +93,3 @@ def _checksum(cell: Cell, document: dict[str, Any]) -> str:
 def _file_digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
     present = [name for name in names if (folder / name).is_file()]
     return {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in present}
-
-
-def read_document(path: Path) -> dict[str, Any]:
-    """A JSON file of a sweep; empty if it is missing or damaged. A newer format is refused."""
-    try:
-        document = json.loads(path.read_bytes())
-    except (FileNotFoundError, ValueError, RecursionError):
-        return {}
-    version = document.get("format_version") if isinstance(document, dict) else None
-    if not isinstance(version, int) or version < 1:
-        return {}
-    check_version(version, FORMAT_VERSION, path)
-    return document
-
-
-def file_name(label: str) -> str:
-    """A name that any file system takes. Labels that it would confuse get a digest."""
-    plain = label.replace(" ", "+")
-    safe = re.sub(r"[^a-z0-9_=.+-]+", "_", plain.lower())[:_LONGEST_NAME].strip(".+-")
-    if safe == plain and "+" not in label:
-        return safe
-    return f"{safe or '_'}-{hashlib.sha256(label.encode()).hexdigest()[:8]}"

@@ -1,25 +1,23 @@
-"""What a sweep's cells add up to: all rows, a report for each scenario, and the fronts."""
+"""What a sweep's cells add up to: all rows, a report for each scenario, curves and fronts."""
 
-import json
-import tempfile
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from sdaeto_agents.evaluation.report import ComparisonReport, check_folder
-from sdaeto_agents.evaluation.store import RESULTS_FILE, save_results
-from sdaeto_agents.evaluation.tables import to_csv
+from sdaeto_agents.evaluation import folders
+from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, each_once, file_name
+from sdaeto_agents.evaluation.report import ComparisonReport, TitledTable, save_rows
+from sdaeto_agents.evaluation.series import curve_doubts, curve_reports, subject_of, suite_tables
+from sdaeto_agents.evaluation.store import read_document
+from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
 from sdaeto_agents.evaluation.values import described
 from sdaeto_agents.sweep.grid import Grid
-from sdaeto_agents.sweep.store import FORMAT_VERSION, file_name, read_document
+from sdaeto_env.scenario.presets import SUITE
 from sdaeto_env.scenario.stored import stored_fields
 from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.files import write_text
 
-MANIFEST, REPORTS, FRONTS = "sweep.json", "reports", "fronts"
+MANIFEST = "sweep.json"
 FRONT_FIELDS = ("required_hit_rate", "energy_weight")
 
 AgentFolders = Mapping[tuple[str, str], Path]  # by report and policy
@@ -28,65 +26,96 @@ Warnings = Mapping[str, list[str]]  # by report
 
 def check_output(out: Path, *, overwrite: bool) -> None:
     """Refuse a folder that holds results, unless they are a sweep's, whose cells all stay."""
-    check_folder(out, overwrite=True)
-    if overwrite or "files" in read_document(out / MANIFEST):
-        return
-    check_folder(out, overwrite=False)
-    for name in (MANIFEST, REPORTS, FRONTS):
-        if (out / name).exists():
-            raise InputError(f"{out} already holds {name}. Choose another, or pass --overwrite.")
+    folders.check_folder(out, overwrite=True)
+    is_ours = "files" in read_document(out / MANIFEST, folders.FORMAT_VERSION)
+    names = (*folders.OWN_FILES, MANIFEST, folders.REPORTS, folders.CURVES, folders.FRONTS)
+    folders.check_folder(out, overwrite=overwrite or is_ours, names=names)
 
 
 def write_summary(
     grid: Grid, results: pd.DataFrame, agents: AgentFolders, warnings: Warnings, out: Path
-) -> None:
-    """Replace the last summary, and gather the warnings in `results.attrs`."""
-    results.attrs["warnings"] = _each_once(warnings)
-    with tempfile.TemporaryDirectory(prefix=".summary-", dir=out) as scratch:
-        draft = Path(scratch)
-        if len(results):
-            save_results(results, draft / RESULTS_FILE)
-            # Next to NaN, a training seed would be written as a decimal.
-            write_text(
-                draft / "results.csv", to_csv(results.astype(object).where(results.notna(), ""))
+) -> dict[str, TitledTable]:
+    """Replace the last summary, and gather the warnings in `results.attrs`.
+
+    Returns the suite's tables, if the sweep covers it.
+    """
+    results.attrs["warnings"] = each_once(warnings) + curve_doubts(grid.points.fields)
+    with folders.replacing(out, MANIFEST) as draft:
+        if not len(results):
+            return {}
+        parts = _by_point(grid, results, warnings)
+        tables = _suite(grid, parts, results.attrs["warnings"])
+        save_rows(results, draft)
+        for name, table in tables.items():
+            table.save(draft / name)
+        for point, rows in parts.items():
+            _report(grid, point, rows, agents).save(
+                draft / folders.REPORTS / file_name(point.label)
             )
-            _write_reports(grid, results, agents, warnings, draft / REPORTS)
-            _write_fronts(grid, results, draft / FRONTS)
-        _publish(draft, out)
+        first = grid.baseline or results["group"].iloc[0]
+        for curves in curve_reports(parts, grid.points.changes, first):
+            curves.save(draft)
+        _write_fronts(grid, results, draft / folders.FRONTS)
+    return tables
 
 
-def _each_once(warnings: Warnings) -> list[str]:
-    """The sentences of all reports. One that not all of them have says where it stands."""
-    sentences = []
-    for sentence in dict.fromkeys(one for listed in warnings.values() for one in listed):
-        first, *others = [report for report, listed in warnings.items() if sentence in listed]
-        where = f" (In the report {first}{f' and {len(others)} more' if others else ''}.)"
-        sentences.append(sentence if 1 + len(others) == len(warnings) else sentence + where)
-    return sentences
-
-
-def _write_reports(
-    grid: Grid, results: pd.DataFrame, agents: AgentFolders, warnings: Warnings, folder: Path
-) -> None:
-    scenarios = {file_name(point.label): point.scenario for point in grid.by_point()}
+def _by_point(grid: Grid, results: pd.DataFrame, warnings: Warnings) -> ResultsByPoint:
+    points, parts = {file_name(point.label): point for point in grid.by_point()}, {}
     for name, rows in results.groupby("report", sort=False):
         rows = rows.dropna(axis="columns", how="all")  # such as a bound that failed
-        rows.attrs = {"scenario": stored_fields(scenarios[name])}
+        rows.attrs = {"scenario": stored_fields(points[name].scenario)}
         rows.attrs["warnings"] = list(dict.fromkeys(warnings[name]))
-        labels = list(rows["policy"].unique())
-        groups: dict[str, list[str]] = {}
-        for group, label in rows[["group", "policy"]].drop_duplicates().itertuples(index=False):
-            if (name, label) in agents:
-                groups.setdefault(group, []).append(label)
-        runs = {group: [str(agents[name, one]) for one in ones] for group, ones in groups.items()}
-        baseline = grid.baseline if grid.baseline in labels else labels[0]
-        ComparisonReport(rows, str(baseline), groups).save(folder / name, runs, overwrite=False)
+        parts[points[name]] = rows
+    return parts
+
+
+def _report(
+    grid: Grid, point: GridPoint, rows: pd.DataFrame, agents: AgentFolders
+) -> ComparisonReport:
+    name = file_name(point.label)
+    groups: dict[str, list[str]] = {}
+    for group, label in rows[["group", "policy"]].drop_duplicates().itertuples(index=False):
+        if (name, label) in agents:
+            groups.setdefault(group, []).append(label)
+    runs = {group: [str(agents[name, one]) for one in ones] for group, ones in groups.items()}
+    subject = subject_of(point.name, grid.points.changes | point.values)
+    return ComparisonReport(rows, subject, _baseline(grid, rows), groups, runs)
+
+
+def _baseline(grid: Grid, rows: pd.DataFrame) -> str:
+    labels = list(rows["policy"].unique())
+    return str(grid.baseline if grid.baseline in labels else labels[0])
+
+
+def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, TitledTable]:
+    """The suite's tables for the policies that played all its presets. It adds to `warnings`."""
+    presets = [GridPoint(name, one, {}) for name in SUITE if (one := grid.points.unvaried(name))]
+    if len(presets) < len(SUITE):
+        return {}
+    named = [entry for entry in grid.entries if entry.label in (FLOOR, REFERENCE)]
+    try:
+        if any(
+            one.policy != one.label or one.wrapper or one.parameters or one.training
+            for one in named
+        ):
+            raise InputError(f"It needs {REFERENCE} and {FLOOR} with no wrapper and no settings.")
+        if missing := [point.name for point in presets if point not in parts]:
+            raise InputError(f"There are no rows for {missing[0]} with its own field values.")
+        rows = pd.concat([parts[point] for point in presets], ignore_index=True)
+        rows = rows[rows.groupby("policy")["scenario"].transform("nunique") == len(SUITE)]
+        if not {FLOOR, REFERENCE} <= set(rows["policy"]):
+            raise InputError(f"It needs {REFERENCE} and {FLOOR} on every preset. Add them.")
+        tables = suite_tables(rows, grid.points.changes, _baseline(grid, rows))
+    except InputError as error:
+        warnings.append(f"This sweep gives no suite score. {error}")
+        return {}
+    warnings += suite_doubts(grid.points.changes)
+    return tables
 
 
 def _write_fronts(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     """A front for each scenario whose copies differ in the front's fields alone."""
-    from sdaeto_agents.pictures import plot_front  # matplotlib is slow to import
-    from sdaeto_env.pictures.style import file_axes, plain
+    from sdaeto_agents import figures, pictures  # matplotlib is slow to import
 
     along = [name for name in FRONT_FIELDS if name in grid.points.fields]
     families: dict[str, list[str]] = {}
@@ -96,10 +125,8 @@ def _write_fronts(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     for label, reports in families.items():
         rows = results[results["report"].isin(reports)]
         if rows["report"].nunique() > 1:
-            ax: Any = plot_front(_lines(rows, along), along, file_axes())
-            ax.set_title(plain(label), fontsize=10)
-            folder.mkdir(exist_ok=True)
-            ax.figure.savefig(folder / f"{file_name(label)}.png")
+            ax = pictures.plot_front(_lines(rows, along), along, *figures.print_axes())
+            figures.save_figure(figures.with_legend_below(ax), folder / file_name(label), label)
 
 
 def _lines(rows: pd.DataFrame, along: list[str]) -> pd.DataFrame:
@@ -111,25 +138,3 @@ def _lines(rows: pd.DataFrame, along: list[str]) -> pd.DataFrame:
         lines["policy"] = lines["group"].where(~both, lines["group"] + weights)
     keys = ["policy", "reads", "num_servers", "seed", *along]
     return lines.groupby(keys, sort=False, as_index=False).mean(numeric_only=True)
-
-
-def _publish(draft: Path, out: Path) -> None:
-    """Move the draft in, and remove what the last summary wrote and this one does not."""
-    new = {path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()}
-    listed = read_document(out / MANIFEST).get("files")
-    old = set(map(str, listed)) if isinstance(listed, list) else set()
-    _write_manifest(out, old | new)  # so that an interruption leaves no file unaccounted for
-    for name in new:
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        (draft / name).replace(out / name)
-    for path in [*out.glob("*"), *out.glob(f"{REPORTS}/*/*"), *out.glob(f"{FRONTS}/*")]:
-        if path.is_file() and path.relative_to(out).as_posix() in old - new:
-            path.unlink()
-            with suppress(OSError):  # it is not empty yet
-                path.parent.rmdir()
-    _write_manifest(out, new)
-
-
-def _write_manifest(out: Path, files: set[str]) -> None:
-    document = {"format_version": FORMAT_VERSION, "files": sorted(files)}
-    write_text(out / MANIFEST, json.dumps(document, indent=1) + "\n", overwrite=True)

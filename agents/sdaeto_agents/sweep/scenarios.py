@@ -1,35 +1,20 @@
 """The scenarios of a sweep, and the values that tell them apart."""
 
 import itertools
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sdaeto_agents.evaluation.values import described, shown
+from sdaeto_agents.evaluation.points import GridPoint, field_value
+from sdaeto_agents.evaluation.values import shown
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.spec import Axes, SweepSpec
-from sdaeto_env.data.sources import Source
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.presets import PRESETS
 from sdaeto_env.scenario.stored import from_file
 from sdaeto_env.support.errors import InputError
-
-
-@dataclass(frozen=True)
-class GridPoint:
-    """A named scenario with a value for each field that the sweep varies for anyone."""
-
-    name: str
-    scenario: Scenario
-    values: dict[str, Any] = field(compare=False)
-
-    @property
-    def label(self) -> str:
-        return described(self.name, self.values)
 
 
 class ScenarioGrid:
@@ -51,6 +36,7 @@ class ScenarioGrid:
             name: find_function(value, folder, Path()) if name in FUNCTION_FIELDS else value
             for name, value in changes.items()
         }
+        self.changes = {name: shown(value) for name, value in {**spec.set, **changes}.items()}
         self._bases = {
             name: name if names or not _is_file(name, folder) else folder / name
             for name in names or spec.scenarios
@@ -72,9 +58,13 @@ class ScenarioGrid:
             for values in itertools.product(*axes.values()):
                 chosen = self._resolved(dict(zip(axes, values, strict=True)))
                 scenario = base.replace(**self._fixed | chosen)
-                columns = {varied: self._value(scenario, varied) for varied in self.fields}
+                columns = {one: field_value(scenario, one, self._folder) for one in self.fields}
                 points.append(GridPoint(name, scenario, columns))
         return points
+
+    def unvaried(self, name: str) -> Scenario | None:
+        """A named scenario with the sweep's fixed changes alone, if the sweep has it."""
+        return load_scenario(self._bases[name], **self._fixed) if name in self._bases else None
 
     def _resolved(self, fields: dict[str, Any]) -> dict[str, Any]:
         """`from_file`, also for a dotted path such as `trace.path` and for functions."""
@@ -84,21 +74,6 @@ class ScenarioGrid:
             value = from_file({plain: value}, self._folder)[plain]
             resolved[name] = self.function(value) if name in FUNCTION_FIELDS else value
         return resolved
-
-    def _value(self, scenario: Scenario, name: str) -> Any:
-        value: Any = scenario
-        for part in name.split("."):
-            is_weight = isinstance(value, Mapping)  # and a weight that is left out is 0
-            value = value.get(part, 0.0) if is_weight else getattr(value, part, None)
-        if isinstance(value, LocatedFunction):
-            return value.name
-        if isinstance(value, Source):
-            options = value.model_dump(mode="json", exclude={"path"}, exclude_defaults=True)
-            return described(self._relative(value.path or Path()), options)
-        return self._relative(value) if isinstance(value, Path) else shown(value)
-
-    def _relative(self, path: Path) -> str:
-        return Path(os.path.relpath(path, self._folder.resolve())).as_posix()
 
 
 def _is_file(name: str, folder: Path) -> bool:

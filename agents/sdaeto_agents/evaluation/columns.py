@@ -1,0 +1,98 @@
+"""A table as columns of written cells, which every style of table starts from."""
+
+import re
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sdaeto_env.support.errors import InputError
+
+
+class Heading(NamedTuple):
+    """What stands above a column. A table's `attrs["headings"]` may give one by column name."""
+
+    title: str
+    metric: str
+    group: str = ""
+    """A line above, which neighbouring columns share."""
+    with_interval: bool = True
+
+
+class TableCell(NamedTuple):
+    """Text, or a number with its interval."""
+
+    value: str
+    spread: str = ""
+    number: float | None = None
+
+    @property
+    def text(self) -> str:
+        return f"{self.value} {self.spread}" if self.spread else self.value
+
+
+class Column(NamedTuple):
+    """`ranks` says whether its best value may be marked, which a difference's may not."""
+
+    heading: Heading
+    cells: list[TableCell]
+    ranks: bool = False
+
+
+def printable(text: str) -> str:
+    """Text without control characters, which would break a line or command a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def columns_of(table: pd.DataFrame) -> list[Column]:
+    """The row labels, and then each column together with its `_low` and `_high`."""
+    table = table.set_axis([str(name) for name in table], axis="columns")
+    if table.columns.has_duplicates:
+        raise InputError("Two columns of the table have the same name. Rename one.")
+    corner = printable(str(table.index.name or ""))
+    columns = [
+        Column(Heading(corner, corner), [TableCell(printable(str(one))) for one in table.index])
+    ]
+    ends = {f"{name}_{end}" for name in table for end in ("low", "high")}
+    rows, symmetric = table.to_dict("records"), table.attrs.get("symmetric", False)
+    for name in (name for name in table if name not in ends):
+        given = table.attrs.get("headings", {}).get(name, Heading(name, name))
+        heading = given._replace(title=printable(given.title), group=printable(given.group))
+        cells = [_cell(row, name, symmetric) for row in rows]
+        cells = cells if heading.with_interval else [cell._replace(spread="") for cell in cells]
+        columns.append(Column(heading, cells, "baseline" not in table.attrs))
+    return columns
+
+
+def group_spans(columns: list[Column]) -> list[tuple[str, list[Column]]]:
+    """Neighbouring columns by their group."""
+    return [(name, list(ones)) for name, ones in groupby(columns, lambda one: one.heading.group)]
+
+
+def blocks(
+    columns: list[Column], width: Callable[[Column], float], room: float
+) -> list[list[Column]]:
+    """The columns in runs that fit the room. A group that can stay together does."""
+    runs: list[list[Column]] = [[]]
+    for name, members in group_spans(columns):
+        together = name and sum(map(width, members)) <= room
+        for part in [members] if together else [[one] for one in members]:
+            if runs[-1] and sum(map(width, runs[-1] + part)) > room:
+                runs.append([])
+            runs[-1] += part
+    return runs
+
+
+def _cell(row: dict[str, Any], name: str, symmetric: bool) -> TableCell:
+    value = row[name]
+    if not isinstance(value, float) or name == "runs":
+        return TableCell(f"{value:g}" if isinstance(value, float) else printable(str(value)))
+    if pd.isna(value):
+        return TableCell("n/a")
+    low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
+    if low is None or high is None or pd.isna(low):
+        spread = ""
+    else:
+        spread = f"± {high - value:.3f}" if symmetric else f"[{low:z.3f}, {high:z.3f}]"
+    return TableCell(f"{value:z.3f}", spread, round(value, 3))
