@@ -4,7 +4,6 @@ Rates are medians of repeats that take turns, by the clock, with resets and rand
 """
 
 import argparse
-import itertools
 import json
 import os
 import statistics
@@ -18,61 +17,15 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from trials import evaluation, single, vector
 
-from sdaeto_agents import evaluate, make_policy
 from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.settings import load_settings
-from sdaeto_env import EdgeEnv, Scenario
+from sdaeto_env import Scenario, load_scenario
 
-Trial = Callable[[], tuple[int, int]]  # does some work, and returns its steps and tasks
 REFERENCE = "CartPole, gym.make (C)"
+HARD = {"rush": 21_000, "city": 6_000}  # about an episode's steps, so that resets count
 ONE_THREAD, TWO_THREADS = "sdaeto, 256 envs, 1 thread", "sdaeto, 256 envs, 2 threads"
-
-
-def random_actions(env: Any) -> list[Any]:
-    env.action_space.seed(0)
-    env.reset(seed=0)
-    return [env.action_space.sample() for _ in range(997)]
-
-
-def single(env: gym.Env[Any, Any], steps: int) -> Trial:
-    actions = random_actions(env)
-
-    def trial() -> tuple[int, int]:
-        tasks = 0
-        for action in itertools.islice(itertools.cycle(actions), steps):
-            _, _, terminated, truncated, info = env.step(action)
-            if terminated or truncated:
-                tasks += info.get("metrics", {}).get("task_count", 0)
-                env.reset()
-        return steps, tasks
-
-    return trial
-
-
-def vector(envs: gym.vector.VectorEnv[Any, Any, Any], steps: int) -> Trial:
-    actions = random_actions(envs)
-
-    def trial() -> tuple[int, int]:
-        tasks = 0
-        for action in itertools.islice(itertools.cycle(actions), steps):
-            info = envs.step(action)[4]
-            if "metrics" in info:
-                tasks += info["metrics"]["task_count"].sum()
-        return steps * envs.num_envs, tasks
-
-    return trial
-
-
-def evaluation(name: str, seeds: range = range(10)) -> Trial:
-    env, steps = EdgeEnv(), 0
-    policy = make_policy(name, env)
-    for seed in seeds:
-        observation, over = env.reset(seed=seed)[0], False
-        while not over:
-            observation, _, _, over, _ = env.step(policy.predict(observation)[0])
-            steps += 1
-    return lambda: (steps, evaluate(name, seeds=seeds)["task_count"].sum())
 
 
 def report_rates(repeats: int) -> None:
@@ -84,6 +37,15 @@ def report_rates(repeats: int) -> None:
         "sdaeto, gym.make": single(gym.make("SDAETO-v0"), 150_000),
         ONE_THREAD: vector(gym.make_vec("SDAETO-v0", 256), 11_000),
         TWO_THREADS: vector(gym.make_vec("SDAETO-v0", 256, num_threads=2), 11_000),
+        **{
+            f"`{name}`, v1, gym.make": single(gym.make("SDAETO-v1", scenario=name), 150_000)
+            for name in HARD
+        },
+        **{
+            f"`{name}`, v1, 256 envs": vector(gym.make_vec("SDAETO-v1", 256, scenario=name), steps)
+            for name, steps in HARD.items()
+        },
+        "planning env, gym.make": single(gym.make("SDAETO-Planning-v0"), 2_000),
         **{f"evaluate {name}": evaluation(name) for name in ("sd-aeto", "greedy", "pretrained")},
     }
     rates: dict[str, list[Any]] = {name: [] for name in trials}
@@ -124,7 +86,7 @@ def report_training_share() -> None:
     print(f"of which the env takes {sum(spent) / total_s:.1%} of the time")
 
 
-def probe(kind: str, cache: str | None = None, **fields: int) -> dict[str, float]:
+def probe(kind: str, cache: str | None = None, **fields: int | str) -> dict[str, float]:
     """Measure in a new process."""
     command = [sys.executable, Path(__file__).with_name("probe.py"), kind, json.dumps(fields)]
     variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
@@ -138,6 +100,12 @@ def report_scaling() -> None:
     for field in ("num_ues", "num_services", "num_epochs"):
         ratios = probe("scaling", **{field: 10 * getattr(Scenario(), field)})
         print(f"| `{field}` | {ratios['time']:.1f} | {ratios['memory']:.1f} |")
+    for preset in HARD:
+        for field in ("num_ues", "slots_per_epoch"):
+            ratios = probe(
+                "scaling", scenario=preset, **{field: 10 * getattr(load_scenario(preset), field)}
+            )
+            print(f"| `{field}` of `{preset}` | {ratios['time']:.1f} | {ratios['memory']:.1f} |")
     huge = probe("large", num_servers=100, num_ues=1000, num_services=2000, num_microservices=6000)
     print("\n100 servers, 1,000 UEs, 2,000 services of 6,000 microservices, sd-aeto: ", end="")
     print(f"{huge['seconds']:.1f} s an episode, {huge['mb']:.0f} MB in all")

@@ -72,6 +72,36 @@ def test_backfilling_uses_the_wait_for_a_predecessor(backfill, start_s):
     assert env.episode_log().subtasks["start_s"][2] == pytest.approx(start_s)
 
 
+def test_no_subtask_is_backfilled_ahead_of_its_pull():
+    env = two_servers(backfill=True, input_kb=0, num_epochs=2, cloud_delay_s=0.8, queue_limit_s=9)
+    # UE 1's second subtask holds server 0 from 0.8 to 0.82 s. The pull follows, until 0.92 s.
+    first = [1, CLOUD, 0, CLOUD, 1, 0, CLOUD, 0]
+    scripted(env, [*first, 0, CLOUD, 0, CLOUD, 0, 0, 0, 0])
+    assert env.episode_log().subtasks["start_s"][4] == pytest.approx(0.92)
+
+
+def test_waking_takes_time_and_energy_once():
+    def played(**wake):
+        env = two_servers(num_epochs=2, input_kb=0, **wake)
+        # Server 0 sleeps at first, and then takes both microservices.
+        first = [1, CLOUD, 1, CLOUD, 1, 1, 1, 1]
+        metrics = scripted(env, [*first, 0, CLOUD, 0, CLOUD, 0, 0, 0, 0])[3]
+        return metrics["server_j_per_task"] * 4, env.episode_log()
+
+    (plain_j, _), (woken_j, log) = played(), played(wake_s=0.15, wake_j=7)
+    assert woken_j - plain_j == pytest.approx(7)
+    assert log.subtasks["start_s"][4] == pytest.approx(0.5 + 0.15 + 2 * 0.1)
+    assert log.placements["woke"].tolist() == [False, False, True, False]
+
+
+def test_senders_share_the_bandwidth_and_a_far_server_is_out_of_reach():
+    env = two_servers(shared_bandwidth=True, reach_hops=0)
+    observations = scripted(env, [0, CLOUD, 1, CLOUD, 0, CLOUD, 0, CLOUD])[0]
+    # Half the band lets in half the noise: 2.5 MHz x log2(1 + 10.048).
+    assert env.episode_log().subtasks["start_s"][0] == pytest.approx(40_000 / 8.664e6, rel=1e-4)
+    assert split_observation(observations[5]).targets["legal"].tolist() == [0, 0, 0, 1]
+
+
 def test_path_loss_backhaul_and_deadline():
     env = two_servers(radio="path_loss", backhaul=True, backhaul_hop_s=0.01, deadline_s=0.08)
     metrics = scripted(env, [0, CLOUD, 1, CLOUD, 0, 1, 0, 1])[3]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_env.episode.simulator import Simulator
+from sdaeto_env.kernel.reward import score_per_w
 from sdaeto_env.kernel.types import OFFLOADING
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.jit import compiled_lean
@@ -27,8 +28,19 @@ class Demand(NamedTuple):
     peer_s: Array  # [step]: the least time that a peer adds to `upload_s`; inf without a peer
 
 
-def hindsight(scenario: Scenario, seed: int) -> tuple[World, list[Demand]]:
-    """The world of a seed, and what each scored epoch asks for."""
+class Prices(NamedTuple):
+    """What the score charges, in tasks, for one unit of the totals that the relaxation has."""
+
+    server_j: float
+    pulled_mb: float
+    storage_mb: float
+    awake: float
+    peer_subtasks: float
+    cloud_subtasks: float
+
+
+def hindsight(scenario: Scenario, seed: int) -> tuple[World, Prices, list[Demand]]:
+    """The world of a seed, its prices, and what each scored epoch asks for."""
     # These fields leave the tasks and their release alone, and the relaxation ignores their order.
     simulator = Simulator(
         scenario.replace(control="joint", queue_order="arrival", priority_model=None), 1
@@ -36,7 +48,19 @@ def hindsight(scenario: Scenario, seed: int) -> tuple[World, list[Demand]]:
     simulator.load(0, seed)
     peer_s = _peer_times(simulator)
     world = simulator.worlds[0]
-    return world, [_demand(world, epoch, peer_s) for epoch in range(scenario.num_epochs)]
+    return (
+        world,
+        _prices(simulator),
+        [_demand(world, epoch, peer_s) for epoch in range(scenario.num_epochs)],
+    )
+
+
+def _prices(simulator: Simulator) -> Prices:
+    scenario, summary = simulator.scenario, simulator.worlds[0].summary[0]
+    weighted = Prices(*(-simulator.states[0].prices[total].sum() for total in Prices._fields))
+    duration_s = scenario.num_epochs * scenario.slots_per_epoch * scenario.slot_s
+    per_j = score_per_w(scenario, summary["full_power_w"]) * summary["task_count"] / duration_s
+    return weighted._replace(server_j=weighted.server_j + per_j)
 
 
 def _peer_times(simulator: Simulator) -> dict[int, list[float]]:

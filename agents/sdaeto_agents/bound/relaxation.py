@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_agents.bound.demand import Demand
+from sdaeto_agents.bound.demand import Demand, Prices
 from sdaeto_agents.bound.program import Part, Program
+from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
 from sdaeto_env.kernel.types import ROUNDING_MB
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
@@ -38,8 +39,8 @@ class _Dispatch(NamedTuple):
 class Relaxation:
     """The least cost of some consecutive epochs, of which the first pulls for free."""
 
-    def __init__(self, world: World, demands: Sequence[Demand]) -> None:
-        rules, summary = world.rules[0], world.summary[0]
+    def __init__(self, world: World, prices: Prices, demands: Sequence[Demand]) -> None:
+        rules, self._prices = world.rules[0], prices
         self._rules, self._demands, self._program = rules, demands, Program()
         self._servers = world.hosts[: rules["num_servers"]]
         # Storing what no task of these epochs asks for cannot help.
@@ -47,8 +48,6 @@ class Relaxation:
         self._microservices = world.microservices[self._ids]
         self._capacity_mb = self._servers["capacity_mb"] + ROUNDING_MB
         self._fits = self._microservices["size_mb"][:, None] <= self._capacity_mb
-        full_j = summary["full_power_w"] * rules["epoch_s"] * rules["num_epochs"]
-        self._per_j = rules["energy_weight"] * summary["task_count"] / full_j if full_j else 0.0
 
     def least_cost(self) -> float:
         """A cost that no policy gets below."""
@@ -70,11 +69,18 @@ class Relaxation:
     def _deploy(self) -> _Plan:
         """What is stored takes room, and room takes servers that are awake."""
         program, servers = self._program, self._servers
-        per_w = self._per_j * self._rules["epoch_s"]
-        w_per_mb = servers["storage_w"] / self._capacity_mb * (servers["capacity_mb"] > 0)
+        per_w = self._prices.server_j * self._rules["epoch_s"]
+        # A server may be over its capacity by a rounding error, and is charged no more for that.
+        w_per_mb = storage_w(servers, servers["capacity_mb"] / self._capacity_mb)
         plan = _Plan(
-            awake=program.variables(len(servers), cost=per_w * servers["idle_w"]),
-            used_mb=program.variables(len(servers), cost=per_w * w_per_mb, limit=self._capacity_mb),
+            awake=program.variables(
+                len(servers), cost=per_w * idle_w(servers) + self._prices.awake
+            ),
+            used_mb=program.variables(
+                len(servers),
+                cost=per_w * w_per_mb + self._prices.storage_mb,
+                limit=self._capacity_mb,
+            ),
             stored=program.variables(len(self._ids), limit=self._fits.any(axis=1)),
         )
         room = program.rows(len(servers))
@@ -94,7 +100,8 @@ class Relaxation:
     def _pull(self, before: _Plan, plan: _Plan) -> None:
         """What no server held in the last epoch, some server pulls."""
         program, count = self._program, len(self._servers)
-        per_mb = self._per_j * self._servers["busy_w"] / self._rules["pull_mb_per_s"]
+        per_mb = self._prices.server_j * busy_j(self._servers, 1 / self._rules["pull_mb_per_s"])
+        per_mb += self._prices.pulled_mb
         pulled_mb = program.variables(count, cost=per_mb, limit=self._capacity_mb)
         new, arrivals = program.variables(len(self._ids)), program.rows(len(self._ids))
         program.add(arrivals, new)
@@ -113,12 +120,15 @@ class Relaxation:
         requested, request = np.unique(part, return_inverse=True)
         subtasks = np.bincount(request, demand.tasks[demand.kind])
         gcycles = subtasks * self._microservices["gcycles"][requested]
-        energy_j = np.outer(gcycles, servers["busy_w"] / servers["speed_ghz"])
+        energy_j = np.outer(gcycles, busy_j(servers, 1 / servers["speed_ghz"]))
         lost = program.variables(len(demand.tasks), cost=demand.tasks)
-        in_cloud = program.variables(steps)
-        on_peer = program.variables(steps, limit=np.isfinite(demand.peer_s))
+        tasks = demand.tasks[demand.kind]
+        in_cloud = program.variables(steps, cost=self._prices.cloud_subtasks * tasks)
+        on_peer = program.variables(
+            steps, cost=self._prices.peer_subtasks * tasks, limit=np.isfinite(demand.peer_s)
+        )
         on_server = program.variables(
-            *energy_j.shape, cost=self._per_j * energy_j, limit=self._fits[requested]
+            *energy_j.shape, cost=self._prices.server_j * energy_j, limit=self._fits[requested]
         )
         losses = program.rows(steps)
         program.add(losses, lost[demand.kind])
@@ -128,7 +138,7 @@ class Relaxation:
         program.add(placed[:, None], on_server)
         for elsewhere in (in_cloud, on_peer):
             program.add(served, elsewhere)
-            program.add(placed[request], elsewhere, demand.tasks[demand.kind] / subtasks[request])
+            program.add(placed[request], elsewhere, tasks / subtasks[request])
         # A server that runs a share of a microservice's subtasks stores at least that share of it.
         room = program.rows(len(servers))
         program.add(room, plan.used_mb)

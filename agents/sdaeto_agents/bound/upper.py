@@ -1,14 +1,16 @@
 """An upper bound on an episode's score."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from sdaeto_agents.bound.demand import Demand, hindsight
+from sdaeto_agents.bound.demand import Demand, Prices, hindsight
 from sdaeto_agents.bound.relaxation import Relaxation
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.scenario.score import RATIOS
 from sdaeto_env.support.errors import InputError, whole_number
 from sdaeto_env.world.spec import WorldSpec
 
@@ -21,13 +23,15 @@ _ROUNDING = 1e-9  # keeps a policy that attains the bound from passing it in the
 def score_bound(scenario: ScenarioLike = "paper", seed: int = 0, **overrides: Any) -> float:
     """A score that no policy exceeds in the episode of `seed`, even one that knows the future.
 
-    It holds under either queue order and any control mode. Further keywords override the
+    It holds under any queue order and any control mode. Further keywords override the
     scenario's fields.
     """
     scenario = load_scenario(scenario, **overrides)
     check_size(scenario)
-    world, demands = hindsight(scenario, whole_number("seed", seed, 0))
-    cost = sum(Relaxation(world, block).least_cost() for block in _blocks(demands))
+    for sentence in bound_warnings(scenario):
+        warnings.warn(sentence, stacklevel=2)
+    world, prices, demands = hindsight(scenario, whole_number("seed", seed, 0))
+    cost = sum(Relaxation(world, prices, block).least_cost() for block in _blocks(demands))
     tasks = int(world.summary["task_count"][0])
     bound = (tasks - cost) / max(tasks, 1)
     return bound + _ROUNDING * max(abs(bound), 1.0)
@@ -39,8 +43,23 @@ def with_gaps(results: pd.DataFrame, bounds: dict[int, float]) -> pd.DataFrame:
     return results.assign(score_bound=ceiling, gap_to_bound=ceiling - results["score"])
 
 
+def bound_warnings(scenario: Scenario) -> list[str]:
+    """The costs in `score_weights` that the relaxation leaves out."""
+    return [
+        f"The bound leaves out the weight of {metric}. It still holds, but is looser."
+        for metric, weight in (scenario.score_weights or {}).items()
+        if weight and RATIOS[metric][0] not in Prices._fields
+    ]
+
+
 def check_size(scenario: Scenario) -> None:
-    """Refuse, whatever the seed, a scenario whose programme would take too long."""
+    """Refuse, whatever the seed, a scenario whose programme would take too long or not hold."""
+    for metric, weight in (scenario.score_weights or {}).items():
+        if weight > 0:
+            raise InputError(
+                f"The bound does not hold where the score rewards {metric}, as it only leaves out "
+                "costs. Use negative score_weights, or go without the bound."
+            )
     spec = WorldSpec(scenario, recording=False)
     tasks = scenario.num_ues * scenario.slots_per_epoch
     subtasks, links = tasks * spec.longest_chain, scenario.num_services * spec.longest_chain

@@ -107,7 +107,7 @@ def _write_server(world: World, situation: Situation, v1: Array, rank: int, out:
     power_w = full_w(situation.servers[server])
     out[7] = ratio(power_w, power_w + world.summary[0].full_power_w / count)
     out[8] = squash(situation.gain[rank], 0.05)
-    out[9] = situation.leaning[rank] + 0.5
+    out[9] = max(situation.leaning[rank] + 0.5, 0.0)
 
 
 @inlined
