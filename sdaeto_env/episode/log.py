@@ -8,12 +8,17 @@ import pandas as pd
 
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.episode.snapshot import logged_subtasks, present_slot, tiers_and_targets
+from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w, upload_j
 from sdaeto_env.kernel.types import State
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.records import Array
+from sdaeto_env.world.radio import task_uplinks
 from sdaeto_env.world.types import World
 
 _TABLES = ("subtasks", "placements", "servers")
+# Why a subtask ran in the cloud: no server held it, none that did was in reach, theirs were all
+# too busy, or a server or a peer could have taken it.
+CLOUD_CAUSES = ("not stored", "out of reach", "queue full", "sent by choice")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,26 @@ def build_log(simulator: Simulator) -> EpisodeLog:
     return EpisodeLog(subtasks, placements, servers, scenario, _ues(world.uplinks[:slots]), epochs)
 
 
+def energy_by_cause(log: EpisodeLog) -> dict[str, Array]:
+    """Joules by epoch. The kernel keeps one total, so the split comes from the log."""
+    scenario, servers = log.scenario, log.servers.to_records()
+    epoch_s = scenario.slot_s * scenario.slots_per_epoch
+    copies, runs = log.placements, log.subtasks[log.subtasks["tier"] == "server"]
+    awake = copies.drop_duplicates(["epoch", "server"])
+    charges = {
+        "awake": (awake, idle_w(servers[awake["server"]]) * epoch_s),
+        "storage": (copies, storage_w(servers[copies["server"]], copies["size_mb"]) * epoch_s),
+        "subtasks": (runs, busy_j(servers[runs["target"]], runs["finish_s"] - runs["start_s"])),
+        "pulls": (copies, busy_j(servers[copies["server"]], copies["pull_s"])),
+    }
+    if scenario.wake_j:
+        charges["waking"] = (copies, copies["woke"] * scenario.wake_j)
+    return {
+        cause: np.bincount(rows["epoch"], joules, log.epochs)
+        for cause, (rows, joules) in charges.items()
+    }
+
+
 def _ues(uplinks: Array) -> pd.DataFrame:
     slot, ue = np.indices(uplinks.shape).reshape(2, -1)
     columns = ("x_m", "y_m", "site", "present", "gain", "rate_bps")
@@ -83,6 +108,8 @@ def _subtasks(scenario: Scenario, world: World, state: State) -> pd.DataFrame:
     tasks = scored[log["task"]]
     epoch = tasks["arrival_slot"].astype(np.int64) // scenario.slots_per_epoch
     tier, target = tiers_and_targets(log["host"], scenario.num_servers)
+    peer_j = busy_j(world.hosts[log["host"]], log["finish_s"] - log["start_s"]) * (tier == "peer")
+    causes = _cloud_causes(world, state, log, epoch)
     return pd.DataFrame(
         {
             "task": numbers[log["task"]],
@@ -97,5 +124,20 @@ def _subtasks(scenario: Scenario, world: World, state: State) -> pd.DataFrame:
             "finish_s": log["finish_s"],
             "window": np.unique(tasks["window_end"], return_inverse=True)[1],
             "release_s": tasks["release_slot"] * scenario.slot_s,
+            "deadline_s": tasks["deadline_s"],
+            "ue_j": upload_j(world.rules["tx_w"].item(), log["upload_s"]) + peer_j,
+            "cloud_cause": np.where(tier == "cloud", causes, ""),
         }
     )
+
+
+def _cloud_causes(world: World, state: State, log: Array, epoch: Array) -> Array:
+    """For each subtask, what would have been the cause of sending it to the cloud."""
+    holders = ~np.isnan(state.pull_log_s)[epoch, log["microservice"]]
+    near = holders
+    if world.rules["limited_reach"].item():
+        sites = task_uplinks(world, world.tasks[log["task"]])["site"]
+        near = holders & world.in_reach[:, sites].T
+    not_stored, out_of_reach, queue_full, by_choice = CLOUD_CAUSES
+    conditions = [log["edge_was_legal"], near.any(axis=1), holders.any(axis=1)]
+    return np.select(conditions, [by_choice, queue_full, out_of_reach], not_stored)

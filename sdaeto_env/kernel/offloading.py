@@ -141,7 +141,7 @@ def run_subtask(world: World, state: State, action: int) -> None:
     rules, cursor, option = world.rules[0], state.cursor[0], state.options[action]
     totals, task = current_totals(world, state), world.tasks[cursor.task]
     if rules.recording and cursor.epoch < rules.num_epochs:
-        _log(state.subtask_log[cursor.subtasks_done], cursor, option)
+        _log(state.subtask_log[cursor.subtasks_done], cursor, option, state.legal)
     if option.host != NONE:
         queue = state.queues[option.host]
         if rules.backfill:
@@ -169,9 +169,12 @@ def run_subtask(world: World, state: State, action: int) -> None:
 
 
 @inlined
-def _log(entry: Record, cursor: Record, option: Record) -> None:
+def _log(entry: Record, cursor: Record, option: Record, legal: Array) -> None:
     entry.task, entry.microservice, entry.host = cursor.task, cursor.microservice, option.host
     entry.start_s, entry.finish_s = option.start_s, option.finish_s
+    entry.upload_s, entry.edge_was_legal = option.upload_s, False
+    for action in range(len(legal) - 1):
+        entry.edge_was_legal |= legal[action]
 
 
 @inlined

@@ -118,7 +118,15 @@ OPTION = record(
     host=np.int64,
 )
 
-LOGGED = record(task=np.int64, microservice=np.int32, host=np.int32, start_s=float, finish_s=float)
+LOGGED = record(
+    task=np.int64,
+    microservice=np.int32,
+    host=np.int32,
+    start_s=float,
+    finish_s=float,
+    upload_s=float,
+    edge_was_legal=bool,  # a server or a peer could have taken it
+)
 
 
 class State(NamedTuple):

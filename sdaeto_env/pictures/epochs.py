@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sdaeto_env.episode.log import EpisodeLog
-from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
+from sdaeto_env.episode.log import energy_by_cause
 from sdaeto_env.pictures.sources import bare_env, log_of
 from sdaeto_env.pictures.style import (
     BLUE,
@@ -29,7 +28,7 @@ from sdaeto_env.support.records import Array
 
 _BAR_WIDTH = 0.9  # of an epoch
 _DASHES = ("solid", "dashed", "dotted")
-_ENERGY_COLOURS = {
+ENERGY_COLOURS = {
     "awake": GREY,
     "storage": SKY,
     "subtasks": BLUE,
@@ -90,7 +89,7 @@ def plot_popularity(env: Any, ax: Axes | None = None, *, top: int = 6) -> Axes:
 def plot_energy(env: Any, ax: Axes | None = None) -> Axes:
     """The servers' joules in each epoch, by cause. They add up to what `eur` counts."""
     log = log_of(env)
-    joules = _energy_by_cause(log)
+    joules = energy_by_cause(log)
     ax = styled_axes(ax, (6.8, 3.2))
     below = np.zeros(log.epochs)
     for cause in joules:
@@ -98,7 +97,7 @@ def plot_energy(env: Any, ax: Axes | None = None) -> Axes:
             np.arange(len(below)),
             joules[cause],
             bottom=below,
-            color=_ENERGY_COLOURS[cause],
+            color=ENERGY_COLOURS[cause],
             label=cause,
         )
         below = below + joules[cause]
@@ -106,26 +105,6 @@ def plot_energy(env: Any, ax: Axes | None = None) -> Axes:
     ax.set(ylabel="energy of all servers, J", ylim=(0, 1.05 * below.max() or 1))
     _list_epochs(ax, log.epochs)
     return side_legend(ax, reverse=True)
-
-
-def _energy_by_cause(log: EpisodeLog) -> dict[str, Array]:
-    """Joules by epoch. The kernel keeps one total, so the split comes from the log."""
-    scenario, servers = log.scenario, log.servers.to_records()
-    epoch_s = scenario.slot_s * scenario.slots_per_epoch
-    copies, runs = log.placements, log.subtasks[log.subtasks["tier"] == "server"]
-    awake = copies.drop_duplicates(["epoch", "server"])
-    charges = {
-        "awake": (awake, idle_w(servers[awake["server"]]) * epoch_s),
-        "storage": (copies, storage_w(servers[copies["server"]], copies["size_mb"]) * epoch_s),
-        "subtasks": (runs, busy_j(servers[runs["target"]], runs["finish_s"] - runs["start_s"])),
-        "pulls": (copies, busy_j(servers[copies["server"]], copies["pull_s"])),
-    }
-    if scenario.wake_j:
-        charges["waking"] = (copies, copies["woke"] * scenario.wake_j)
-    return {
-        cause: np.bincount(rows["epoch"], joules, log.epochs)
-        for cause, (rows, joules) in charges.items()
-    }
 
 
 def _capacity_share(copies: Any, capacity_mb: Array) -> Array:
