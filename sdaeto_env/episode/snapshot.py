@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdaeto_env.episode.metrics import episode_metrics
+from sdaeto_env.episode.running import running_metrics
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.episode.view import View
 from sdaeto_env.kernel.types import NONE, State
@@ -40,6 +41,8 @@ class Snapshot:
     """By [server, microservice], as `placement`: the copies that were fetched in this epoch."""
     backlog_s: Array
     metrics: dict[str, float]
+    running: dict[str, float]
+    """As `metrics`, but over the time gone by and not the whole episode."""
     traffic: tuple[tuple[int, str, int], ...] | None = None
     """The UE, tier and target of the slot's subtasks, where they are known."""
 
@@ -66,10 +69,10 @@ class Snapshot:
     def scores(self) -> dict[str, str]:
         """The running scores, ready to print."""
         return {
-            "offloaded": f"{self.metrics['offloading_rate']:.1%}",
-            "energy (EUR)": f"{self.metrics['eur']:.3f}",
-            "latency": f"{self.metrics['latency_s'] * 1000:,.0f} ms",
-            "score": f"{self.metrics['score']:.3f}",
+            "offloaded": f"{self.running['offloading_rate']:.1%}",
+            "energy ratio": f"{self.running['eur']:.3f}",
+            "latency": f"{self.running['latency_s'] * 1000:,.0f} ms",
+            "score so far": f"{self.running['score']:.3f}",
         }
 
 
@@ -101,6 +104,7 @@ def take_snapshot(simulator: Simulator) -> Snapshot:
     free_s = state.queues["free_s"][: scenario.num_servers]
     seen = world.uplinks[["x_m", "y_m"]][world.uplinks["present"]]
     places_m = [np.r_[view.servers[axis], seen[axis]] for axis in ("x_m", "y_m")]
+    metrics = episode_metrics(scenario, world, state)
     return Snapshot(
         scenario=scenario,
         slot=slot,
@@ -116,7 +120,8 @@ def take_snapshot(simulator: Simulator) -> Snapshot:
         placement=placement,
         pulled=placement & ~view.last_placement & has_pulls,
         backlog_s=np.maximum(free_s - slot * scenario.slot_s, 0.0),
-        metrics=episode_metrics(scenario, world, state),
+        metrics=metrics,
+        running=running_metrics(scenario, world, state, metrics, slot),
     )
 
 

@@ -16,7 +16,7 @@ def play_slots(env: Any, policy: Any, seed: int) -> Iterator[Snapshot]:
     # One step may cover many slots, so only a log can tell them apart.
     core, (observation, _) = bare_env(env), env.reset(seed=seed, options={"record": True})
     taken = inspect.signature(policy.predict).parameters
-    metrics: list[dict[str, float]] = []
+    scores: list[dict[str, Any]] = []
     state, first, over = None, True, False
     while not over:
         options = {
@@ -30,10 +30,11 @@ def play_slots(env: Any, policy: Any, seed: int) -> Iterator[Snapshot]:
         )
         observation, _, terminated, truncated, _ = env.step(action)
         first, over = False, terminated or truncated
-        if passed := _slots_gone_by(core, over) - len(metrics):
-            metrics += [core.metrics()] * passed
-    slots = zip(core.slot_snapshots(), metrics, strict=False)
-    return (replace(snapshot, metrics=so_far) for snapshot, so_far in slots)
+        if passed := _slots_gone_by(core, over) - len(scores):
+            now = core.snapshot()
+            scores += [{"metrics": now.metrics, "running": now.running}] * passed
+    slots = zip(core.slot_snapshots(), scores, strict=False)
+    return (replace(snapshot, **so_far) for snapshot, so_far in slots)
 
 
 def _slots_gone_by(env: Any, over: bool) -> int:

@@ -33,6 +33,23 @@ def test_slots_match_a_worked_episode(make_small, script, record):
     assert (to_peers, [line[0].tolist() for line in to_cloud]) == ([], [[0, -50]])
 
 
+def test_the_running_score_is_over_the_time_gone_by(make_small, script):
+    weighted = make_small(score_weights={"servers_awake": -0.1})
+    first, last = play_slots(weighted, Scripted(script), seed=0)
+    eur = (20 + 10 * 30 / 40 + 70 * 0.4) / 200  # one of two servers of 100 W, for one second
+    assert first.running["eur"] == pytest.approx(eur)
+    assert first.running["score"] == pytest.approx(
+        0.5 - eur - 0.25 * first.metrics["latency_s"] - 0.1
+    )
+    assert last.running == pytest.approx(last.metrics)
+
+
+def test_an_epochs_standing_power_is_spread_over_its_slots(make_small):
+    env = make_small(slots_per_epoch=3, num_epochs=1)
+    slots = play_slots(env, Scripted([0, 3, 0, 3] + [0] * 12), seed=0)
+    assert [one.running["eur"] for one in slots] == pytest.approx([(27.5 + 70 * 0.6) / 200] * 3)
+
+
 def test_slots_are_the_same_whichever_phase_the_policy_plays():
     def slots(control):
         env = gym.make("SDAETO-v0", scenario="churn", num_epochs=3, control=control)

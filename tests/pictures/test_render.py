@@ -32,7 +32,7 @@ def test_text_shows_a_worked_moment(make_small, script):
     env = after(make_small(render_mode="ansi", record=False), script[:14])
     assert env.render().splitlines() == [
         "epoch 1, slot 0: 1.0 of 2 s",
-        "offloaded 66.7%   energy (EUR) 0.345   latency 400 ms   score 0.222",
+        "offloaded 66.7%   energy ratio 0.345   latency 400 ms   score so far 0.222",
         "2 of 2 servers awake, 2 UEs, 16.7% of subtasks in the cloud",
         "server  stored, MB                queue, s  microservices",
         "     0  ###......... 10/40           0.100  0",
