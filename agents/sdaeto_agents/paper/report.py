@@ -5,6 +5,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from sdaeto_agents.figures import save_figure
 from sdaeto_agents.paper.deployment_claims import energy_findings, offloading_findings
 from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, PLOTS
 from sdaeto_agents.paper.latency_claims import latency_findings
@@ -55,10 +56,9 @@ def save(results: Measurements, folder: Path, *, overwrite: bool = False) -> Non
     for plot in PLOTS:
         summary = results.summary(plot)
         write_text(folder / f"{plot.name}.csv", summary.to_csv(index=False), overwrite=overwrite)
-        figure = draw(plot, summary)
-        for suffix in ("png", "pdf"):
-            with atomic_path(folder / f"{plot.name}.{suffix}", overwrite=overwrite) as scratch:
-                figure.savefig(scratch)
+        name = plot.title.replace("$", "")  # a title is plain text
+        title = f"{name}: means over {len(results.seeds)} seeds, 95% intervals"
+        save_figure(draw(plot, summary), folder / plot.name, title, overwrite=overwrite)
     write_text(
         folder / _VERDICTS, f"# Verdicts\n\n{_markdown(results, '.', '##')}", overwrite=overwrite
     )
