@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sdaeto_agents.evaluation.store import load_results, save_results
     from sdaeto_agents.evaluation.suite import suite_scoreboard
     from sdaeto_agents.evaluation.tables import format_table
+    from sdaeto_agents.explaining.episode import play
     from sdaeto_agents.learned.training import train
     from sdaeto_agents.lookup import make_policy
     from sdaeto_agents.sweep.run import run_sweep
@@ -41,6 +42,7 @@ else:
             "make_policy": "lookup",
             "optimal_score": "bound.optimum",
             "paired_differences": "evaluation.statistics",
+            "play": "explaining.episode",
             "run_sweep": "sweep.run",
             "save_results": "evaluation.store",
             "score_bound": "bound.upper",
@@ -66,6 +68,7 @@ __all__ = [
     "make_policy",
     "optimal_score",
     "paired_differences",
+    "play",
     "run_sweep",
     "save_results",
     "score_bound",

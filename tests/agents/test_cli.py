@@ -30,7 +30,7 @@ def sdaeto(capsys, monkeypatch, tmp_path):
 
 def test_version_and_help(sdaeto):
     assert sdaeto("--version") == f"sdaeto {__version__}\n"
-    for command in ("compare", "train", "reproduce", "sweep", "inspect"):
+    for command in ("compare", "explain", "train", "reproduce", "sweep", "inspect"):
         assert f"Example: sdaeto {command}" in sdaeto(f"{command} --help")
 
 
@@ -86,6 +86,7 @@ def test_a_policy_from_a_file(sdaeto, tmp_path):
         ("compare --policies model.zip --trust-pickle", "does not load"),
         ("compare --out model.zip/report", "not a folder"),
         ("compare --suite --scenario tiny", "chooses the scenarios itself"),
+        ("explain --policies lru", "two policies"),
         ("compare --vary num_ues=3", "two values or more"),
         ("train --algo td3", "Choose from"),
         ("train --tune noise=1", "no setting 'noise'"),
@@ -272,3 +273,16 @@ def test_a_sweep_gives_the_suite_score_of_the_command(sdaeto, tmp_path):
     written = pd.read_csv(tmp_path / "swept/suite.csv", index_col="policy")
     for table in (written, suite_scoreboard(load_results("swept"))):
         assert table["suite_score"].to_dict() == pytest.approx(expected)
+
+
+def test_explain_splits_the_difference_that_compare_finds(sdaeto, tmp_path):
+    fields = "--scenario tiny --set score_weights.storage_mb=-0.01 --policies lru,random"
+    first, second = json.loads(sdaeto(f"compare {fields} --seeds 3 --json"))["results"]
+    document = json.loads(sdaeto(f"explain {fields} --seed 3 --json"))
+    *terms, total = [row["difference"] for row in document["terms"]]
+    by_epoch = [row["total"] for row in document["epochs"]]
+    gap = second["score"] - first["score"]
+    assert [sum(terms), total, sum(by_epoch)] == pytest.approx([gap] * 3, rel=1e-12)
+    assert widest(sdaeto(f"explain {fields} --out why")) <= 80
+    assert (tmp_path / "why/side_by_side.pdf").exists()
+    assert "--overwrite" in sdaeto(f"explain {fields} --out why", code=2)

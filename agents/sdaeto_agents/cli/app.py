@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sdaeto_agents.cli.compare import compare
+from sdaeto_agents.cli.explain import explain
 from sdaeto_agents.cli.inspect import inspect
 from sdaeto_agents.cli.reproduce import reproduce
 from sdaeto_agents.cli.sweep import sweep
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (compare, train, reproduce, sweep, inspect):
+for _command in (compare, explain, train, reproduce, sweep, inspect):
     app.command()(_command)
 
 
@@ -48,8 +49,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"Warning: {message}")
 
 
-def main() -> None:
-    """Run the command line."""
+def run() -> None:
+    """Run the command that was typed."""
     warnings.showwarning = _show_warning
     try:
         app()

@@ -1,0 +1,71 @@
+"""`sdaeto explain`."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdaeto_agents.cli.options import (
+    JsonOption,
+    OverwriteOption,
+    ScenarioOption,
+    SetOption,
+    TrustOption,
+    WrapperOption,
+    chosen_scenario,
+    typed_fields,
+)
+from sdaeto_agents.cli.terminal import say
+from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_env.support.errors import InputError
+
+_MANIFEST = ".explanation.json"
+
+
+def explain(
+    policies: Annotated[
+        str, typer.Option(metavar="A,B", help="Two policies, as for compare. It shows B minus A.")
+    ] = "sd-aeto,greedy",
+    scenario: ScenarioOption = "paper",
+    assignments: SetOption = None,
+    seed: Annotated[int, typer.Option(min=0, help="The world to play.")] = VALIDATION_SEEDS[0],
+    wrapper: WrapperOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also write tables, logs and plots here.")
+    ] = None,
+    as_json: JsonOption = False,
+    trust_pickle: TrustOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Show why one policy scored less than another in one world.
+
+    Example: sdaeto explain --policies greedy,lru --scenario scarce --seed 9000 --out results/why
+    """
+    from sdaeto_agents.cli.lineup import chosen_policies  # slow, so not for --help
+    from sdaeto_agents.evaluation.folders import check_folder, replacing
+    from sdaeto_agents.evaluation.series import subject_of
+    from sdaeto_agents.explaining.episode import record
+    from sdaeto_agents.explaining.report import FILES, Explanation
+    from sdaeto_env.episode.inspection import warn_once
+
+    chosen = chosen_scenario(scenario, assignments)
+    lineup = chosen_policies(policies, wrapper, chosen, trust_pickle=trust_pickle).lineup
+    if len(lineup) != 2:
+        raise InputError(
+            f"explain takes two policies, not {len(lineup)}. Write --policies sd-aeto,greedy."
+        )
+    if out is not None:
+        check_folder(out, overwrite=overwrite, names=FILES)
+    with warnings.catch_warnings(action="ignore"):
+        warn_once(chosen)  # marks them as shown, which the report will do
+    first, second = (record(label, *entry, chosen, seed) for label, entry in lineup.items())
+    report = Explanation(first, second, chosen, subject_of(scenario, typed_fields(assignments)))
+    for sentence in report.warnings if as_json else []:  # the text ends in them
+        say(f"Warning: {sentence}")
+    print(json.dumps(report.document()) if as_json else report.text().rstrip())
+    if out is not None:
+        with replacing(out, _MANIFEST) as draft:
+            report.save(draft)
+        say(f"Wrote the tables, logs and plots to {out}")

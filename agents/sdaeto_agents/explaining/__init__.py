@@ -1,0 +1,1 @@
+"""Why one policy scored less than another, from their episodes in the same world."""
