@@ -29,17 +29,16 @@ def plot_tradeoff(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Each policy's offloading rate against its EUR, with 95% intervals. Top left is best.
 
     Where `cloud` or `random` would squeeze the others together, it is left off the plot, and the
-    legend gives its figures.
+    legend gives its rate.
     """
     board = scoreboard(results)
     ax, rivals = _rate_axes(ax), board.drop(index=list(_FLOORS), errors="ignore")
     rates = rivals["offloading_rate"]
     lowest = 2 * rates.min() - rates.max() if len(rivals) > 1 else -np.inf
     for policy, look in policy_looks(board.index).items():
-        rate, eur = board.loc[policy, ["offloading_rate", "eur"]]
+        rate = board.loc[policy, "offloading_rate"]
         if policy in _FLOORS and rate < lowest:
-            label = f"{policy} (not shown): rate {rate:.2f}, EUR {eur:.2f}"
-            ax.errorbar([], [], linestyle="none", label=label)
+            ax.plot([], [], linestyle="none", label=f"{policy}: far below, at {rate:.2f}")
         else:
             _draw_points(ax, board.loc[[policy]], policy, look)
     return _with_legend(ax)
@@ -138,13 +137,13 @@ def _showing_through(index: int) -> dict[str, Any]:
 
 def _rate_axes(ax: Axes | None) -> Axes:
     ax = styled_axes(ax)
-    ax.set(xlabel="EUR (lower is better)", ylabel="Offloading rate (higher is better)")
+    ax.set(xlabel="EUR (lower is better)", ylabel="Offloading rate\n(higher is better)")
     return ax
 
 
 def _draw_points(ax: Axes, board: pd.DataFrame, label: str, look: dict[str, Any]) -> None:
     x, y = board["eur"], board["offloading_rate"]
-    ax.errorbar(
+    line, *_ = ax.errorbar(
         x,
         y,
         xerr=(board["eur_high"] - x).fillna(0),
@@ -152,9 +151,9 @@ def _draw_points(ax: Axes, board: pd.DataFrame, label: str, look: dict[str, Any]
         markersize=5,
         linestyle="-" if len(board) > 1 else "none",
         linewidth=1,
-        label=plain(label),
         **look,
     )
+    line.set_label(plain(label))  # in a legend, the error bars would hide the marker
 
 
 def _with_legend(ax: Axes) -> Axes:

@@ -56,10 +56,11 @@ def columns_of(table: pd.DataFrame) -> list[Column]:
     ]
     ends = {f"{name}_{end}" for name in table for end in ("low", "high")}
     rows, symmetric = table.to_dict("records"), table.attrs.get("symmetric", False)
+    places = table.attrs.get("decimals", 3)
     for name in (name for name in table if name not in ends):
         given = table.attrs.get("headings", {}).get(name, Heading(name, name))
         heading = given._replace(title=printable(given.title), group=printable(given.group))
-        cells = [_cell(row, name, symmetric) for row in rows]
+        cells = [_cell(row, name, symmetric, places) for row in rows]
         cells = cells if heading.with_interval else [cell._replace(spread="") for cell in cells]
         columns.append(Column(heading, cells, "baseline" not in table.attrs))
     return columns
@@ -84,8 +85,10 @@ def blocks(
     return runs
 
 
-def _cell(row: dict[str, Any], name: str, symmetric: bool) -> TableCell:
+def _cell(row: dict[str, Any], name: str, symmetric: bool, places: int) -> TableCell:
     value = row[name]
+    if type(value) is int:
+        return TableCell(str(value), number=value)
     if not isinstance(value, float) or name == "runs":
         return TableCell(f"{value:g}" if isinstance(value, float) else printable(str(value)))
     if pd.isna(value):
@@ -94,5 +97,9 @@ def _cell(row: dict[str, Any], name: str, symmetric: bool) -> TableCell:
     if low is None or high is None or pd.isna(low):
         spread = ""
     else:
-        spread = f"± {high - value:.3f}" if symmetric else f"[{low:z.3f}, {high:z.3f}]"
-    return TableCell(f"{value:z.3f}", spread, round(value, 3))
+        spread = (
+            f"± {high - value:.{places}f}"
+            if symmetric
+            else f"[{low:z.{places}f}, {high:z.{places}f}]"
+        )
+    return TableCell(f"{value:z.{places}f}", spread, round(value, places))

@@ -1,5 +1,8 @@
 """Tables that fit one column of a two-column paper, and need only the package booktabs."""
 
+from collections.abc import Iterable
+from functools import partial
+
 from sdaeto_agents.evaluation.columns import Column, TableCell, blocks, group_spans
 from sdaeto_agents.evaluation.names import named
 
@@ -10,25 +13,49 @@ _ESCAPES = str.maketrans(
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
 )
 # Widths in points at \footnotesize, in Computer Modern, which is wider than Times. The room is
-# that of the narrowest common column.
-_ROOM, _PADDING = 236.0, 4.0
+# a column of the class article, which is narrower than those of IEEE and ACM.
+_ROOM, _PADDING = 229.0, 4.0
 _NARROW, _LETTER, _CAPITAL, _SIGN, _SMALL = 2.7, 4.3, 6.2, 6.6, 0.8
 
 
 def latex_lines(labels: Column, columns: list[Column]) -> list[str]:
-    """One tabular, or several below each other. The best value of a metric is bold."""
-    lines = [r"\begingroup\footnotesize\setlength{\tabcolsep}{2pt}%"]
-    for index, block in enumerate(blocks(columns, _width, _ROOM - _width(labels))):
-        lines += [r"\par\smallskip"] * bool(index) + _tabular(labels, block)
+    """One tabular, or several below each other. The best value of a metric is bold.
+
+    Intervals go under their means if that saves a tabular.
+    """
+    room = _ROOM - _width(labels, False)
+    layouts = {one: blocks(columns, partial(_width, stacked=one), room) for one in (False, True)}
+    stacked = len(layouts[True]) < len(layouts[False])
+    runs = layouts[stacked]
+    spare = min(
+        (room - sum(_width(one, stacked) for one in run)) / max(len(run), 1) for run in runs
+    )
+    padding = int(min(_PADDING + max(spare, 0), 12) / 2)
+    lines = [rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{{padding}pt}}%"]
+    for index, run in enumerate(runs):
+        shape = "l" + "r" * len(run) + "@{}"
+        if len(runs) == 1:
+            kind, opening = "tabular", f"{{@{{}}{shape}}}"
+        else:  # all of one width
+            kind, opening = "tabular*", rf"{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{shape}}}"
+        lines += [r"\par\smallskip\noindent"] * bool(index)
+        lines += [rf"\begin{{{kind}}}{opening}", *_rows(labels, run, stacked), rf"\end{{{kind}}}%"]
     return [*lines, r"\endgroup"]
 
 
-def _tabular(labels: Column, columns: list[Column]) -> list[str]:
-    cells = [[_escaped(_title(one)), *_written(one)] for one in (labels, *columns)]
-    header, *rows = [" & ".join(row) + r" \\" for row in zip(*cells, strict=True)]
-    opening = r"\begin{tabular}{@{}l" + "r" * len(columns) + "@{}}"
-    body = [*_group_lines(columns), header, r"\midrule", *rows]
-    return [opening, r"\toprule", *body, r"\bottomrule", r"\end{tabular}%"]
+def _rows(labels: Column, columns: list[Column], stacked: bool) -> list[str]:
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    everything, body = [labels, *columns], []
+    for row in zip(*map(_written, everything), strict=True):
+        values, spreads = zip(*row, strict=True)
+        if stacked and any(spreads):
+            body += [line(values) + "[-3pt]", line(spreads)]
+        else:
+            body.append(line(map("".join, row)))
+    header = line(_escaped(_title(one)) for one in everything)
+    return [r"\toprule", *_group_lines(columns), header, r"\midrule", *body, r"\bottomrule"]
 
 
 def _group_lines(columns: list[Column]) -> list[str]:
@@ -47,27 +74,28 @@ def _title(column: Column) -> str:
     return named(metric).heading if title == metric and title.isidentifier() else title
 
 
-def _written(column: Column) -> list[str]:
+def _written(column: Column) -> list[tuple[str, str]]:
+    """Each cell's value and interval."""
     better = named(column.heading.metric).better * column.ranks
     numbers = [better * cell.number for cell in column.cells if cell.number is not None]
     best = better * max(numbers) if better and len(numbers) > 1 else None
     return [
-        _escaped(cell.value) if cell.number is None else _number(cell, cell.number == best)
+        (_escaped(cell.value), "") if cell.number is None else _number(cell, cell.number == best)
         for cell in column.cells
     ]
 
 
-def _number(cell: TableCell, is_best: bool) -> str:
+def _number(cell: TableCell, is_best: bool) -> tuple[str, str]:
     value = cell.value.replace("-", "$-$")
-    spread = _escaped(cell.spread).replace("-", "$-$").replace("$ ", "$")
-    return (rf"\textbf{{{value}}}" if is_best else value) + (spread and rf"{{\tiny{spread}}}")
+    spread = _escaped(cell.spread.replace("± ", "±")).replace("-", "$-$")
+    return rf"\textbf{{{value}}}" if is_best else value, spread and rf"{{\tiny{spread}}}"
 
 
 def _escaped(text: str) -> str:
     return text.translate(_ESCAPES)
 
 
-def _width(column: Column) -> float:
+def _width(column: Column, stacked: bool) -> float:
     def of(text: str) -> float:
         return sum(
             _NARROW
@@ -78,10 +106,10 @@ def _width(column: Column) -> float:
             for mark in text
         )
 
-    cells = [
-        of(cell.value) * (1 if cell.number is None else 1.1)  # bold is wider
-        + (_SIGN - _NARROW) * ((cell.number or 0) < 0)
-        + _SMALL * of(cell.spread.replace("± ", "±"))
-        for cell in column.cells
-    ]
-    return max([of(_title(column)), *cells]) + _PADDING
+    def of_cell(cell: TableCell) -> float:
+        value = of(cell.value) * (1 if cell.number is None else 1.1)  # bold is wider
+        value += (_SIGN - _NARROW) * ((cell.number or 0) < 0)
+        spread = _SMALL * of(cell.spread.replace("± ", "±"))
+        return max(value, spread) if stacked else value + spread
+
+    return max([of(_title(column)), *map(of_cell, column.cells)]) + _PADDING

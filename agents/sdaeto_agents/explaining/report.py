@@ -55,6 +55,8 @@ class Explanation:
             ),
         }
         by_epoch.attrs["baseline"] = first.policy  # so no value is marked as the best
+        for name in ("terms", "epochs"):
+            self.tables[name].table.attrs["decimals"] = 4  # an epoch's part is small
 
     def text(self) -> str:
         """The tables under their titles, and then the warnings."""
