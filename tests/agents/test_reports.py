@@ -1,4 +1,6 @@
 import json
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,11 @@ from sdaeto_agents import (
     scoreboard,
     training_statistics,
 )
+from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.evaluation.statistics import _bootstrap
 from sdaeto_agents.pictures import plot_front, plot_learning_curves, plot_tradeoff
 from sdaeto_env import InputError
-from sdaeto_env.pictures.style import file_axes
+from sdaeto_env.pictures.style import file_axes, policy_colour
 
 
 def results_of(scores):
@@ -144,3 +147,61 @@ def test_pairs_from_different_scenarios_are_pointed_out():
     results = results_of({"a": [1, 2], "b": [3, 4]}).assign(task_count=[5, 6, 5, 9])
     with pytest.warns(UserWarning, match="mix scenarios"):
         paired_differences(results, "a")
+
+
+def test_latex_has_names_minus_signs_and_the_best_in_bold():
+    text = format_table(scoreboard(results_of({"a": [-1], "b": [0.5]}), ["score", "eur"]), "latex")
+    assert r"Policy & Score & EUR & Reads \\" in text
+    assert r"b & \textbf{0.500} & 0.250 & view \\" in text
+    assert r"a & $-$1.000 & \textbf{$-$0.500} & view \\" in text
+    minus = paired_differences(results_of({"a": [0], "b": [1], "c": [2]}), "a")
+    assert "textbf" not in format_table(minus, "latex")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_tables_fit_a_column(tmp_path):
+    names = ["[my] *Policy_#1", "sd-aeto-services", "runs/maskable-ppo-after-greedy"]
+    tables = []
+    for count in (2, 3):
+        results = results_of({name: [-k, 0.5] for k, name in enumerate(names[:count])})
+        tables += [scoreboard(results), paired_differences(results, names[0])]
+    body = "\n\n".join(rf"\noindent {format_table(table, 'latex')}" for table in tables)
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass[twocolumn]{article}\usepackage{booktabs}\hfuzz=0pt"
+        rf"\begin{{document}}{body}\end{{document}}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+
+
+def test_a_wide_table_goes_on_below_and_loses_no_cell():
+    table = pd.DataFrame(np.arange(40).reshape(2, 20) / 8, index=["a", "b"])
+    lines = format_table(table, "text").splitlines()
+    assert max(map(len, lines)) <= 80
+    cells = [float(cell) for line in lines if line[:1] == "b" for cell in line.split()[1:]]
+    assert cells == table.loc["b"].tolist()
+
+
+def test_no_two_policies_share_a_colour():
+    names = [*BASELINES, *(f"mine-{number}" for number in range(10))]
+    ax = plot_tradeoff(results_of({name: [0.5] for name in names}), file_axes())
+    colours = {line.get_label(): line.get_color() for line in ax.get_legend_handles_labels()[0]}
+    assert len(set(colours.values())) == len(names)
+    assert colours["greedy"] == policy_colour("greedy")
+
+
+def test_the_cloud_does_not_squeeze_the_rivals():
+    ax = plot_tradeoff(results_of({"a": [0.9], "b": [0.95], "cloud": [0]}), file_axes())
+    assert ax.get_ylim()[0] > 0.85
+    assert "cloud: far below, at 0.00" in ax.get_legend_handles_labels()[1]
+    assert plot_tradeoff(results_of({"a": [0.9], "cloud": [0]}), file_axes()).get_ylim()[0] <= 0
+
+
+def test_equal_learning_curves_both_show_and_a_logarithmic_axis_says_so(tmp_path):
+    for name, steps in [("a", 10), ("b", 10), ("c", 1000)]:
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "progress.csv").write_text(f"steps,score\n0,0\n{steps},1\n")
+    ax = plot_learning_curves(sorted(tmp_path.iterdir()), file_axes())
+    assert [line.get_linestyle() for line in ax.lines[:2]] == ["-", "--"]
+    assert ax.get_xlabel() == "Env steps (logarithmic above 10)"

@@ -39,6 +39,7 @@ from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError, suggestion
 
 _MANIFEST = ".report.json"
+_Writer = Callable[[Path], None]
 
 
 @dataclass
@@ -98,8 +99,8 @@ class Comparison:
         curves = list(series.curve_reports(parts, self.changes, self.baseline))
         tables = [table for one in curves for table in one.tables.values()]
         document = self._document(results) | {"curves": [one.document() for one in curves]}
-        writers = [partial(save_rows, results), *(one.save for one in curves)]
-        self._finish(report_text(tables, document["warnings"]), document, writers, {}, parts)
+        writers: list[_Writer] = [partial(save_rows, results), *(one.save for one in curves)]
+        self._finish(report_text(tables, results.attrs["warnings"]), document, writers, {}, parts)
 
     def on_suite(self) -> None:
         """The suite score."""
@@ -139,7 +140,7 @@ class Comparison:
         self,
         text: str,
         document: dict[str, Any],
-        writers: Sequence[Callable[[Path], None]],
+        writers: Sequence[_Writer],
         tables: Mapping[str, TitledTable],
         parts: ResultsByPoint,
     ) -> None:

@@ -15,8 +15,8 @@ FORMAT_VERSION = 1
 RESULTS_CSV, WARNINGS = "results.csv", "warnings.txt"
 REPORTS, CURVES, FRONTS = "reports", "curves", "fronts"
 TABLE_SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
-_TABLES = ("scoreboard", "differences", "training_seeds")
-_TABLES += ("suite", "suite_differences", "paper_and_scarce")
+_TABLES = ["scoreboard", "differences", "training_seeds"]
+_TABLES += ["suite", "suite_differences", "paper_and_scarce"]
 _FIGURES = ("tradeoff", "learning_curves")
 OWN_FILES = (
     *(RESULTS_FILE, RESULTS_CSV, WARNINGS),

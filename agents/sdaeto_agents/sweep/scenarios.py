@@ -62,9 +62,9 @@ class ScenarioGrid:
                 points.append(GridPoint(name, scenario, columns))
         return points
 
-    def unvaried(self, name: str) -> Scenario | None:
-        """A named scenario with the sweep's fixed changes alone, if the sweep has it."""
-        return load_scenario(self._bases[name], **self._fixed) if name in self._bases else None
+    def unvaried(self, name: str) -> Scenario:
+        """A named scenario with the sweep's fixed changes alone."""
+        return load_scenario(self._bases[name], **self._fixed)
 
     def _resolved(self, fields: dict[str, Any]) -> dict[str, Any]:
         """`from_file`, also for a dotted path such as `trace.path` and for functions."""

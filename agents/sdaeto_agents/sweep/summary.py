@@ -89,8 +89,7 @@ def _baseline(grid: Grid, rows: pd.DataFrame) -> str:
 
 def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, TitledTable]:
     """The suite's tables for the policies that played all its presets. It adds to `warnings`."""
-    presets = [GridPoint(name, one, {}) for name in SUITE if (one := grid.points.unvaried(name))]
-    if len(presets) < len(SUITE):
+    if not {point.name for point in grid.by_point()} >= set(SUITE):
         return {}
     named = [entry for entry in grid.entries if entry.label in (FLOOR, REFERENCE)]
     try:
@@ -99,6 +98,7 @@ def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, 
             for one in named
         ):
             raise InputError(f"It needs {REFERENCE} and {FLOOR} with no wrapper and no settings.")
+        presets = [GridPoint(name, grid.points.unvaried(name), {}) for name in SUITE]
         if missing := [point.name for point in presets if point not in parts]:
             raise InputError(f"There are no rows for {missing[0]} with its own field values.")
         rows = pd.concat([parts[point] for point in presets], ignore_index=True)
