@@ -2,7 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from sdaeto_env.support.lazy import lazy_names
+from sdaeto_agents.interrupts import guard_start
+
+guard_start()
+
+from sdaeto_env.support.lazy import lazy_names  # noqa: E402 (this loads NumPy and Gymnasium)
 
 if TYPE_CHECKING:
     from sdaeto_agents.baselines.base import Baseline

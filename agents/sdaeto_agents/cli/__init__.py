@@ -1,15 +1,13 @@
 """The `sdaeto` command."""
 
-import sys
+from sdaeto_agents.interrupts import quiet_interrupts
 
 __all__ = ["main"]
 
 
 def main() -> None:
     """Run the command line."""
-    try:
+    with quiet_interrupts():
         from sdaeto_agents.cli.app import run  # here, so that Ctrl-C is caught while it loads
 
         run()
-    except KeyboardInterrupt:
-        sys.exit(130)
