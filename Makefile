@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint notebooks benchmark
+.PHONY: demo test lint notebooks benchmark examples run-examples
 
 # Train for at most 3 minutes, then print the scoreboard. A second run keeps the agent.
 demo: $(VENV)/.train
@@ -23,6 +23,14 @@ notebooks: $(VENV)/.notebooks
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/speed.py
+
+# In a venv of their own, as these libraries hold back pandas and Pillow.
+examples:
+	$(MAKE) run-examples VENV=$(VENV)-examples
+
+run-examples: $(VENV)/.examples
+	$(BIN)/python -m pytest --noconftest tests/test_examples.py
+	@set -e; for script in examples/*.py; do echo "$$script"; $(BIN)/python "$$script"; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -20,6 +20,8 @@ from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.support.errors import InputError, whole_number
 from sdaeto_env.support.records import Array
 
+_WHOLE_BATCH = "Call a method that acts on the whole batch on the vector env itself."
+
 
 class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
     """Envs of one scenario in one simulator. A subclass says what a step is."""
@@ -39,8 +41,9 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
         self.num_envs = whole_number("num_envs", num_envs)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        limit = None if max_episode_steps in (None, -1) else max_episode_steps  # as in gym.make
-        self.max_episode_steps = limit and whole_number("max_episode_steps", limit)
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):  # -1 is no limit, as in gym.make
+            self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps)
         self._simulator = Simulator(load_scenario(scenario, **overrides), num_envs, version=version)
         warn_once(self.scenario)
         self._views: list[View] = []
@@ -138,8 +141,10 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
             infos |= self._metrics_infos()
         return observations, rewards[0], np.zeros(self.num_envs, bool), truncated, infos
 
-    def call(self, name: str) -> tuple[Any, ...]:
-        """The same as `get_attr`, as no method of an env takes arguments."""
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """The same as `get_attr`, as the methods that take arguments act on the whole batch."""
+        if args or kwargs:
+            raise InputError(f"call({name!r}) takes no arguments. {_WHOLE_BATCH}")
         return self.get_attr(name)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -155,7 +160,7 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
         if name in ("observation_space", "action_space"):
             name = f"single_{name}"
         if callable(value := getattr(self, name)):
-            raise InputError(f"{name} acts on the whole batch. Call it on the vector env itself.")
+            raise InputError(f"{name} is no method of a single env. {_WHOLE_BATCH}")
         return (value,) * self.num_envs
 
     def _metrics(self, env: int) -> dict[str, float]:
