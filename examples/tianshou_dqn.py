@@ -26,12 +26,16 @@ def with_mask(env):
     return MaskInObservation(env, keys=("obs", "mask"))  # the names that Tianshou looks for
 
 
+def make_env():
+    return with_mask(gym.make("SDAETO-v0", scenario=args.scenario))
+
+
 torch.manual_seed(0)
 np.random.seed(0)  # noqa: NPY002 (Tianshou explores with NumPy's global generator)
-envs = DummyVectorEnv([lambda: with_mask(gym.make("SDAETO-v0", scenario=args.scenario))] * 8)
+envs = DummyVectorEnv([make_env] * 8)
 envs.seed(0)
-observations = envs.get_env_attr("observation_space")[0]["obs"]
-actions = envs.get_env_attr("action_space")[0]
+env = make_env()  # DummyVectorEnv would give the spaces from under the wrapper
+observations, actions = env.observation_space["obs"], env.action_space
 
 network = Net(state_shape=observations.shape, action_shape=actions.n, hidden_sizes=[64, 64])
 policy = DiscreteQLearningPolicy(model=network, action_space=actions, eps_training=0.1)
