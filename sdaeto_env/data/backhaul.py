@@ -1,8 +1,7 @@
 """Delays along a topology's shortest paths."""
 
-from collections import Counter
-
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
@@ -11,7 +10,7 @@ from scipy.spatial import KDTree
 from sdaeto_env.data import limits
 from sdaeto_env.data.geo import arc_m, unit_vectors
 from sdaeto_env.data.places import Places
-from sdaeto_env.data.report import FileReport, listed
+from sdaeto_env.data.report import listed
 from sdaeto_env.data.topologies import Topology
 
 FIBRE_M_PER_S = 2e8
@@ -21,24 +20,22 @@ _SOURCES_AT_ONCE = 64
 
 def backhaul_delays(
     topology: Topology, sites: Places | None, hop_s: float, payload_bits: float
-) -> tuple[NDArray[np.float64], NDArray[np.int64], FileReport]:
-    """Delays and hops between all sites, or all nodes if there are none, and the report."""
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Delays and hops between all sites, or all nodes if there are none."""
     label = topology.report.source
     count = len(topology.hosts if sites is None else sites.names)
     what = "nodes" if sites is None else "sites"
     fix = "Give fewer sites, for example by their area."
     limits.check_limit(count, limits.MAX_BACKHAUL_ENDS, f"{what} with backhaul", label, fix)
     graph = _best_links(topology, hop_s, payload_bits)
-    report, node_of_end = topology.report, topology.hosts
     if parallel := len(topology.ends) - graph.nnz:
-        report = report.warning(f"{parallel:,} parallel links give way to the fastest")
-    if sites is not None:
-        node_of_end, report = _attach(sites, topology, report)
+        topology.report.warn(f"{parallel:,} parallel links give way to the fastest")
+    node_of_end = topology.hosts if sites is None else _attach(sites, topology)
     nodes, row = np.unique(node_of_end, return_inverse=True)
     batches = np.split(nodes, range(_SOURCES_AT_ONCE, len(nodes), _SOURCES_AT_ONCE))
     delay_s = [dijkstra(graph, directed=False, indices=batch)[:, node_of_end] for batch in batches]
     hops = [_hops(graph, batch)[:, node_of_end] for batch in batches]
-    return np.concatenate(delay_s)[row], np.concatenate(hops)[row], report
+    return np.concatenate(delay_s)[row], np.concatenate(hops)[row]
 
 
 def _hops(graph: csr_array, sources: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -62,24 +59,22 @@ def _best_links(topology: Topology, hop_s: float, payload_bits: float) -> csr_ar
         + np.nan_to_num(payload_bits / topology.speed_bps)
     )
     delay_s = np.where(np.isnan(topology.delay_s), estimate_s, topology.delay_s)
-    order = np.argsort(delay_s)
-    pairs, best = np.unique(np.sort(topology.ends[order], axis=1), axis=0, return_index=True)
-    count = len(topology.ids)
-    return csr_array((delay_s[order][best], tuple(pairs.T.astype(np.int32))), shape=(count, count))
+    low, high = np.sort(topology.ends, axis=1).T.astype(np.int32)
+    best = pd.Series(delay_s).groupby([low, high]).min()
+    ends = [best.index.get_level_values(end) for end in (0, 1)]
+    return csr_array((best, ends), shape=(len(topology.ids),) * 2)
 
 
-def _attach(
-    sites: Places, topology: Topology, report: FileReport
-) -> tuple[NDArray[np.int64], FileReport]:
-    """Each site's node, and the report with the rule that chose it."""
-    hosts, matched = topology.hosts, 0
+def _attach(sites: Places, topology: Topology) -> NDArray[np.int64]:
+    """Each site's node. The report gets the rule that chose it."""
+    hosts, report, matched = topology.hosts, topology.report, 0
     for names in (topology.labels, topology.ids) if sites.is_named else ():
-        folded = {at: names[at].casefold() for at in hosts.tolist()}
-        uses = Counter(folded.values())
-        index = {name: at for at, name in folded.items() if uses[name] == 1}
-        nodes = [index[name.casefold()] for name in sites.names if name.casefold() in index]
+        by_name = pd.Series(hosts, [names[at].casefold() for at in hosts])
+        by_name = by_name[~by_name.index.duplicated(keep=False)]
+        nodes = by_name.reindex([name.casefold() for name in sites.names]).dropna()
         if len(nodes) == len(sites.names):
-            return np.array(nodes), report.noting("each site stands at the node of its name")
+            report.note("each site stands at the node of its name")
+            return nodes.to_numpy(np.int64)
         matched = max(matched, len(nodes))
     why = f"{matched:,} of {len(sites.names):,} sites name a node"
     located = hosts[np.isfinite(topology.degrees[hosts]).all(axis=1)]
@@ -91,8 +86,9 @@ def _attach(
             rule = f"{why}, so each joins its nearest node ({len(np.unique(nearest)):,} in use)"
             if far := listed(sites.names[at] for at in np.flatnonzero(is_far)):
                 rule += f"; over {_NEAR_NODE_M / 1000:g} km from it: {far}"
-            return located[nearest], report.warning(rule)
-    rule = (
+            report.warn(rule)
+            return located[nearest]
+    report.warn(
         f"{why}, and none is known to lie near one, so they take the nodes in turn, in file order"
     )
-    return hosts[np.arange(len(sites.names)) % len(hosts)], report.warning(rule)
+    return hosts[np.arange(len(sites.names)) % len(hosts)]

@@ -1,5 +1,6 @@
 """Parsing each file once, however many scenarios use it."""
 
+import copy
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -29,10 +30,14 @@ def stamp(source: Source | None) -> Stamp:
 
 
 def parsed(reader: Callable[[S], Parsed], source: S) -> Parsed:
-    """`reader(source)`, remembered until the file or the options for parsing it change."""
+    """`reader(source)`, remembered until the file or the options for parsing it change.
+
+    The caller gets a report of its own, to which later steps add.
+    """
     fields = type(source).model_fields
     defaults = {name: fields[name].default for name in _LATER_OPTIONS & fields.keys()}
-    return _parse(reader, source.model_copy(update=defaults), stamp(source))
+    result = _parse(reader, source.model_copy(update=defaults), stamp(source))
+    return result._replace(report=copy.deepcopy(result.report))
 
 
 @lru_cache(maxsize=_CACHED_FILES)

@@ -14,8 +14,8 @@ from sdaeto_env.data.text.table import Table
 from sdaeto_env.data.text.times import TIME_NAMES, read_times_s
 from sdaeto_env.support.errors import InputError
 
-_TRACE = Wanted("", None, ("traceid", "trace"))
-_CALLER = Wanted("", None, ("um", "caller", "upstream"))
+_TRACE = Wanted(("traceid", "trace"))
+_CALLER = Wanted(("um", "caller", "upstream"))
 _POD_NAMES = ("podname", "pod")
 _CALLEE_NAMES = (
     *("dm", "callee", "downstream", "microservice", "msname", "servicename", *_POD_NAMES),
@@ -59,17 +59,17 @@ def read_calls(table: Table, source: CatalogSource) -> Services:
         trace=_TRACE,
         caller=_CALLER,
         callee=_callee(source),
-        service=Wanted("service_column", source.service_column, ["service"] * names_services),
-        call_id=Wanted("", None, ("rpcid",)),
-        time=Wanted("", None, () if "rpcid" in table.keys else TIME_NAMES),
+        service=Wanted.by(source, "service_column", ["service"] * names_services),
+        call_id=Wanted(("rpcid",)),
+        time=Wanted(() if "rpcid" in table.keys else TIME_NAMES),
     )
     _, trace_of_row = columns["trace"].labels(real_name)
     parts: dict[str, int] = {}
     ends = np.stack([_parts(columns[e], parts) for e in ("caller", "callee") if e in columns], 1)
     usable = (trace_of_row >= 0) & (ends >= 0).any(axis=1)
-    table.tally.skip("missing or placeholder name", np.count_nonzero(~usable))
+    table.report.skip("missing or placeholder name", np.count_nonzero(~usable))
     if half_named := np.count_nonzero(usable & (ends < 0).any(axis=1)):
-        table.tally.warnings.append(f"{half_named:,} calls have a placeholder at one end")
+        table.report.warn(f"{half_named:,} calls have a placeholder at one end")
     rows = np.lexsort((_call_order(table, columns, source.day_first), trace_of_row))
     rows = rows[usable[rows]]
     traces = np.split(rows, np.flatnonzero(np.diff(trace_of_row[rows])) + 1) if len(rows) else []
@@ -90,11 +90,11 @@ def read_calls(table: Table, source: CatalogSource) -> Services:
             key = names[owner] if owner >= 0 else frozenset(visited)
             chains[key].update(visited)
             requests[key] += 1
-    table.tally.leave_out("services without a microservice", (n for n in names if n not in chains))
+    table.report.leave_out("services without a microservice", (n for n in names if n not in chains))
     ranked = requests.most_common()
-    table.tally.notes.append(f"{len(traces):,} traces make {len(ranked):,} services")
+    table.report.note(f"{len(traces):,} traces make {len(ranked):,} services")
     return build_services(
-        table.tally,
+        table.report,
         "call graph" if has_caller else "spans",
         {
             key if isinstance(key, str) else f"flow-{rank}": chains[key]
@@ -106,7 +106,7 @@ def read_calls(table: Table, source: CatalogSource) -> Services:
 
 
 def _callee(source: CatalogSource) -> Wanted:
-    return Wanted("microservice_column", source.microservice_column, _CALLEE_NAMES)
+    return Wanted.by(source, "microservice_column", _CALLEE_NAMES)
 
 
 def _parts(column: Column, parts: dict[str, int]) -> NDArray[np.int64]:

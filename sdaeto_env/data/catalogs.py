@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sdaeto_env.data.calls import flat_spans, is_call_table, read_calls
 from sdaeto_env.data.images import keyed_records, read_images
-from sdaeto_env.data.report import Tally
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name, size_unit
 from sdaeto_env.data.sources import CatalogSource
 from sdaeto_env.data.text.columns import Column, Wanted
@@ -25,6 +26,7 @@ _SIZE_NAMES = tuple(
     stem + unit for stem in ("size", "sizein", "storage") for unit in (*MB_PER_UNIT, "bytes", "")
 )
 _GCYCLES_PER_UNIT = {"gcycles": 1.0, "gigacycles": 1.0, "mcycles": 1e-3, "megacycles": 1e-3}
+_CYCLES_NAMES = (*_GCYCLES_PER_UNIT, "cycles", "cpucycles")
 _POPULARITY_NAMES = ("popularity", "pullcount", "pulls", "requests")
 _NEEDS = (
     "catalog takes a table or JSON records of service and microservice (name the columns, or "
@@ -37,21 +39,21 @@ _NEEDS = (
 def read_catalog(source: CatalogSource) -> Services:
     """Recognise a catalog's format and read it whole."""
     if source.data and source.data.kind == "Catalog":
-        return _from_catalog(source.data.value(), source.label)
-    text, tally = read_content(source)
+        return _from_catalog(source.data.value(), source.new_report())
+    text, report = read_content(source)
     content: bytes | list[dict[str, Any]] = text
     if is_json(text):
         records = keyed_records(text, source.label)
         if any("layers" in record or "layersdata" in record for record in records):
-            return read_images(records, tally, source.size_unit)
+            return read_images(records, report, source.size_unit)
         content = [span for record in records for span in flat_spans(record, source.label)]
-    service = Wanted("service_column", source.service_column, _SERVICE_NAMES)
-    part = Wanted("microservice_column", source.microservice_column, _MICROSERVICE_NAMES)
+    service = Wanted.by(source, "service_column", _SERVICE_NAMES)
+    part = Wanted.by(source, "microservice_column", _MICROSERVICE_NAMES)
 
     def fits(keys: list[str]) -> bool:
         return bool(service.keys_in(keys) and part.keys_in(keys)) or is_call_table(keys, source)
 
-    table = Table(source, content, tally, [fits], _NEEDS)
+    table = Table(source, content, report, [fits], _NEEDS)
     if is_call_table(table.keys, source):
         return read_calls(table, source)
     return _from_table(table, source, service, part)
@@ -61,12 +63,10 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
     columns = table.read(
         service=service,
         part=part,
-        size=Wanted("size_column", source.size_column, _SIZE_NAMES),
-        cycles=Wanted(
-            "cycles_column", source.cycles_column, (*_GCYCLES_PER_UNIT, "cycles", "cpucycles")
-        ),
-        popularity=Wanted("popularity_column", source.popularity_column, _POPULARITY_NAMES),
-        step=Wanted("", None, ("step", "position", "order")),
+        size=Wanted.by(source, "size_column", _SIZE_NAMES),
+        cycles=Wanted.by(source, "cycles_column", _CYCLES_NAMES),
+        popularity=Wanted.by(source, "popularity_column", _POPULARITY_NAMES),
+        step=Wanted(("step", "position", "order")),
     )
     names, service_of_row = columns["service"].labels(real_name)
     parts, part_of_row = columns["part"].labels(real_name)
@@ -74,22 +74,20 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
     unnamed = np.array([not cell for cell in columns["service"].values])[columns["service"].codes]
     columns["service"].refuse(unnamed & (part_of_row >= 0), "is empty. Name it on every row.")
     rows = np.flatnonzero((service_of_row >= 0) & (part_of_row >= 0))
-    table.tally.skip("missing or placeholder name", len(part_of_row) - len(rows))
+    table.report.skip("missing or placeholder name", len(part_of_row) - len(rows))
     chains: dict[int, list[int]] = {index: [] for index in service_of_row[rows].tolist()}
     empty = (name for index, name in enumerate(names) if index not in chains)
-    table.tally.leave_out("services without a microservice", empty)
+    table.report.leave_out("services without a microservice", empty)
     if "step" in columns:
         rows = rows[np.argsort(table.numbers(columns["step"])[rows], kind="stable")]
-    for index, member in zip(
-        service_of_row[rows].tolist(), part_of_row[rows].tolist(), strict=True
-    ):
-        chains[index].append(member)
+    for row in rows:
+        chains[service_of_row[row]].append(part_of_row[row])
 
     size_mb = gcycles = popularity = None
     if column := columns.get("size"):
         unit = (source.size_unit or size_unit(column.key)).lower()
         if not source.size_unit and unit == "mb" and not column.key.endswith("mb"):
-            table.tally.warnings.append(f"{column.name} is read in MB; size_unit overrides that")
+            table.report.warn(f"{column.name} is read in MB; size_unit overrides that")
         size_mb = MB_PER_UNIT[unit] * _one_each(table, column, parts, part_of_row)
     if column := columns.get("cycles"):
         gcycles = _gcycles(table, column, _one_each(table, column, parts, part_of_row))
@@ -97,7 +95,7 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
         weights = _one_each(table, column, names, service_of_row, zero_allowed=True)
         popularity = weights[list(chains)].tolist()
     return build_services(
-        table.tally,
+        table.report,
         "table of services and microservices",
         {names[index]: chain for index, chain in chains.items()},
         parts,
@@ -122,9 +120,7 @@ def _one_each(
     column.refuse(given & (numbers > 1e18), "is too large. Correct the cell.")
     if not zero_allowed:
         column.refuse(given & (numbers == 0), "is zero. Give a positive number, or none.")
-    values = np.full(len(owners), np.nan)
-    owner, first = np.unique(owner_of_row[given], return_index=True)
-    values[owner] = numbers[given][first]
+    values = pd.Series(numbers).groupby(owner_of_row).first().reindex(range(len(owners))).to_numpy()
     for row in np.flatnonzero(given)[numbers[given] != values[owner_of_row[given]]][:1]:
         index = owner_of_row[row]
         raise column.row_error(
@@ -139,13 +135,12 @@ def _gcycles(table: Table, column: Column, cycles: NDArray[np.float64]) -> NDArr
             return cycles * scale
     is_raw = bool((cycles >= 1e5).any())
     unit = "single cycles" if is_raw else "Gcycles"
-    table.tally.warnings.append(
-        f"{column.name} is read as {unit}; a header can name gcycles or mcycles"
-    )
+    table.report.warn(f"{column.name} is read as {unit}; a header can name gcycles or mcycles")
     return cycles / 1e9 if is_raw else cycles
 
 
-def _from_catalog(given: Catalog, label: str) -> Services:
+def _from_catalog(given: Catalog, report: FileReport) -> Services:
+    label = report.source
     start, chain, size_mb, gcycles = (np.asarray(part, dtype=np.float64) for part in given)
     if not (
         start.ndim == chain.ndim == size_mb.ndim == 1
@@ -165,6 +160,6 @@ def _from_catalog(given: Catalog, label: str) -> Services:
     pieces = np.split(chain.astype(np.int64), start[1:].astype(np.int64))[:-1]
     chains = {str(service): piece.tolist() for service, piece in enumerate(pieces)}
     parts = list(map(str, range(len(size_mb))))
-    tally = Tally(label, rows=len(chains))
-    services = build_services(tally, "Catalog", chains, parts, size_mb=size_mb, gcycles=gcycles)
+    report.rows = len(chains)
+    services = build_services(report, "Catalog", chains, parts, size_mb=size_mb, gcycles=gcycles)
     return services._replace(is_named=False)

@@ -1,14 +1,14 @@
 """GraphML, GML, GEXF, node-link JSON and networkx graphs as plain lists of nodes and links."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import networkx as nx
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import Tally
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import TopologySource
 from sdaeto_env.data.text.encodings import read_utf8
 from sdaeto_env.data.text.records import is_json, read_documents
@@ -29,20 +29,22 @@ class Graph(NamedTuple):
     format: str
 
 
-def read_graph(source: TopologySource) -> tuple[Graph, Tally]:
+def first_key(keys: Iterable[str], attributes: Attributes) -> str | None:
+    return next((key for key in keys if key in attributes), None)
+
+
+def read_graph(source: TopologySource, report: FileReport) -> Graph:
     """Recognise a graph's format and read it."""
     if source.data:
-        return _from_networkx(source.data.value(), "networkx graph"), Tally(source.label)
+        return _from_networkx(source.data.value(), "networkx graph")
     assert source.path is not None
-    content, notes = read_utf8(source.path, source.encoding, limits.MAX_DOCUMENT_BYTES)
+    content = read_utf8(source.path, source.encoding, limits.MAX_DOCUMENT_BYTES, report.warn)
     text, label = content.decode(), source.label
     if is_json(content):
-        graph = _from_node_link(read_documents(content, label), label)
-    elif text.lstrip().startswith("<"):
-        graph = _from_xml(_xml_root(text, label), label)
-    else:
-        graph = _from_gml(text, label)
-    return graph, Tally(label, warnings=notes)
+        return _from_node_link(read_documents(content, label), label)
+    if text.lstrip().startswith("<"):
+        return _from_xml(_xml_root(text, label), label)
+    return _from_gml(text, label)
 
 
 def _from_networkx(graph: nx.Graph, format: str) -> Graph:
@@ -85,16 +87,20 @@ def _from_node_link(documents: list[Any], label: str) -> Graph:
     """Read directly, since networkx makes up nodes for links that end nowhere."""
     try:
         (document,) = documents
-        nodes = [(node.pop("id", str(at)), node) for at, node in enumerate(document["nodes"])]
         listed = document["links" if "links" in document else "edges"]
         links = [(str(link.pop("source")), str(link.pop("target")), link) for link in listed]
+        # Without ids, links refer to the nodes by position, or else by name.
+        key = "id" if all(link[0].isdigit() for link in links) else "name"
+        nodes = [
+            (str(node.get("id", node.get(key, at))), node)
+            for at, node in enumerate(document["nodes"])
+        ]
     except _FAULTS:
         raise InputError(
             f"{label}: expected lists of nodes with an id, and of links with a source and a "
             f"target. {_NEEDS}"
         ) from None
-    named = [(str(name), node) for name, node in nodes]
-    return _checked(named, links, document.get("directed") is True, "node-link JSON", label)
+    return _checked(nodes, links, document.get("directed") is True, "node-link JSON", label)
 
 
 def _from_xml(root: ElementTree.Element, label: str) -> Graph:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.data.report import Tally
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.services import MB_PER_UNIT, Services, build_services, real_name
 from sdaeto_env.data.text.columns import clean, header_key
-from sdaeto_env.data.text.numbers import parse_number
+from sdaeto_env.data.text.numbers import plain_number
 from sdaeto_env.data.text.records import list_records, read_documents
 from sdaeto_env.support.errors import InputError
 
@@ -16,30 +16,27 @@ _SHAPE = 'Expected images like {"name": ..., "layers": [{"digest": ..., "size": 
 _IMAGE_KEYS = {"name", "image", "repository", "namespace", "tag", "layers", "layersdata"}
 
 
-def read_images(images: list[dict[str, Any]], tally: Tally, unit: str | None) -> Services:
-    tally.rows = len(images)
+def read_images(images: list[dict[str, Any]], report: FileReport, unit: str | None) -> Services:
+    report.rows = len(images)
     chains: dict[str, list[int]] = {}
     layers: dict[str, int] = {}
-    sizes: list[float] = []
+    sizes: dict[str, float] = {}
     layer_keys: dict[str, None] = {}
     pulls, bare = [], []
     for number, image in enumerate(images, 1):
-        where = f"{tally.source}, image {number}"
+        where = f"{report.source}, image {number}"
         chain = []
-        for digest, size in _layers(image, where, tally, layer_keys):
-            index = layers.setdefault(digest, len(layers))
-            if index == len(sizes):
-                sizes.append(size)
-            elif math.isnan(sizes[index]):
-                sizes[index] = size
-            elif size != sizes[index] and not math.isnan(size):
+        for digest, size in _layers(image, where, report, layer_keys):
+            if math.isnan(before := sizes.get(digest, math.nan)):
+                sizes[digest] = size
+            elif size != before and not math.isnan(size):
                 raise InputError(
-                    f"{where}: layer {digest} has size {size:g} here and {sizes[index]:g} "
-                    "before. Make them agree."
+                    f"{where}: layer {digest} has size {size:g} here and {before:g} before. "
+                    "Make them agree."
                 )
-            chain.append(index)
+            chain.append(layers.setdefault(digest, len(layers)))
         if not chain:
-            tally.skip("no layers")
+            report.skip("no layers")
             bare.append(str(image.get("name", f"image {number}")))
             continue
         name = _name(image, where)
@@ -47,17 +44,17 @@ def read_images(images: list[dict[str, Any]], tally: Tally, unit: str | None) ->
             raise InputError(f"{where}: {name!r} is listed twice. Give each a tag, or remove one.")
         chains[name] = chain
         pulls.append(_amount(image.get("pullcount", image.get("pulls")), "pull count", where))
-    tally.leave_out("images without layers", bare)
+    report.leave_out("images without layers", bare)
     read = {*_IMAGE_KEYS, "pullcount", "pulls"}
-    tally.leave_out("keys", (key for image in images for key in image if key not in read))
-    tally.leave_out("keys of layers", layer_keys)
-    given = np.array(sizes)
+    report.leave_out("keys", (key for image in images for key in image if key not in read))
+    report.leave_out("keys of layers", layer_keys)
+    given = np.array(list(sizes.values()))
     if unit is None:
         known = given[~np.isnan(given)]
         unit = "B" if (known > 1e5).any() and (known == known.round()).all() else "MiB"
-        tally.warnings.append(f"layer sizes are read in {unit}; size_unit overrides that")
+        report.warn(f"layer sizes are read in {unit}; size_unit overrides that")
     return build_services(
-        tally,
+        report,
         "container images",
         chains,
         list(layers),
@@ -91,7 +88,7 @@ def _name(image: dict[str, Any], where: str) -> str:
 
 
 def _layers(
-    image: dict[str, Any], where: str, tally: Tally, unused: dict[str, None]
+    image: dict[str, Any], where: str, report: FileReport, unused: dict[str, None]
 ) -> list[tuple[str, float]]:
     listed = image.get("layersdata") or image.get("layers") or []
     if not isinstance(listed, list):
@@ -107,17 +104,14 @@ def _layers(
         if size != 0 and (name := real_name(clean(str(digest)))):
             layers.append((name, size))
         else:
-            tally.warnings.append(
-                "layers of size 0 or with a placeholder for a digest are left out"
-            )
+            report.warn("layers of size 0 or with a placeholder for a digest are left out")
     return layers
 
 
 def _amount(value: Any, what: str, where: str) -> float:
     if value is None or value == "":
         return math.nan
-    text = str(value).strip()
-    number = None if "," in text else parse_number(text)
-    if number is None or number < 0:
-        raise InputError(f"{where}: {text[:40]!r} is no {what}. Give a plain number from 0 up.")
+    if (number := plain_number(value)) is None or number < 0:
+        shown = str(value).strip()[:40]
+        raise InputError(f"{where}: {shown!r} is no {what}. Give a plain number from 0 up.")
     return number

@@ -13,10 +13,10 @@ from sdaeto_env.data.backhaul import backhaul_delays
 from sdaeto_env.data.cache import Stamp, parsed, stamp
 from sdaeto_env.data.catalogs import read_catalog
 from sdaeto_env.data.intervals import cut_intervals
-from sdaeto_env.data.join import by_rank, join
-from sdaeto_env.data.layout import MapPositions, distance_warnings, on_map, select, tracks_on_map
+from sdaeto_env.data.join import join, most_requested
+from sdaeto_env.data.layout import MapPositions, on_map, select, tracks_on_map, warn_if_far
 from sdaeto_env.data.places import read_places
-from sdaeto_env.data.report import FileReport, listed
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import (
     CatalogSource,
     SitesSource,
@@ -31,8 +31,6 @@ from sdaeto_env.data.traces import read_trace
 from sdaeto_env.data.tracks import Tracks, read_tracks
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
-
-__all__ = ["FileReport", "Inputs", "MapPositions", "Tracks", "load_inputs"]
 
 S = TypeVar("S", bound=Source)
 
@@ -57,6 +55,14 @@ class Inputs:
     backhaul_hops: NDArray[np.int64] | None = None
     """The links on each of those shortest paths; the fewest, where paths tie."""
     reports: tuple[FileReport, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, csr_array):
+                value = (value.data, value.indices, value.indptr)
+            for part in value if isinstance(value, tuple) else [value]:
+                if isinstance(part, np.ndarray):
+                    part.setflags(write=False)
 
 
 def load_inputs(
@@ -98,15 +104,11 @@ def _source(kind: type[S], value: Any) -> S | None:
 
 @lru_cache(maxsize=8)
 def _combine(services: Inputs, network: Inputs) -> Inputs:
-    return replace(
-        services,
-        sites=network.sites,
-        users=network.users,
-        tracks=network.tracks,
-        backhaul_s=network.backhaul_s,
-        backhaul_hops=network.backhaul_hops,
-        reports=services.reports + network.reports,
-    )
+    placed: dict[str, Any] = {
+        name: value for name, value in vars(network).items() if value is not None
+    }
+    placed["reports"] = services.reports + network.reports
+    return replace(services, **placed)
 
 
 @lru_cache(maxsize=8)
@@ -124,39 +126,15 @@ def _load_services(
         names, report, weights = services.names, services.report, services.popularity
     else:
         return Inputs()
-    kept = np.sort(by_rank(weights, len(names))[:max_services])
-    if len(kept) < len(names):
-        gone = listed(np.delete(np.array(names, dtype=object), kept), 5)
-        report = report.warning(f"{_cut_note(kept, len(names), weights)}; left out: {gone}")
-    inputs = Inputs(service_names=tuple(names[index] for index in kept))
+    kept = most_requested(names, weights, max_services, report)
+    found: dict[str, Any] = {"service_names": tuple(names[index] for index in kept)}
     if trace and trace_source:
-        counts, report = cut_intervals(trace._replace(report=report), trace_source, kept)
-        _freeze(counts.data, counts.indices, counts.indptr)
-        inputs = replace(inputs, counts=counts, reports=(report,))
+        found["counts"] = cut_intervals(trace, trace_source, kept)
     if services and catalog_source:
-        if trace:
-            services = join(trace, kept, services, catalog_source.join)
-        else:
-            services = services.take(kept)._replace(report=report)
-        _freeze(*services.catalog, services.popularity)
-        inputs = replace(
-            inputs,
-            microservice_names=services.microservice_names,
-            catalog=services.catalog,
-            popularity=services.popularity,
-            reports=(*inputs.reports, services.report),
-        )
-    return inputs
-
-
-def _cut_note(kept: NDArray[np.int64], count: int, weights: NDArray[np.float64] | None) -> str:
-    if weights is None:
-        return f"only the first {len(kept):,} of {count:,} services are kept"
-    share = weights[kept].sum() / weights.sum()
-    return (
-        f"only the {len(kept):,} most requested of {count:,} services are kept, "
-        f"with {share:.1%} of the requests"
-    )
+        taken = services.take(join(trace, kept, services, catalog_source.join) if trace else kept)
+        found["microservice_names"] = taken.microservice_names
+        found["catalog"], found["popularity"] = taken.catalog, taken.popularity
+    return Inputs(**found, reports=tuple(read.report for read in (trace, services) if read))
 
 
 @lru_cache(maxsize=8)
@@ -169,44 +147,27 @@ def _load_network(
     payload_bits: float,
     stamps: tuple[Stamp, ...],
 ) -> Inputs:
-    site_places = sites = users = tracks = backhaul_s = hops = None
-    reports = []
+    sites = users = fixes = topology = None
+    found: dict[str, Any] = {}
     if sites_source:
-        site_places = select(parsed(read_places, sites_source), sites_source)
-        sites = on_map(site_places, site_places)
-        _freeze(sites.xy_m, sites.speed_ghz, sites.capacity_mb)
-        reports.append(site_places.report)
+        sites = select(parsed(read_places, sites_source), sites_source)
+        found["sites"] = on_map(sites, sites)
     if users_source:
-        user_places = select(parsed(read_places, users_source), users_source)
-        users = on_map(user_places, site_places or user_places)
-        _freeze(users.xy_m, users.speed_ghz, users.capacity_mb)
-        reports.append(user_places.report.warning(*distance_warnings(sites, users.xy_m)))
+        users = select(parsed(read_places, users_source), users_source)
+        found["users"] = on_map(users, sites or users)
+        warn_if_far(users.report, found["users"].xy_m, found.get("sites"))
     if tracks_source:
         fixes = parsed(read_tracks, tracks_source)
-        tracks = tracks_on_map(fixes, site_places)
-        _freeze(tracks.first_row, tracks.time_s, tracks.xy_m)
-        if (start_s := tracks_source.start_s or 0) > (end_s := tracks.time_s.max()):
+        found["tracks"] = tracks_on_map(fixes, sites)
+        if (start_s := tracks_source.start_s or 0) > (end_s := fixes.time_s.max()):
             raise InputError(
                 f"{tracks_source.label}: start_s is {start_s:g}, but the tracks end after "
                 f"{end_s:g} s. Lower it."
             )
-        reports.append(fixes.report.warning(*distance_warnings(sites, tracks.xy_m)))
+        warn_if_far(fixes.report, found["tracks"].xy_m, found.get("sites"))
     if topology_source:
         topology = parsed(read_topology, topology_source)
-        backhaul_s, hops, report = backhaul_delays(topology, site_places, hop_s, payload_bits)
-        _freeze(backhaul_s, hops)
-        reports.append(report)
-    return Inputs(
-        sites=sites,
-        users=users,
-        tracks=tracks,
-        backhaul_s=backhaul_s,
-        backhaul_hops=hops,
-        reports=tuple(reports),
-    )
-
-
-def _freeze(*arrays: NDArray[Any] | None) -> None:
-    for array in arrays:
-        if array is not None:
-            array.setflags(write=False)
+        paths = backhaul_delays(topology, sites, hop_s, payload_bits)
+        found["backhaul_s"], found["backhaul_hops"] = paths
+    reports = tuple(read.report for read in (sites, users, fixes, topology) if read)
+    return Inputs(**found, reports=reports)

@@ -1,6 +1,7 @@
 """From a trace's moments to the intervals that epochs play."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,6 @@ from scipy.sparse import csr_array
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import TraceSource
-from sdaeto_env.data.traces import Trace
 from sdaeto_env.support.errors import InputError
 
 _ROUND_INTERVALS_S = (3600.0, 1800.0, 900.0, 600.0, 300.0, 120.0, 60.0, 30.0, 10.0, 5.0, 1.0)
@@ -20,10 +20,26 @@ _FEWEST_INTERVALS = 12
 _SPARSE, _AMPLE = 5, 30
 
 
-def cut_intervals(
-    trace: Trace, source: TraceSource, services: NDArray[np.int64]
-) -> tuple[csr_array, FileReport]:
-    """Requests for the chosen services by interval, none of them empty, and the trace's report."""
+class Trace(NamedTuple):
+    """Row `r` of `counts` holds each service's requests at `time_s[r]`, which rises."""
+
+    names: tuple[str, ...]
+    is_named: bool
+    time_s: NDArray[np.float64]
+    counts: csr_array
+    step_s: float | None
+    """The length of a row, if the input comes in intervals."""
+    report: FileReport
+
+
+def add_rows(counts: csr_array, groups: NDArray[np.int64], rows: NDArray[np.int64]) -> csr_array:
+    """A row for each group, which is the sum of those of `rows` that belong to it."""
+    entries = (np.ones(len(rows)), (groups.astype(np.int32), rows.astype(np.int32)))
+    return csr_array(entries, shape=(groups.max(initial=-1) + 1, counts.shape[0])) @ counts
+
+
+def cut_intervals(trace: Trace, source: TraceSource, services: NDArray[np.int64]) -> csr_array:
+    """Requests for the chosen services by interval. No interval is empty."""
     counts = trace.counts if len(services) == len(trace.names) else trace.counts[:, services]
     busy = np.flatnonzero(np.diff(counts.indptr))
     interval_s = _interval_s(trace, source, trace.time_s[busy], counts.sum(axis=1)[busy])
@@ -37,8 +53,8 @@ def cut_intervals(
             f"{source.label}: part {list(source.part)} holds none of the {len(intervals)} "
             "non-empty intervals. Widen it, or shorten interval_s."
         )
-    entries = (np.ones(len(busy)), (interval_of_row.astype(np.int32), busy.astype(np.int32)))
-    counts = csr_array(entries, shape=(len(intervals), counts.shape[0]))[first:end] @ counts
+    in_part = (first <= interval_of_row) & (interval_of_row < end)
+    counts = add_rows(counts, interval_of_row[in_part] - first, busy[in_part])
     counts.sum_duplicates()
     if source.empty == "hold":
         counts = _hold(counts, intervals[first:end], source.label)
@@ -47,25 +63,24 @@ def cut_intervals(
             f"{source.label}: start {source.start} lies past the {counts.shape[0]} intervals in "
             f"use. Choose from 0 to {counts.shape[0] - 1}."
         )
-    report = trace.report.noting(
-        f"{total:,} intervals of {interval_s:.10g} s, {counts.shape[0]:,} in use"
-    )
+    report = trace.report
+    report.note(f"{total:,} intervals of {interval_s:.10g} s, {counts.shape[0]:,} in use")
     typical = np.median(counts.sum(axis=1))
     if source.interval_s is None and trace.step_s is None:
-        report = report.warning(
+        report.warn(
             f"an epoch plays {interval_s:.10g} s of the trace, typically {typical:,.0f} requests; "
             "interval_s overrides that"
         )
     # Fractions, which data in memory may hold, are shares and not a sample.
     if typical < _SPARSE and counts.shape[1] > 1 and not (counts.data % 1).any():
-        report = report.warning(
+        report.warn(
             f"a typical interval holds {typical:g} request(s), so its popularity is mostly chance; "
             "lengthen interval_s, or use a busier trace"
         )
     if empty := total - len(intervals):
         rule = "are left out" if source.empty == "skip" else "repeat the last one with requests"
-        report = report.warning(f"{empty:,} empty intervals {rule}")
-    return counts, report
+        report.warn(f"{empty:,} empty intervals {rule}")
+    return counts
 
 
 def _interval_of(time_s: NDArray[np.float64], interval_s: float) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """Choosing places and putting sites and users on one map in metres."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from sdaeto_env.data.geo import EARTH_RADIUS_M, project_m, unit_vectors
 from sdaeto_env.data.places import Places
-from sdaeto_env.data.report import listed
+from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import PointsSource
 from sdaeto_env.data.tracks import Fixes, Tracks
 from sdaeto_env.support.errors import InputError
@@ -31,24 +32,21 @@ def select(places: Places, source: PointsSource) -> Places:
     """The places inside the source's area, less any strays."""
     if source.area is not None:
         places = places.keep(_inside(places, source.area), "outside the area")
-    if source.strays == "drop" and len(places.names) >= _LEAST_CROWD:
-        points_m = places.coordinates
-        if places.in_degrees:
-            points_m = EARTH_RADIUS_M * unit_vectors(places.coordinates)
-        distance_m = np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1)
-        reach_m = _STRAY_FACTOR * np.quantile(distance_m, 0.75, method="lower")
-        far = distance_m > max(reach_m, _LEAST_STRAY_M)
-        if far.sum() <= max(3, 0.05 * len(far)):
-            gone = listed(name for name, is_far in zip(places.names, far, strict=True) if is_far)
-            report = places.report.warning(
-                f"left out as strays: {gone}; strays = 'keep' keeps them"
-            )
-            return places._replace(report=report if far.any() else places.report).keep(
-                ~far, "far from the rest"
-            )
+    if source.strays == "keep" or len(places.names) < _LEAST_CROWD:
+        return places
+    points_m = places.coordinates
+    if places.in_degrees:
+        points_m = EARTH_RADIUS_M * unit_vectors(places.coordinates)
+    distance_m = np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1)
+    reach_m = _STRAY_FACTOR * np.quantile(distance_m, 0.75, method="lower")
+    far = distance_m > max(reach_m, _LEAST_STRAY_M)
+    if far.sum() > max(3, 0.05 * len(far)):
         note = f"{far.sum():,} places lie far from the rest, too many to drop; area can choose"
-        return places._replace(report=places.report.warning(note))
-    return places
+        places.report.warn(note)
+        return places
+    if gone := listed(compress(places.names, far)):
+        places.report.warn(f"left out as strays: {gone}; strays = 'keep' keeps them")
+    return places.keep(~far, "far from the rest")
 
 
 def on_map(places: Places, anchor: Places) -> MapPositions:
@@ -77,15 +75,13 @@ def _xy_m(places: Places | Fixes, anchor: Places | Fixes) -> NDArray[np.float64]
     return places.coordinates - anchor.coordinates.mean(axis=0)
 
 
-def distance_warnings(sites: MapPositions | None, xy_m: NDArray[np.float64]) -> list[str]:
-    """A warning if most UEs are far from every site."""
-    if sites is None:
-        return []
+def warn_if_far(report: FileReport, xy_m: NDArray[np.float64], sites: MapPositions | None) -> None:
+    """Warn if most UEs are far from every site."""
     sample_m = xy_m[:: len(xy_m) // 10_000 + 1]
-    gap_m = np.median(KDTree(sites.xy_m).query(sample_m)[0])
-    if gap_m <= _LEAST_STRAY_M:
-        return []
-    return [f"most positions are {gap_m // 1000:,.0f} km or more from every site; check both files"]
+    if sites and (gap_m := np.median(KDTree(sites.xy_m).query(sample_m)[0])) > _LEAST_STRAY_M:
+        report.warn(
+            f"most positions are {gap_m // 1000:,.0f} km or more from every site; check both files"
+        )
 
 
 def _inside(places: Places, area: tuple[float, float, float, float]) -> NDArray[np.bool_]:
@@ -97,10 +93,7 @@ def _inside(places: Places, area: tuple[float, float, float, float]) -> NDArray[
         inside &= (area[1] <= second) & (second <= area[3])
     if not inside.any():
         order = "south, west, north, east" if places.in_degrees else "x_min, y_min, x_max, y_max"
-        extent = [
-            *places.coordinates.min(axis=0).tolist(),
-            *places.coordinates.max(axis=0).tolist(),
-        ]
+        extent = np.r_[places.coordinates.min(axis=0), places.coordinates.max(axis=0)].tolist()
         raise InputError(
             f"{places.report.source}: no place lies in area {list(area)}. "
             f"Give [{order}]; the places span {extent}."

@@ -20,7 +20,9 @@ MAX_BACKHAUL_ENDS = 5_000
 """Sites, or nodes if there are no sites, in the square matrix of backhaul delays."""
 
 
-def check_limit(count: float, limit: int, what: str, where: str, fix: str) -> None:
+def check_limit(
+    count: float, limit: int, what: str, where: str, fix: str = "Use a part of the file."
+) -> None:
     """Refuse `count` things if that is more than `limit`."""
     if count > limit:
         raise InputError(f"{where}: {count:,.0f} {what} exceed the limit of {limit:,}. {fix}")

@@ -1,6 +1,7 @@
 """Tables of sites and users, in the coordinates in which they come."""
 
 import re
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import FileReport, Tally
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.services import MB_PER_UNIT, size_unit
 from sdaeto_env.data.sources import PlacedSource, PointsSource, SitesSource
 from sdaeto_env.data.text.columns import Column, Wanted, is_missing
@@ -28,7 +29,6 @@ _SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("sp
 _CAPACITY_NAMES = tuple(
     stem + unit for unit in (*MB_PER_UNIT, "bytes", "") for stem in ("capacity", "storage")
 )
-# pandas writes the id 12 as 12.0 if its column has a gap.
 _WHOLE_FLOAT = re.compile(r"^(\d+)\.0$")
 _NEEDS = (
     "sites and users take a table, JSON or JSON Lines with latitude and longitude, or x and y in "
@@ -51,12 +51,12 @@ class Places(NamedTuple):
         """Leave out the other places, and report why."""
         if not kept.any():
             raise InputError(f"{self.report.source}: no place is left ({reason}). Check the rows.")
+        self.report.skip(reason, np.count_nonzero(~kept))
         return self._replace(
-            names=tuple(name for name, stays in zip(self.names, kept, strict=True) if stays),
+            names=tuple(compress(self.names, kept)),
             coordinates=self.coordinates[kept],
             speed_ghz=self.speed_ghz[kept],
             capacity_mb=self.capacity_mb[kept],
-            report=self.report.skipping(reason, int(np.count_nonzero(~kept))),
         )
 
 
@@ -65,12 +65,12 @@ class Axes:
 
     def __init__(self, source: PlacedSource) -> None:
         degrees = {
-            "latitude": Wanted("latitude_column", source.latitude_column, LATITUDE_NAMES),
-            "longitude": Wanted("longitude_column", source.longitude_column, LONGITUDE_NAMES),
+            "latitude": Wanted.by(source, "latitude_column", LATITUDE_NAMES),
+            "longitude": Wanted.by(source, "longitude_column", LONGITUDE_NAMES),
         }
         metres = {
-            "x": Wanted("x_column", source.x_column, _X_NAMES),
-            "y": Wanted("y_column", source.y_column, _Y_NAMES),
+            "x": Wanted.by(source, "x_column", _X_NAMES),
+            "y": Wanted.by(source, "y_column", _Y_NAMES),
         }
         self._chosen = [p for p in (degrees, metres) if any(axis.chosen for axis in p.values())]
         self._pairs = self._chosen or [degrees, metres]
@@ -81,30 +81,28 @@ class Axes:
 
     def read(self, table: Table, columns: dict[str, Column]) -> tuple[bool, NDArray[np.float64]]:
         """Whether the coordinates are degrees, and [latitude, longitude] or [x, y] by row."""
+        table.report.format = "latitude and longitude" if "latitude" in columns else "metres"
         if "latitude" in columns:
             return True, _degrees(table, columns["latitude"], columns["longitude"])
         return False, _metres(table, columns["x"], columns["y"], bool(self._chosen))
 
 
 def whole_id(cell: str) -> str:
+    """pandas writes the id 12 as 12.0 if its column has a gap."""
     return _WHOLE_FLOAT.sub(r"\1", cell)
 
 
 def read_places(source: PointsSource) -> Places:
     """Read every place that has coordinates."""
-    field = "sites" if isinstance(source, SitesSource) else "users"
     if source.data and source.data.kind == "array":
-        return _from_array(source.data.value(), source.label, field)
+        return _from_array(source.data.value(), source.new_report("metres"))
     axes = Axes(source)
     table = Table(source, *read_content(source), [lambda keys: bool(axes.wanted(keys))], _NEEDS)
-    wanted = axes.wanted(table.keys) | {
-        "name": Wanted(
-            "name_column", source.name_column, _SITE_NAMES if field == "sites" else UE_NAMES
-        )
-    }
+    common = _SITE_NAMES if isinstance(source, SitesSource) else UE_NAMES
+    wanted = axes.wanted(table.keys) | {"name": Wanted.by(source, "name_column", common)}
     if isinstance(source, SitesSource):
-        wanted["speed"] = Wanted("speed_column", source.speed_column, _SPEED_NAMES)
-        wanted["capacity"] = Wanted("capacity_column", source.capacity_column, _CAPACITY_NAMES)
+        wanted["speed"] = Wanted.by(source, "speed_column", _SPEED_NAMES)
+        wanted["capacity"] = Wanted.by(source, "capacity_column", _CAPACITY_NAMES)
     limits.check_limit(table.max_rows, limits.MAX_POINTS, "rows", source.label, "Use fewer.")
     columns = table.read(**wanted)
     in_degrees, coordinates = axes.read(table, columns)
@@ -115,16 +113,13 @@ def read_places(source: PointsSource) -> Places:
         capacity_mb = _positive(table, column) * MB_PER_UNIT[size_unit(column.key)]
     for role, unit in (("speed", "GHz"), ("capacity", "MB")):
         if role in columns and not re.search(r"hz$|[kmg]i?b$|bytes$", columns[role].key):
-            table.tally.warnings.append(
-                f"{columns[role].name} is read as a server's {role} in {unit}"
-            )
+            table.report.warn(f"{columns[role].name} is read as a server's {role} in {unit}")
     names = tuple(map(str, range(len(coordinates))))
     if column := columns.get("name"):
         cells = (whole_id(column.values[code]) for code in column.codes)
         names = tuple(f"row {row}" if is_missing(cell) else cell for row, cell in enumerate(cells))
-    report = table.tally.report(field, "latitude and longitude" if in_degrees else "metres")
     places = Places(
-        names, "name" in columns, in_degrees, coordinates, speed_ghz, capacity_mb, report
+        names, "name" in columns, in_degrees, coordinates, speed_ghz, capacity_mb, table.report
     )
     places = places.keep(np.isfinite(coordinates.sum(axis=1)), "no coordinates")
     return places if source.keep_repeats else _merged(places, table, columns.get("name"), source)
@@ -152,8 +147,8 @@ def _merged(places: Places, table: Table, name: Column | None, source: PointsSou
     text += " its first row; keep_repeats = true keeps every row"
     if not is_site and (again & ~rows.duplicated().to_numpy()).any():
         text += "; to let the users move, give the file as tracks"
-    places = places.keep(~again, f"repeats {what} of an earlier row")
-    return places._replace(report=places.report.warning(text))
+    places.report.warn(text)
+    return places.keep(~again, f"repeats {what} of an earlier row")
 
 
 def _degrees(table: Table, north: Column, east: Column) -> NDArray[np.float64]:
@@ -189,7 +184,8 @@ def _positive(table: Table, column: Column) -> NDArray[np.float64]:
     return numbers
 
 
-def _from_array(xy_m: NDArray[np.float64], label: str, field: str) -> Places:
+def _from_array(xy_m: NDArray[np.float64], report: FileReport) -> Places:
+    field, label, report.rows = report.field, report.source, len(xy_m)
     if xy_m.shape[1] != 2 or not len(xy_m):
         raise InputError(f"{field}: {label} has shape {xy_m.shape}. Give rows of x, y in metres.")
     limits.check_limit(len(xy_m), limits.MAX_POINTS, "rows", label, "Use fewer.")
@@ -203,6 +199,5 @@ def _from_array(xy_m: NDArray[np.float64], label: str, field: str) -> Places:
             "latitude and longitude columns."
         )
     speed_ghz, capacity_mb = np.full((2, len(xy_m)), np.nan)
-    report = Tally(label, rows=len(xy_m)).report(field, "metres")
     names = tuple(map(str, range(len(xy_m))))
     return Places(names, False, False, xy_m, speed_ghz, capacity_mb, report)

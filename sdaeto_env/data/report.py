@@ -1,8 +1,7 @@
 """What became of an input."""
 
-from collections import Counter
+import dataclasses
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
 from typing import SupportsInt
 
 # Rows that hold no data, or that the user asked to leave out.
@@ -15,21 +14,34 @@ def listed(names: Iterable[str], most: int = 40) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass
 class FileReport:
     """`rows` counts the records read (rows, images or links), those skipped included."""
 
     field: str
     source: str
-    format: str
-    rows: int
-    skipped: dict[str, int]
-    notes: tuple[str, ...]
+    format: str = ""
+    rows: int = 0
+    skipped: dict[str, int] = dataclasses.field(default_factory=dict)
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """Guesses that change results, and what was left out: shown without being asked for."""
 
-    def warning(self, *warnings: str) -> "FileReport":
-        return replace(self, warnings=(*self.warnings, *warnings))
+    def note(self, text: str) -> None:
+        self.notes = tuple(dict.fromkeys([*self.notes, text]))
+
+    def warn(self, *texts: str) -> None:
+        self.warnings = tuple(dict.fromkeys([*self.warnings, *texts]))
+
+    def skip(self, reason: str, count: SupportsInt = 1) -> None:
+        if count:
+            self.skipped[reason] = self.skipped.get(reason, 0) + int(count)
+
+    def leave_out(self, what: str, names: Iterable[str], options: Iterable[str] = ()) -> None:
+        """Name what the reader does not use, and the options that could make use of it."""
+        if shown := listed(dict.fromkeys(names)):
+            hint = " or ".join(options)
+            self.warn(f"{what} not used: {shown}" + f"; {hint} can name one" * bool(hint))
 
     def sentences(self) -> list[str]:
         """The warnings and the lost records, each with the name of the file."""
@@ -37,38 +49,3 @@ class FileReport:
         texts = [f"of {self.rows:,} records, skipped {', '.join(lost)}"] * bool(lost)
         texts = [f"{self.field} ({self.source}): {text}." for text in (*texts, *self.warnings)]
         return ["".join(c if c.isprintable() else ascii(c)[1:-1] for c in t) for t in texts]
-
-    def noting(self, *notes: str) -> "FileReport":
-        return replace(self, notes=(*self.notes, *notes))
-
-    def skipping(self, reason: str, count: int) -> "FileReport":
-        return replace(self, skipped={**self.skipped, reason: count}) if count else self
-
-
-@dataclass
-class Tally:
-    """A report in the making."""
-
-    source: str
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    rows: int = 0
-    skipped: Counter[str] = field(default_factory=Counter)
-
-    def skip(self, reason: str, count: SupportsInt = 1) -> None:
-        if count:
-            self.skipped[reason] += int(count)
-
-    def leave_out(self, what: str, names: Iterable[str], options: Iterable[str] = ()) -> None:
-        """Name what the reader does not use, and the options that could make use of it."""
-        if shown := listed(dict.fromkeys(names)):
-            hint = " or ".join(options)
-            self.warnings.append(
-                f"{what} not used: {shown}" + f"; {hint} can name one" * bool(hint)
-            )
-
-    def report(self, field: str, format: str) -> FileReport:
-        notes, warnings = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.warnings))
-        return FileReport(
-            field, self.source, format, self.rows, dict(self.skipped), notes, warnings
-        )

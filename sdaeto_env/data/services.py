@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import FileReport, Tally
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.text.columns import lookalike_notes
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
@@ -64,7 +64,7 @@ class Services(NamedTuple):
 
 
 def build_services(
-    tally: Tally,
+    report: FileReport,
     format: str,
     chains: Mapping[str, Iterable[int]],
     microservice_names: Sequence[str],
@@ -75,27 +75,27 @@ def build_services(
 ) -> Services:
     """Check the limits and keep each microservice's first place in a chain."""
     if not chains:
-        raise InputError(f"{tally.source} holds no service with a microservice. Check its content.")
+        raise InputError(
+            f"{report.source} holds no service with a microservice. Check its content."
+        )
     count, fix = len(microservice_names), "Use a part of the catalog."
-    limits.check_limit(len(chains), limits.MAX_SERVICES, "services", tally.source, fix)
-    limits.check_limit(count, limits.MAX_MICROSERVICES, "microservices", tally.source, fix)
-    tally.warnings += lookalike_notes(chains) + lookalike_notes(microservice_names)
+    limits.check_limit(len(chains), limits.MAX_SERVICES, "services", report.source, fix)
+    limits.check_limit(count, limits.MAX_MICROSERVICES, "microservices", report.source, fix)
+    report.warn(*lookalike_notes(chains), *lookalike_notes(microservice_names))
     listed = [list(chain) for chain in chains.values()]
     distinct = [list(dict.fromkeys(chain)) for chain in listed]
     if repeats := sum(map(len, listed)) - sum(map(len, distinct)):
-        tally.warnings.append(
-            f"{repeats:,} repeats of a microservice within its service count once"
-        )
+        report.warn(f"{repeats:,} repeats of a microservice within its service count once")
     unknown = np.full(count, np.nan)
     catalog = Catalog.from_chains(
         distinct, unknown if size_mb is None else size_mb, unknown if gcycles is None else gcycles
     )
     weights = None if popularity is None else np.array(popularity, dtype=np.float64)
     if weights is not None and np.isnan(weights).any():
-        tally.warnings.append(f"{np.isnan(weights).sum():,} services have no popularity: it is 0")
+        report.warn(f"{np.isnan(weights).sum():,} services have no popularity: it is 0")
         weights = np.nan_to_num(weights)
     shares = None if weights is None else _shares(weights)
-    report = tally.report("catalog", format)
+    report.format = format
     return Services(tuple(chains), True, tuple(microservice_names), catalog, shares, report)
 
 

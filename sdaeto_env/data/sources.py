@@ -5,17 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from sdaeto_env.data.memory import InMemoryData
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.support.errors import suggestion
 
 
@@ -46,8 +39,16 @@ DayFirst = Annotated[
 ]
 
 
+def _option(description: str, **bounds: Any) -> Any:
+    return Field(None, description=description, **bounds)
+
+
 def _column(holds: str) -> Any:
-    return Field(None, description=f"Name or number of the column of {holds}. Default: detected.")
+    return _option(f"Name or number of the column of {holds}. Default: detected.")
+
+
+def _attribute(holds: str) -> Any:
+    return _option(f"Link attribute of {holds}. Default: by common names.", min_length=1)
 
 
 class Source(BaseModel):
@@ -58,13 +59,9 @@ class Source(BaseModel):
     )
     kinds: ClassVar[tuple[str, ...]] = ("array", "DataFrame")
 
-    path: Path | None = Field(None, description="The file, plain or gzipped.")
-    data: InMemoryData | None = Field(
-        None, description="In-memory data in place of a file; copied."
-    )
-    encoding: str | None = Field(
-        None, description="Text encoding, such as `cp1251`. Default: detected."
-    )
+    path: Path | None = _option("The file, plain or gzipped.")
+    data: InMemoryData | None = _option("In-memory data in place of a file; copied.")
+    encoding: str | None = _option("Text encoding, such as `cp1251`. Default: detected.")
 
     @model_validator(mode="before")
     @classmethod
@@ -83,13 +80,12 @@ class Source(BaseModel):
 
     @field_validator("path")
     @classmethod
-    def _absolute(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+    def _absolute(cls, path: Path | None) -> Path | None:
         if path is None:
             return None
         if path == Path():
             raise ValueError("the path is empty")
-        folder = Path((info.context or {}).get("folder") or "")
-        return (folder / os.path.expanduser(path)).resolve()  # noqa: PTH111 (never raises)
+        return Path(os.path.expanduser(path)).resolve()  # noqa: PTH111 (never raises)
 
     @field_validator("data", mode="before")
     @classmethod
@@ -116,6 +112,11 @@ class Source(BaseModel):
             raise ValueError("give either path or data")
         return self
 
+    def new_report(self, format: str = "", rows: int = 0) -> FileReport:
+        """An empty report, under the name of the scenario's field for this kind of source."""
+        field = type(self).__name__.removesuffix("Source").lower()
+        return FileReport(field, self.label, format, rows)
+
     @property
     def label(self) -> str:
         """What messages and reports call this source."""
@@ -125,14 +126,14 @@ class Source(BaseModel):
 class TableSource(Source):
     """A source that may be a delimited table."""
 
-    delimiter: str | None = Field(
-        None, pattern=r'^[^"\r\n]{1,4}$', description="Text between cells. Default: detected."
+    delimiter: str | None = _option(
+        "Text between cells. Default: detected.", pattern=r'^[^"\r\n]{1,4}$'
     )
-    header: bool | None = Field(
-        None, description="Whether a table with numbered columns has a header. Default: detected."
+    header: bool | None = _option(
+        "Whether a table with numbered columns has a header. Default: detected."
     )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="Decimal mark. Default: detected; needed if all numbers look like 1,234."
+    decimal: Literal[".", ","] | None = _option(
+        "Decimal mark. Default: detected; needed if all numbers look like 1,234."
     )
 
 
@@ -144,17 +145,16 @@ class TraceSource(TableSource):
     count_column: ColumnName = _column("the requests that an event stands for")
     time_unit: TimeUnit = None
     day_first: DayFirst = None
-    wide: bool | None = Field(
-        None, description="Whether a row is a time, with a column per service. Default: detected."
+    wide: bool | None = _option(
+        "Whether a row is a time, with a column per service. Default: detected."
     )
-    interval_s: Number | None = Field(
-        None,
-        gt=0,
-        description="Seconds of the trace per epoch. Default: 60 for a table of minutes; for an "
+    interval_s: Number | None = _option(
+        "Seconds of the trace per epoch. Default: 60 for a table of minutes; for an "
         "event log a round value that gives enough intervals, with enough requests in each.",
+        gt=0,
     )
-    start: Index | None = Field(
-        None, ge=0, description="First interval within `part`. Default: drawn at each reset."
+    start: Index | None = _option(
+        "First interval within `part`. Default: drawn at each reset.", ge=0
     )
     part: tuple[Number, Number] = Field(
         (0.0, 1.0), description="The stretch to use, as two fractions of the non-empty intervals."
@@ -181,10 +181,9 @@ class CatalogSource(TableSource):
     size_column: ColumnName = _column("the microservice's size")
     cycles_column: ColumnName = _column("the microservice's cost in Gcycles")
     popularity_column: ColumnName = _column("the service's popularity, on any scale")
-    size_unit: Literal["B", "kB", "KiB", "MB", "MiB", "GB", "GiB"] | None = Field(
-        None,
-        description="Unit of sizes. Default: from a table's header, else MB; for image layers "
-        "MiB, or bytes if all are whole numbers and some exceed 100,000.",
+    size_unit: Literal["B", "kB", "KiB", "MB", "MiB", "GB", "GiB"] | None = _option(
+        "Unit of sizes. Default: from a table's header, else MB; for image layers "
+        "MiB, or bytes if all are whole numbers and some exceed 100,000."
     )
     day_first: DayFirst = None
     join: Literal["name", "rank"] = Field(
@@ -205,13 +204,12 @@ class PlacedSource(TableSource):
 class PointsSource(PlacedSource):
     """Places. An array holds x and y in metres."""
 
-    area: tuple[Number, Number, Number, Number] | None = Field(
-        None,
-        description="Keep this box: [south, west, north, east] in degrees, or "
-        "[x_min, y_min, x_max, y_max] in metres.",
+    area: tuple[Number, Number, Number, Number] | None = _option(
+        "Keep this box: [south, west, north, east] in degrees, or "
+        "[x_min, y_min, x_max, y_max] in metres."
     )
-    keep_repeats: bool | None = Field(
-        None, description="Make a place of every row, even if it repeats a site or a user."
+    keep_repeats: bool | None = _option(
+        "Make a place of every row, even if it repeats a site or a user."
     )
     strays: Literal["drop", "keep"] = Field(
         "drop", description="What to do with a few points that lie far from all the rest."
@@ -237,11 +235,9 @@ class TracksSource(PlacedSource):
     time_column: ColumnName = _column("a position's time")
     time_unit: TimeUnit = None
     day_first: DayFirst = None
-    start_s: Number | None = Field(
-        None,
+    start_s: Number | None = _option(
+        "Seconds after the earliest time at which an episode starts. Default: drawn at each reset.",
         ge=0,
-        description="Seconds after the earliest time at which an episode starts. Default: drawn "
-        "at each reset.",
     )
 
 
@@ -250,24 +246,18 @@ class TopologySource(Source):
 
     kinds: ClassVar[tuple[str, ...]] = ("graph",)
 
-    delay_attribute: str | None = Field(
-        None, min_length=1, description="Link attribute of delay. Default: by common names."
+    delay_attribute: str | None = _attribute("delay")
+    delay_unit: Literal["s", "ms", "us"] | None = _option(
+        "Unit of delays; needed unless the attribute's name or value has one."
     )
-    delay_unit: Literal["s", "ms", "us"] | None = Field(
-        None, description="Unit of delays; needed unless the attribute's name or value has one."
+    length_attribute: str | None = _attribute("length")
+    length_unit: Literal["km", "m"] | None = _option(
+        "Unit of lengths. Default: from the attribute or the nodes, else km."
     )
-    length_attribute: str | None = Field(
-        None, min_length=1, description="Link attribute of length. Default: by common names."
+    largest_piece: bool | None = _option(
+        "Keep the largest piece of a network that is not connected."
     )
-    length_unit: Literal["km", "m"] | None = Field(
-        None, description="Unit of lengths. Default: from the attribute or the nodes, else km."
-    )
-    largest_piece: bool | None = Field(
-        None, description="Keep the largest piece of a network that is not connected."
-    )
-    speed_attribute: str | None = Field(
-        None, min_length=1, description="Link attribute of speed. Default: by common names."
-    )
-    speed_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = Field(
-        None, description="Unit of speeds. Default: from the attribute's name or value, else bit/s."
+    speed_attribute: str | None = _attribute("speed")
+    speed_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = _option(
+        "Unit of speeds. Default: from the attribute's name or value, else bit/s."
     )

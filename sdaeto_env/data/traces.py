@@ -1,19 +1,20 @@
 """Request traces: event logs, counts with a column per minute or per service, and arrays."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import FileReport, Tally, listed
+from sdaeto_env.data.intervals import Trace, add_rows
+from sdaeto_env.data.report import listed
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, lookalike_notes
 from sdaeto_env.data.text.numbers import is_number, parse_number
 from sdaeto_env.data.text.table import Table, read_content
-from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, time_columns
+from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, since_first_s, time_columns
 from sdaeto_env.data.wide import COUNT_NAMES, read_wide, service_columns
 from sdaeto_env.support.errors import InputError
 
@@ -31,22 +32,10 @@ _NEEDS = (
 )
 
 
-class Trace(NamedTuple):
-    """Row `r` of `counts` holds each service's requests at `time_s[r]`, which rises."""
-
-    names: tuple[str, ...]
-    is_named: bool
-    time_s: NDArray[np.float64]
-    counts: csr_array
-    step_s: float | None
-    """The length of a row, if the input comes in intervals."""
-    report: FileReport
-
-
 def read_trace(source: TraceSource) -> Trace:
     """Recognise a trace's format and read it whole."""
-    time = Wanted("time_column", source.time_column, TIME_NAMES)
-    service = Wanted("service_column", source.service_column, _SERVICE_NAMES)
+    time = Wanted.by(source, "time_column", TIME_NAMES)
+    service = Wanted.by(source, "service_column", _SERVICE_NAMES)
     if source.data and source.data.kind == "array":
         return _from_matrix(source, source.data.value(), None)
     if source.data and not (source.time_column or source.service_column):
@@ -58,13 +47,9 @@ def read_trace(source: TraceSource) -> Trace:
             return _from_matrix(source, frame.to_numpy(np.float64, na_value=np.nan), names)
 
     def fits(keys: list[str]) -> bool:
-        if not service.keys_in(keys):
-            return False
-        return (
-            bool(time.keys_in(keys))
-            or any(_minute(key) is not None for key in keys)
-            or "hashfunction" in keys
-        )
+        minutes = (_minute(key) is not None for key in keys)
+        is_timed = time.keys_in(keys) or "hashfunction" in keys
+        return bool(service.keys_in(keys) and (is_timed or any(minutes)))
 
     def has_time(keys: list[str]) -> bool:
         return len(keys) > 1 and bool(time.keys_in(keys))
@@ -75,10 +60,7 @@ def read_trace(source: TraceSource) -> Trace:
     if minutes and not source.time_column and not time.keys_in(table.keys):
         trace = _from_minutes(table, service, minutes)
     elif positions := service_columns(table, source, service, time):
-        time_s, counts, step_s = read_wide(table, source, time, positions)
-        report = table.tally.report("trace", "counts by time and service")
-        names = tuple(table.names[at] for at in positions)
-        trace = Trace(names, True, time_s, counts, step_s, report)
+        trace = read_wide(table, source, time, positions)
     elif service.keys_in(table.keys) and not source.wide:
         trace = _from_events(table, source, service, time)
     else:
@@ -102,9 +84,7 @@ def _from_matrix(
     label = source.label
     limits.check_limit(counts.shape[1], limits.MAX_SERVICES, "services", label, "Use fewer.")
     limits.check_limit(len(counts), limits.MAX_INTERVALS, "intervals", label, "Use fewer.")
-    bad = np.argwhere(~((counts >= 0) & (counts <= 1e15)))
-    if len(bad):
-        row, column = bad[0]
+    for row, column in np.argwhere(~((counts >= 0) & (counts <= 1e15)))[:1]:
         raise InputError(
             f"{label}, row {row}, column {column}: {counts[row, column]} is no count of requests. "
             "Use numbers from 0 to 1e15."
@@ -113,7 +93,7 @@ def _from_matrix(
         raise InputError(f"{label} holds no requests. Give counts by [interval, service].")
     if names and len(set(names)) < len(names):
         raise InputError(f"{label}: two columns name the same service. Rename or merge them.")
-    report = Tally(label, rows=len(counts)).report("trace", "counts by interval and service")
+    report = source.new_report("counts by interval and service", len(counts))
     numbered = tuple(map(str, range(counts.shape[1])))
     time_s = 60 * np.arange(len(counts), dtype=np.float64)
     is_named = names not in (None, numbered)
@@ -133,15 +113,16 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
             )
     names, service_of_row = _services(table, columns)
     rows = np.flatnonzero(service_of_row >= 0)
-    table.tally.skip("no service name", len(service_of_row) - len(rows))
+    table.report.skip("no service name", len(service_of_row) - len(rows))
     if len(rows) > len(names):
-        table.tally.notes.append(f"{len(rows) - len(names):,} rows repeat a service and are added")
+        table.report.note(f"{len(rows) - len(names):,} rows repeat a service and are added")
     if not np.array_equal(service_of_row, np.arange(len(names))):
-        entries = (np.ones(len(rows)), (service_of_row[rows], rows))
-        by_row = csr_array(entries, shape=(len(names), len(service_of_row))) @ by_row
-    table.tally.notes.append(f"minutes {minute[0]} to {minute[-1]}")
-    report = table.tally.report("trace", "counts per minute")
-    return Trace(tuple(names), True, 60.0 * (minute - minute[0]), by_row.T.tocsr(), 60.0, report)
+        by_row = add_rows(by_row, service_of_row[rows], rows)
+    table.report.note(f"minutes {minute[0]} to {minute[-1]}")
+    table.report.format = "counts per minute"
+    return Trace(
+        tuple(names), True, 60.0 * (minute - minute[0]), by_row.T.tocsr(), 60.0, table.report
+    )
 
 
 def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wanted) -> Trace:
@@ -151,55 +132,53 @@ def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wante
         service=service,
         **time_columns(table, time),
         app=_app(table, service),
-        count=Wanted("count_column", source.count_column, COUNT_NAMES),
-        duration=Wanted("", None, ["duration"] * is_end),
-        request=Wanted("", None, ["traceid"] * is_call_graph),
+        count=Wanted.by(source, "count_column", COUNT_NAMES),
+        duration=Wanted(["duration"] * is_end),
+        request=Wanted(["traceid"] * is_call_graph),
     )
     if "time" not in columns:
         raise table.header_error(_NEEDS)
-    notes = table.tally.notes
+    report = table.report
     names, service_of_row = _services(table, columns)
     if not service.chosen and all(map(is_number, names)) and columns["service"].key[-2:] != "id":
-        table.tally.warnings.append(
+        report.warn(
             f"the numbers in {columns['service'].name} are read as names of services; set wide = "
             "true if they count requests, or service_column if this is right"
         )
-    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
+    time_s = read_clock_s(table, columns, source)
     if "duration" in columns:
         duration_s = table.numbers(columns["duration"])
         columns["duration"].refuse(duration_s < 0, "is negative. Correct the cell.")
         time_s = time_s - duration_s
-        notes.append("a request arrives at its end less its duration in seconds")
+        report.note("a request arrives at its end less its duration in seconds")
     weight = np.ones(len(time_s))
     if "count" in columns:
         weight = table.counts(columns["count"])
-        notes.append(f"each row stands for the requests in {columns['count'].name}")
-    table.tally.skip("no service name", np.count_nonzero(service_of_row < 0))
-    table.tally.skip("no time", np.count_nonzero((service_of_row >= 0) & np.isnan(time_s)))
+        report.note(f"each row stands for the requests in {columns['count'].name}")
+    report.skip("no service name", np.count_nonzero(service_of_row < 0))
+    report.skip("no time", np.count_nonzero((service_of_row >= 0) & np.isnan(time_s)))
     kept = (service_of_row >= 0) & ~np.isnan(time_s)
     if "request" in columns:
         # A call graph has a row for each call that a request makes. The first stands for it.
         request = columns["request"].labels()[1]
-        rows = np.flatnonzero(kept & (request >= 0))
-        rows = rows[np.argsort(time_s[rows], kind="stable")]
-        _, first = np.unique(request[rows] * len(names) + service_of_row[rows], return_index=True)
-        kept[np.delete(rows, first)] = False
-        notes.append(f"{len(rows):,} calls belong to {len(first):,} requests")
+        calls = pd.DataFrame({"request": request, "service": service_of_row, "time_s": time_s})
+        calls = calls[kept & (request >= 0)].sort_values("time_s", kind="stable")
+        later = calls.index[calls.duplicated(["request", "service"])]
+        kept[later] = False
+        report.note(f"{len(calls):,} calls belong to {len(calls) - len(later):,} requests")
     # Sorted names make the result the same in whatever order the rows come.
     order = sorted(range(len(names)), key=names.__getitem__)
     moments, moment_of_row = np.unique(time_s[kept], return_inverse=True)
     entries = (weight[kept], (moment_of_row, np.argsort(order)[service_of_row[kept]]))
     counts = csr_array(entries, shape=(len(moments), len(names)))
     counts.eliminate_zeros()
-    report = table.tally.report("trace", "event log")
-    # Microseconds are as fine as a float holds an epoch time.
-    time_s = (moments - moments[:1]).round(6)
-    return Trace(tuple(sorted(names)), True, time_s, counts, None, report)
+    report.format = "event log"
+    return Trace(tuple(sorted(names)), True, since_first_s(moments), counts, None, report)
 
 
 def _app(table: Table, service: Wanted) -> Wanted:
     """A function's name is unique only within its app."""
-    return Wanted("", None, _APP_NAMES if service.keys_in(table.keys)[0] in _FUNCTION_NAMES else ())
+    return Wanted(_APP_NAMES if service.keys_in(table.keys)[0] in _FUNCTION_NAMES else ())
 
 
 def _services(table: Table, columns: dict[str, Column]) -> tuple[list[str], NDArray[np.int64]]:
@@ -207,23 +186,18 @@ def _services(table: Table, columns: dict[str, Column]) -> tuple[list[str], NDAr
     names, index = columns["service"].labels()
     if "app" in columns:
         apps, app = columns["app"].labels()
-        named = index >= 0
-        pairs, pair_of_row = np.unique(
-            index[named] * (len(apps) + 1) + app[named] + 1, return_inverse=True
-        )
-        function_of_pair, app_of_pair = np.divmod(pairs, len(apps) + 1)
-        is_shared = np.bincount(function_of_pair)[function_of_pair] > 1
-        if is_shared.any():
-            table.tally.notes.append("functions that share a name across apps are called app/name")
-            apps = ["", *apps]
+        by_pair = pd.DataFrame({"name": index, "app": app})[index >= 0].groupby(["name", "app"])
+        pairs = by_pair.size().index.to_frame()
+        pairs["is_shared"] = pairs.duplicated("name", keep=False)
+        if pairs["is_shared"].any():
+            table.report.note("functions that share a name across apps are called app/name")
+            apps.append("")  # for the index -1
             names = [
-                f"{apps[owner]}/{names[function]}" if shared else names[function]
-                for function, owner, shared in zip(
-                    function_of_pair, app_of_pair, is_shared, strict=True
-                )
+                f"{apps[owner]}/{names[name]}" if is_shared else names[name]
+                for name, owner, is_shared in pairs.itertuples(index=False)
             ]
-            index[named] = pair_of_row
+            index[index >= 0] = by_pair.ngroup()
     fix = "Check service_column, or use a part of the file."
-    limits.check_limit(len(names), limits.MAX_SERVICES, "services", table.tally.source, fix)
-    table.tally.warnings += lookalike_notes(names)
+    limits.check_limit(len(names), limits.MAX_SERVICES, "services", table.report.source, fix)
+    table.report.warn(*lookalike_notes(names))
     return names, index

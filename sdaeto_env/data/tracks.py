@@ -2,7 +2,6 @@
 
 import re
 from array import array
-from collections.abc import Callable
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -12,11 +11,11 @@ from numpy.typing import NDArray
 from sdaeto_env.data import limits
 from sdaeto_env.data.geo import project_m
 from sdaeto_env.data.places import UE_NAMES, Axes, look_like_degrees, whole_id
-from sdaeto_env.data.report import FileReport, Tally
+from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import TracksSource
-from sdaeto_env.data.text.columns import Wanted
+from sdaeto_env.data.text.columns import Place, Wanted
 from sdaeto_env.data.text.table import Table, read_content
-from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, time_columns
+from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, since_first_s, time_columns
 from sdaeto_env.support.errors import InputError
 
 _NEEDS = (
@@ -51,33 +50,32 @@ class Fixes(NamedTuple):
 
 def read_tracks(source: TracksSource) -> Fixes:
     """Every complete position, by track and then by time."""
-    content, tally = read_content(source)
+    content, report = read_content(source)
     read = _from_sumo if re.match(rb"\s*<", content) else _from_table
-    fixes, place = read(source, content, tally)
+    fixes, place = read(source, content, report)
     known = (fixes.track >= 0) & np.isfinite(fixes.time_s + fixes.coordinates.sum(axis=1))
     if not known.any():
         raise InputError(f"{source.label} holds no position with an id and a time. {_NEEDS}")
     rows = np.flatnonzero(known)
     rows = rows[np.lexsort((fixes.time_s[rows], fixes.track[rows]))]
-    # Microseconds are as fine as a float holds an epoch time.
-    time_s = (fixes.time_s[rows] - fixes.time_s[rows].min()).round(6)
+    time_s = since_first_s(fixes.time_s[rows])
     is_new = np.append(True, (np.diff(fixes.track[rows]) > 0) | (np.diff(time_s) > 0))
     if (again := np.flatnonzero(~is_new)).size:
         _refuse_two_places(fixes, rows[again - 1], rows[again], place)
     rows, time_s = rows[is_new], time_s[is_new]
     used, track = np.unique(fixes.track[rows], return_inverse=True)
     limits.check_limit(len(used), limits.MAX_POINTS, "tracks", source.label, "Use fewer.")
-    report = fixes.report.noting(f"{len(used):,} tracks over {time_s.max():,g} s")
+    report.note(f"{len(used):,} tracks over {time_s.max():,g} s")
     if not known.all():
         reason = f"no id, time or position, first at {place(int(np.argmin(known)))}"
-        report = report.skipping(reason, int(np.count_nonzero(~known)))
-    report = report.skipping("same time as another row of its track", len(again))
+        report.skip(reason, np.count_nonzero(~known))
+    report.skip("same time as another row of its track", len(again))
     names = tuple(fixes.names[index] for index in used)
     return Fixes(names, track, time_s, fixes.in_degrees, fixes.coordinates[rows], report)
 
 
 def _refuse_two_places(
-    fixes: Fixes, first: NDArray[np.int64], second: NDArray[np.int64], place: Callable[[int], str]
+    fixes: Fixes, first: NDArray[np.int64], second: NDArray[np.int64], place: Place
 ) -> None:
     """A coarse clock gives near positions one time. Far ones are a fault."""
     here, there = fixes.coordinates[first], fixes.coordinates[second]
@@ -90,29 +88,24 @@ def _refuse_two_places(
         )
 
 
-def _from_table(
-    source: TracksSource, content: bytes, tally: Tally
-) -> tuple[Fixes, Callable[[int], str]]:
+def _from_table(source: TracksSource, content: bytes, report: FileReport) -> tuple[Fixes, Place]:
     axes = Axes(source)
-    name = Wanted("name_column", source.name_column, UE_NAMES)
-    time = Wanted("time_column", source.time_column, TIME_NAMES)
+    name = Wanted.by(source, "name_column", UE_NAMES)
+    time = Wanted.by(source, "time_column", TIME_NAMES)
 
     def fits(keys: list[str]) -> bool:
         return bool(axes.wanted(keys) and name.keys_in(keys) and time.keys_in(keys))
 
-    table = Table(source, content, tally, [fits], _NEEDS)
+    table = Table(source, content, report, [fits], _NEEDS)
     columns = table.read(name=name, **time_columns(table, time), **axes.wanted(table.keys))
     in_degrees, coordinates = axes.read(table, columns)
     names, track = columns["name"].labels(whole_id)
-    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
-    report = tally.report("tracks", "latitude and longitude" if in_degrees else "metres")
+    time_s = read_clock_s(table, columns, source)
     fixes = Fixes(tuple(names), track, time_s, in_degrees, coordinates, report)
     return fixes, columns["name"].place
 
 
-def _from_sumo(
-    source: TracksSource, content: bytes, tally: Tally
-) -> tuple[Fixes, Callable[[int], str]]:
+def _from_sumo(source: TracksSource, content: bytes, report: FileReport) -> tuple[Fixes, Place]:
     """Element by element, since a tree of them would take many times the file's size."""
     parser = expat.ParserCreate("utf-8")
     ids: dict[str, int] = {}
@@ -137,7 +130,7 @@ def _from_sumo(
                 attributes.update(given)
                 records.extend((parser.CurrentLineNumber, track, now_s, x, y))
             elif now_s is not None:
-                tally.skip(f"<{tag}> is no vehicle or person")
+                report.skip(f"<{tag}> is no vehicle or person")
         except (KeyError, ValueError):
             needs = "a time" if tag == "timestep" else "an id, finite x and y, and a finite time"
             refuse(f"<{tag}> needs {needs}. Correct it.")
@@ -151,8 +144,8 @@ def _from_sumo(
     except expat.ExpatError as error:
         refuse(f"not valid XML ({expat.ErrorString(error.code)}). Correct it.")
     lines, track, time_s, x, y = np.asarray(records).reshape(-1, 5).T
-    tally.rows = len(lines) + tally.skipped.total()
-    tally.leave_out("attributes", (name for name in attributes if name not in ("id", "x", "y")))
+    report.rows = len(lines) + sum(report.skipped.values())
+    report.leave_out("attributes", (name for name in attributes if name not in ("id", "x", "y")))
     coordinates = np.stack([x, y], 1)
     in_degrees = not source.x_column and bool(
         source.longitude_column or _SUMO_GEO.search(content) or look_like_degrees(coordinates)
@@ -162,9 +155,9 @@ def _from_sumo(
         return f"{source.label}, line {lines[row]:.0f}"
 
     if in_degrees:
-        tally.warnings.append("x and y are read as degrees; x_column = 'x' makes them metres")
+        report.warn("x and y are read as degrees; x_column = 'x' makes them metres")
         for row in np.flatnonzero((np.abs(x) > 360) | (np.abs(y) > 90))[:1]:
             raise InputError(f"{place(row)}: x and y are not degrees. Set x_column to 'x'.")
         coordinates = coordinates[:, ::-1]
-    report = tally.report("tracks", "SUMO FCD")
+    report.format = "SUMO FCD"
     return Fixes(tuple(ids), track.astype(np.int64), time_s, in_degrees, coordinates, report), place

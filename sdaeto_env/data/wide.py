@@ -4,15 +4,21 @@ import re
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
+from sdaeto_env.data.intervals import Trace, add_rows
 from sdaeto_env.data.report import listed
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.text.columns import Column, Wanted
 from sdaeto_env.data.text.numbers import is_number
 from sdaeto_env.data.text.table import Table
-from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, read_times_s, time_columns
+from sdaeto_env.data.text.times import (
+    TIME_NAMES,
+    read_clock_s,
+    read_times_s,
+    since_first_s,
+    time_columns,
+)
 
 COUNT_NAMES = (
     *("count", "requests", "invocations", "numrequests", "requestcount", "calls", "counts", "cnt"),
@@ -55,39 +61,38 @@ def service_columns(table: Table, source: TraceSource, service: Wanted, time: Wa
             f"the numbers in {shown} may count each service's requests, or name services. Set "
             "wide to true, or set service_column."
         )
-    table.tally.warnings.append(
+    table.report.warn(
         f"each of the columns {shown} is read as one service's requests; set service_column if a "
         "row is one request, or wide = true if this is right"
     )
     return counted
 
 
-def read_wide(
-    table: Table, source: TraceSource, time: Wanted, positions: list[int]
-) -> tuple[NDArray[np.float64], csr_array, float | None]:
-    """Rising times, the counts at each, and the step between them if they lie on a grid."""
-    if len({table.names[at] for at in positions}) < len(positions):
+def read_wide(table: Table, source: TraceSource, time: Wanted, positions: list[int]) -> Trace:
+    """The counts at each time. The trace has a step if its times lie on a grid."""
+    names = tuple(table.names[at] for at in positions)
+    if len(set(names)) < len(names):
         raise table.header_error("two columns name the same service. Rename or merge them.")
     limits.check_limit(len(positions), limits.MAX_SERVICES, "services", source.label, "Use fewer.")
     columns, by_row = table.read_with_counts(positions, **_clock(table, time))
     time_s = _times_s(table, columns, source)
     rows = np.flatnonzero(~np.isnan(time_s))
-    table.tally.skip("no time", len(time_s) - len(rows))
+    table.report.skip("no time", len(time_s) - len(rows))
     moments, moment_of_row = np.unique(time_s[rows], return_inverse=True)
-    adding = csr_array((np.ones(len(rows)), (moment_of_row, rows)), (len(moments), len(time_s)))
-    time_s = (moments - moments[:1]).round(6)
+    counts, time_s = add_rows(by_row, moment_of_row, rows), since_first_s(moments)
     step_s = float(np.diff(time_s).min().round(6)) if len(time_s) > 1 else 0.0
     on_grid = step_s and np.allclose(time_s / step_s, (time_s / step_s).round(), rtol=0, atol=1e-6)
-    return time_s, adding @ by_row, step_s if on_grid else None
+    table.report.format = "counts by time and service"
+    return Trace(names, True, time_s, counts, step_s if on_grid else None, table.report)
 
 
 def _clock(table: Table, time: Wanted) -> dict[str, Wanted]:
-    return time_columns(table, time) | {"day": Wanted("", None, ["day"])}
+    return time_columns(table, time) | {"day": Wanted(["day"])}
 
 
 def _times_s(table: Table, columns: dict[str, Column], source: TraceSource) -> NDArray[np.float64]:
     """Times, which may start again on each numbered day."""
-    time_s = read_clock_s(table, columns, source.time_unit, source.day_first)
+    time_s = read_clock_s(table, columns, source)
     day, known_s = columns.get("day"), time_s[~np.isnan(time_s)]
     if day and len(np.unique(known_s)) < len(known_s) and np.ptp(known_s) < 86_400:
         return time_s + read_times_s(table, day, "d", source.day_first)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from sdaeto_env import load_scenario
 from sdaeto_env.data.sources import (
     CatalogSource,
     SitesSource,
@@ -50,8 +51,10 @@ def test_later_changes_to_the_data_do_nothing():
 
 def test_paths_start_at_the_scenario_folder_or_else_the_working_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    source = TraceSource.model_validate("a.csv", context={"folder": tmp_path / "study"})
-    assert source.path == tmp_path / "study" / "a.csv"
+    (study := tmp_path / "study").mkdir()
+    (study / "a.csv").write_text("service,1,2\nauth,3,4\n")
+    (study / "mine.toml").write_text('trace = "a.csv"')
+    assert load_scenario("study/mine.toml").trace.path == study / "a.csv"
     assert TraceSource(path="a.csv").path == tmp_path / "a.csv"
 
 

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from sdaeto_env.support.errors import InputError
 
+Place = Callable[[int], str]
+"""Says where in the file a row stands."""
+
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -53,9 +56,13 @@ def lookalike_notes(names: Iterable[str]) -> list[str]:
 class Wanted(NamedTuple):
     """A column to look for: the one that the user chose, else the first of some common names."""
 
-    option: str
-    chosen: str | int | None
     names: Sequence[str]
+    option: str = ""
+    chosen: str | int | None = None
+
+    @classmethod
+    def by(cls, source: object, option: str, names: Sequence[str]) -> "Wanted":
+        return cls(names, option, getattr(source, option))
 
     def keys_in(self, keys: Sequence[str]) -> list[str]:
         if isinstance(self.chosen, int):
@@ -71,7 +78,7 @@ class Column:
     name: str
     values: list[str]
     codes: NDArray[np.int32]
-    place: Callable[[int], str]
+    place: Place
 
     @property
     def key(self) -> str:

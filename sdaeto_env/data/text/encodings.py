@@ -5,6 +5,7 @@ import gzip
 import os
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from sdaeto_env.data import limits
@@ -33,11 +34,13 @@ _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     """The text of a small document, whatever its compression, encoding and line ends."""
-    return read_utf8(Path(path), encoding, limits.MAX_DOCUMENT_BYTES)[0].decode()
+    return read_utf8(Path(path), encoding, limits.MAX_DOCUMENT_BYTES, lambda guess: None).decode()
 
 
-def read_utf8(path: Path, encoding: str | None, max_bytes: int) -> tuple[bytes, list[str]]:
-    """A file's content in UTF-8, which large tables need no copy of, and notes on any guess."""
+def read_utf8(
+    path: Path, encoding: str | None, max_bytes: int, warn: Callable[[str], None]
+) -> bytes:
+    """A file's content in UTF-8, which large tables need no copy of. `warn` hears of any guess."""
     raw = _read_bytes(path, max_bytes)
     if raw.startswith(b"version https://git-lfs"):
         raise InputError(
@@ -48,7 +51,7 @@ def read_utf8(path: Path, encoding: str | None, max_bytes: int) -> tuple[bytes, 
         raise InputError(
             f"{path.name} is {kind or 'a tar archive'}. Unpack it or save it as plain text."
         )
-    content, notes = _to_utf8(raw, encoding, path.name)
+    content = _to_utf8(raw, encoding, path.name, warn)
     while content.startswith(codecs.BOM_UTF8):
         content = content[len(codecs.BOM_UTF8) :]
     if b"\r" in content:
@@ -59,15 +62,14 @@ def read_utf8(path: Path, encoding: str | None, max_bytes: int) -> tuple[bytes, 
             f"{path.name}, line {line}: a zero byte, so this is not text. "
             "Save it as UTF-8, or set encoding."
         )
-    return content.removesuffix(b"\x1a"), notes
+    return content.removesuffix(b"\x1a")
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:
-    fix = "Use a part of the file."
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a file. Name the file itself.")
-        limits.check_limit(path.stat().st_size, max_bytes, "bytes", path.name, fix)
+        limits.check_limit(path.stat().st_size, max_bytes, "bytes", path.name)
         with path.open("rb") as file:
             if file.peek(2)[:2] != b"\x1f\x8b":
                 return file.read()
@@ -76,7 +78,7 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
                 size = 0
                 while chunk := unpacked.read(_CHUNK_BYTES):
                     size += len(chunk)
-                    limits.check_limit(size, max_bytes, "or more unpacked bytes", path.name, fix)
+                    limits.check_limit(size, max_bytes, "or more unpacked bytes", path.name)
                 unpacked.seek(0)
                 return unpacked.read(size)
     except FileNotFoundError:
@@ -87,14 +89,14 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
 
 
-def _to_utf8(raw: bytes, encoding: str | None, name: str) -> tuple[bytes, list[str]]:
+def _to_utf8(raw: bytes, encoding: str | None, name: str, warn: Callable[[str], None]) -> bytes:
     marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
     stated = marked or encoding or _wide_encoding(raw)
     if stated is None and raw.isascii():
-        return raw, []
+        return raw
     codec = stated or _declared_encoding(raw) or "utf-8"
     try:
-        return raw.decode(codec).encode(), []
+        return raw.decode(codec).encode()
     except LookupError:
         raise InputError(f"{name}: unknown encoding {codec!r}. Set encoding.") from None
     except UnicodeError as error:
@@ -105,8 +107,8 @@ def _to_utf8(raw: bytes, encoding: str | None, name: str) -> tuple[bytes, list[s
         text = raw.decode("cp1252", "replace")
         # Western text has an accent here and there; other scripts give long runs of them.
         if not re.search(r"\ufffd|[^\x00-\x7f]{4}", text):
-            note = f"line {line} is not UTF-8: read as cp1252; set encoding if names look wrong"
-            return text.encode(), [note]
+            warn(f"line {line} is not UTF-8: read as cp1252; set encoding if names look wrong")
+            return text.encode()
     raise InputError(
         f"{name}, line {line}: the text is not valid {codec}. "
         "Save it as UTF-8, or set encoding, for example to 'cp1251' or 'gbk'."

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from sdaeto_env.data.text.columns import Column, is_missing
+from sdaeto_env.data.text.columns import Column, clean, is_missing
 
 _SPACERS = " '\u2019\u202f\u2009"
 _GROUPERS = {".": "," + _SPACERS, ",": "." + _SPACERS}
@@ -38,6 +38,12 @@ def parse_number(cell: str, mark: str = ".") -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def plain_number(value: object) -> float | None:
+    """A value of a document, where no column can say whether a comma marks decimals."""
+    text = clean(str(value))
+    return None if "," in text else parse_number(text)
 
 
 def is_number(cell: str) -> bool:

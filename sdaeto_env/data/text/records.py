@@ -12,6 +12,8 @@ from sdaeto_env.data.text.columns import header_key
 from sdaeto_env.support.errors import InputError
 
 _START = re.compile(rb'\s*(?://.*\s*)*(?:\[\s*[\[{\]]|\{\s*["}])')
+# An escaped zero or half of a surrogate pair could never be written out again.
+_ESCAPE = re.compile(r"(?P<sound>\\\\|\\ud[89ab]..\\ud[c-f]..)|\\u(?:d[89a-f]..|0000)", re.I)
 _BLANK = re.compile(r"\s*")
 _WRAPPERS = ("images", "results", "items", "data", "events", "records", "rows")
 _MAX_DEPTH = 4
@@ -27,18 +29,11 @@ def read_documents(
     content: bytes, label: str, hook: Callable[[list[tuple[str, Any]]], Any] | None = None
 ) -> list[Any]:
     """One JSON value, or several in a row. Numbers stay text, which loses none of their digits."""
-    fix = "Use a part of the file."
-    limits.check_limit(len(content), limits.MAX_DOCUMENT_BYTES, "bytes", label, fix)
+    limits.check_limit(len(content), limits.MAX_DOCUMENT_BYTES, "bytes", label)
     decoder = json.JSONDecoder(
         object_pairs_hook=hook, parse_constant=str, parse_int=str, parse_float=str
     )
-    # An escaped half of a surrogate pair could never be written out again.
-    text = re.sub(
-        r"(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\u(?:d[89a-f]..|0000)",
-        _whole_pair,
-        content.decode(),
-        flags=re.I,
-    )
+    text = _ESCAPE.sub(lambda escape: escape["sound"] or "\\ufffd", content.decode())
     documents, position = [], 0
     try:
         while (blank := _BLANK.match(text, position)) and blank.end() < len(text):
@@ -52,10 +47,6 @@ def read_documents(
     except RecursionError:
         raise InputError(f"{label} is too deeply nested. Give a list of records.") from None
     return documents
-
-
-def _whole_pair(escape: re.Match[str]) -> str:
-    return escape[1] or "\\ufffd"
 
 
 def list_records(documents: list[Any], label: str) -> list[dict[str, Any]]:
@@ -76,7 +67,7 @@ def list_records(documents: list[Any], label: str) -> list[dict[str, Any]]:
 
 def records_as_csv(records: list[dict[str, Any]], label: str) -> bytes:
     """A line per record, so that it meets the same rules as a table. Nested keys join by dots."""
-    limits.check_limit(len(records), limits.MAX_ROWS, "records", label, "Use a part of the file.")
+    limits.check_limit(len(records), limits.MAX_ROWS, "records", label)
     rows = [dict(_cells(record, "", _MAX_DEPTH)) for record in records]
     names = list(dict.fromkeys(name for row in rows for name in row))
     fix = "Give records that have the same keys."
@@ -95,8 +86,6 @@ def _cells(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[st
     for key, value in record.items():
         if isinstance(value, dict) and depth:
             yield from _cells(value, f"{prefix}{key}."[-_MAX_KEY:], depth - 1)
-        else:
-            cell = (
-                "" if value is None else "[...]" if isinstance(value, dict | list) else str(value)
-            )
-            yield " ".join((prefix + key).splitlines()), " ".join(cell[:_MAX_CELL].splitlines())
+            continue
+        cell = "" if value is None else "[...]" if isinstance(value, dict | list) else str(value)
+        yield " ".join((prefix + key).splitlines()), " ".join(cell[:_MAX_CELL].splitlines())

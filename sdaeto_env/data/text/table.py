@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sdaeto_env.data import limits
-from sdaeto_env.data.report import Tally, listed
+from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import TableSource
 from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, mostly
 from sdaeto_env.data.text.encodings import read_utf8
@@ -29,18 +29,18 @@ _TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum"})
 _SAMPLE_ROWS = 200
 
 
-def read_content(source: TableSource) -> tuple[bytes, Tally]:
+def read_content(source: TableSource) -> tuple[bytes, FileReport]:
     """A source as UTF-8. A DataFrame becomes CSV, so that it meets the same rules as a file."""
+    report = source.new_report()
     if source.data is None:
         assert source.path is not None
-        content, notes = read_utf8(source.path, source.encoding, limits.MAX_FILE_BYTES)
-        return content, Tally(source.label, warnings=notes)
+        return read_utf8(source.path, source.encoding, limits.MAX_FILE_BYTES, report.warn), report
     frame = source.data.value()
     limits.check_limit(frame.size, limits.MAX_CELLS, "cells", source.label, "Use fewer rows.")
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame.index.name = "time"
     has_index = any(name and name not in frame.columns for name in frame.index.names)
-    return frame.to_csv(index=has_index, lineterminator="\n").encode(), Tally(source.label)
+    return frame.to_csv(index=has_index, lineterminator="\n").encode(), report
 
 
 class Table:
@@ -50,11 +50,11 @@ class Table:
         self,
         source: TableSource,
         content: bytes | list[dict[str, Any]],
-        tally: Tally,
+        report: FileReport,
         shapes: Sequence[Fits],
         needs: str,
     ) -> None:
-        self.tally = tally
+        self.report = report
         self.is_file = source.data is None
         self._decimal = source.decimal
         if isinstance(content, bytes) and is_json(content):
@@ -72,18 +72,13 @@ class Table:
         self._sample: list[str] = []
         self.unused: list[str] = []
         self.max_rows = content.count(b"\n", self._header.end_byte)
-        fix = "Use a part of the file."
-        limits.check_limit(self.max_rows, limits.MAX_ROWS, "rows", tally.source, fix)
-        limits.check_limit(
-            self.max_rows * len(self.keys), limits.MAX_CELLS, "cells", tally.source, fix
-        )
+        limits.check_limit(self.max_rows, limits.MAX_ROWS, "rows", report.source)
+        limits.check_limit(self.max_rows * len(self.keys), limits.MAX_CELLS, "cells", report.source)
         if not self._header.is_written:
-            say = tally.notes if source.header is False else tally.warnings
-            say.append(
-                f"no header: rows start on line {self._header.line + 1}; header overrides that"
-            )
+            say = report.note if source.header is False else report.warn
+            say(f"no header: rows start on line {self._header.line + 1}; header overrides that")
         elif self._header.line > 1:
-            tally.notes.append(f"the header is on line {self._header.line}")
+            report.note(f"the header is on line {self._header.line}")
 
     def header_error(self, problem: str) -> InputError:
         return InputError(f"{self._at(max(self._header.line, 1))}: {problem}")
@@ -110,7 +105,7 @@ class Table:
     def preview(self) -> "Table":
         """A twin that can be read without using this one up, and that reports nothing."""
         twin = copy.copy(self)
-        twin.tally, twin._lines, twin._sample = Tally(self.tally.source), array("i"), []
+        twin.report, twin._lines, twin._sample = FileReport("", self.report.source), array("i"), []
         return twin
 
     def numeric_columns(self) -> set[int]:
@@ -164,7 +159,7 @@ class Table:
         counts = self.numbers(column, whole=True)
         missing = np.isnan(counts)
         if missing.any():
-            self.tally.notes.append(f"{missing.sum():,} empty cells of {column.name} count as 0")
+            self.report.note(f"{missing.sum():,} empty cells of {column.name} count as 0")
             counts[missing] = 0
         column.refuse((counts < 0) | (counts > 1e15), "is not from 0 to 1e15. Correct the cell.")
         if self.is_file:
@@ -174,9 +169,9 @@ class Table:
 
     def _at(self, line: int) -> str:
         if self.is_file and not self._is_json:
-            return f"{self.tally.source}, line {line}"
+            return f"{self.report.source}, line {line}"
         row = f"record {line - 1}" if self._is_json else f"row {line - 2}"
-        return f"{self.tally.source}, {row}" if line > 1 else self.tally.source
+        return f"{self.report.source}, {row}" if line > 1 else self.report.source
 
     def _place(self, row: int) -> str:
         return self._at(self._lines[row])
@@ -194,7 +189,7 @@ class Table:
                 codes.append(index[cells[position]])
         if not self._lines:
             raise self.header_error("no rows follow the header. Check that the file is complete.")
-        self.tally.rows += len(self._lines)
+        self.report.rows += len(self._lines)
         return {
             role: Column(self.names[at], list(map(clean, index)), np.asarray(codes), self._place)
             for role, (at, index, codes) in zip(found, stores, strict=True)
@@ -204,19 +199,19 @@ class Table:
         self, wanted: dict[str, Wanted], found: dict[str, int], counted: Sequence[int]
     ) -> None:
         names = [name or f"column {number}" for number, name in enumerate(self.names, 1)]
-        self.tally.notes.append(f"columns used: {listed(names[at] for at in found.values())}")
+        self.report.note(f"columns used: {listed(names[at] for at in found.values())}")
         used = {*found.values(), *counted}
         self.unused = [name for at, name in enumerate(names) if at not in used]
         free = [one.option for role, one in wanted.items() if one.option and role not in found]
-        self.tally.leave_out("columns", self.unused, free)
+        self.report.leave_out("columns", self.unused, free)
 
     def _rows(self, *, pad: bool) -> Iterator[list[str]]:
         width = len(self.names)
         short_lines = array("i")
         for line, cells, is_last in self._records():
             if reason := self._not_data(cells, is_last):
-                self.tally.skip(reason)
-                self.tally.rows += 1
+                self.report.skip(reason)
+                self.report.rows += 1
                 continue
             if len(cells) != width:
                 if "".join(cells[width:]).strip() or (len(cells) < width and not pad):
@@ -232,7 +227,7 @@ class Table:
             self._lines.append(line)
             yield cells
         if short_lines:
-            self.tally.warnings.append(
+            self.report.warn(
                 f"{len(short_lines):,} rows end early, first on line {short_lines[0]}; "
                 "their last cells count as empty"
             )

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
+from sdaeto_env.data.sources import TraceSource, TracksSource
 from sdaeto_env.data.text.columns import Column, Wanted, is_missing
 from sdaeto_env.data.text.numbers import is_number
 from sdaeto_env.data.text.table import Table
@@ -41,20 +42,25 @@ _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 def time_columns(table: Table, time: Wanted) -> dict[str, Wanted]:
     """What to read for `read_clock_s`."""
     has_clock = not time.chosen and {"date", "time"} <= set(table.keys)
-    return {"time": time, "date": Wanted("", None, ["date"] * has_clock)}
+    return {"time": time, "date": Wanted(["date"] * has_clock)}
 
 
 def read_clock_s(
-    table: Table, columns: dict[str, Column], unit: str | None, day_first: bool | None
+    table: Table, columns: dict[str, Column], source: TraceSource | TracksSource
 ) -> NDArray[np.float64]:
-    return read_times_s(table, _dated(columns), unit, day_first)
-
-
-def _dated(columns: dict[str, Column]) -> Column:
-    """The time column, joined with the date if that has a column of its own."""
+    """The time column in seconds, joined with the date if that has a column of its own."""
     time, date = columns["time"], columns.get("date")
-    if date is None or not any(re.match(r"\d\d?:\d\d", cell) for cell in time.values):
-        return time
+    if date and any(re.match(r"\d\d?:\d\d", cell) for cell in time.values):
+        time = _dated(date, time)
+    return read_times_s(table, time, source.time_unit, source.day_first)
+
+
+def since_first_s(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Seconds from the earliest, to the microsecond: a float holds an epoch time no finer."""
+    return (time_s - time_s.min(initial=np.inf)).round(6)
+
+
+def _dated(date: Column, time: Column) -> Column:
     pairs, codes = np.unique(np.stack([date.codes, time.codes], 1), axis=0, return_inverse=True)
     cells = [
         f"{date.values[day]} {time.values[clock]}"
@@ -73,7 +79,7 @@ def read_times_s(
     if not cells:
         return np.full(len(column.codes), np.nan)
     if unit is None and all(map(_COMPACT_DATE.fullmatch, cells)):
-        table.tally.warnings.append(f"{column.name} is read as dates; set time_unit for numbers")
+        table.report.warn(f"{column.name} is read as dates; set time_unit for numbers")
         spelled = [f"{v[:4]}-{v[4:6]}-{v[6:8]}T{v[8:] or '00'}" for v in column.values]
     elif any(map(is_number, cells[:2])):
         if table.is_file and all(map(_ROUNDED_EPOCH.fullmatch, cells)):
@@ -82,7 +88,7 @@ def read_times_s(
         column.refuse(np.abs(numbers) > 1e20, "is too large for a time. Correct the cell.")
         return numbers * _SECONDS[unit or _unit(table, column, numbers)]
     elif all(map(_CLOCK.fullmatch, cells)):
-        table.tally.warnings.append(f"{column.name} has no dates: all rows count as one day")
+        table.report.warn(f"{column.name} has no dates: all rows count as one day")
         spelled = [f"2000-01-01 {cell}" for cell in column.values]
     else:
         spelled = _year_first(table, column, day_first)
@@ -114,8 +120,8 @@ def _unit(table: Table, column: Column, numbers: NDArray[np.float64]) -> str:
     is_unix_time = typical >= 1e8
     if not is_unix_time and ({"um", "dm"} <= set(table.keys) or "msinstanceid" in table.keys):
         unit = "ms"  # Alibaba's microservice traces.
-    say = table.tally.notes if is_unix_time else table.tally.warnings
-    say.append(f"{column.name} is read in {unit}; time_unit overrides that")
+    say = table.report.note if is_unix_time else table.report.warn
+    say(f"{column.name} is read in {unit}; time_unit overrides that")
     return unit
 
 
@@ -130,7 +136,7 @@ def _year_first(table: Table, column: Column, day_first: bool | None) -> list[st
             year_last[code] = match
     if year_last and day_first is None:
         day_first = _shown_order(column, year_last)
-        table.tally.notes.append(f"dates are read {'day' if day_first else 'month'} first")
+        table.report.note(f"dates are read {'day' if day_first else 'month'} first")
     for code, match in year_last.items():
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])
         year = match[4] if len(match[4]) == 4 else f"20{match[4]}"
@@ -154,6 +160,7 @@ def _parse_dates(column: Column, spelled: list[str]) -> NDArray[np.float64]:
     present = np.array([not is_missing(cell) for cell in column.values])
     texts = pd.Series(spelled, dtype=object)[present]
     texts = texts.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace("\u202f", " ")
+    texts = texts.str.replace(r"(/\d{4}):", r"\1 ", regex=True)  # Web servers' 31/Jan/2024:13:45
     # Lenient parsers complete a partial date from today's, and invert the sign of GMT+1.
     texts = texts.str.replace(r"(?:GMT|UTC)(?=[+-])", "", regex=True)
     left = texts[texts.str.match(_WHOLE_DATE)]
