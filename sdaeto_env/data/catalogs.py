@@ -85,10 +85,9 @@ def _from_table(table: Table, source: CatalogSource, service: Wanted, part: Want
 
     size_mb = gcycles = popularity = None
     if column := columns.get("size"):
-        unit = (source.size_unit or size_unit(column.key)).lower()
-        if not source.size_unit and unit == "mb" and not column.key.endswith("mb"):
+        if (unit := source.size_unit or size_unit(column.name)) is None:
             table.report.warn(f"{column.name} is read in MB; size_unit overrides that")
-        size_mb = MB_PER_UNIT[unit] * _one_each(table, column, parts, part_of_row)
+        size_mb = MB_PER_UNIT[(unit or "mb").lower()] * _one_each(table, column, parts, part_of_row)
     if column := columns.get("cycles"):
         gcycles = _gcycles(table, column, _one_each(table, column, parts, part_of_row))
     if column := columns.get("popularity"):

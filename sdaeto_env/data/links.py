@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from sdaeto_env.data.graphs import Attributes, first_key
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import TopologySource
-from sdaeto_env.data.text.columns import clean, header_key
+from sdaeto_env.data.text.columns import clean, header_key, named_unit
 from sdaeto_env.data.text.numbers import plain_number
+from sdaeto_env.data.text.times import header_unit
 from sdaeto_env.support.errors import InputError, suggestion
 
 _UNITS = {
-    "delay": {"ms": 1e-3, "us": 1e-6, "s": 1.0},
+    "delay": {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "s": 1.0},
     "speed": {"kbps": 1e3, "mbps": 1e6, "gbps": 1e9, "tbps": 1e12, "bps": 1.0},
     "length": {"km": 1e3, "m": 1.0},
 }
@@ -30,22 +31,30 @@ _LEAST_BARE_BPS = 10_000
 
 
 def stated(
-    kind: str, source: TopologySource, links: Sequence[Attributes], places: Sequence[str]
+    kind: str,
+    source: TopologySource,
+    links: Sequence[Attributes],
+    places: Sequence[str],
+    names: dict[str, str],
 ) -> pd.DataFrame:
-    """By link: its `place`, the attribute's `key`, its `number` and the `scale` of its unit."""
-    units, default_unit = _UNITS[kind], getattr(source, f"{kind}_unit")
-    keys = _keys(kind, source, links)
+    """By link: its `place`, the attribute's `key`, its `number` and the `scale` of its unit.
+
+    `names` has each key as the file spells it.
+    """
+    units, keys = _UNITS[kind], _keys(kind, source, links)
+    in_name = {k: named_unit(names[k], units) or header_unit(names[k]) for k in keys if k in names}
 
     def read(link: Attributes, place: str) -> tuple[str, str | None, float, float]:
         if (key := first_key(keys, link)) is None:
             return place, None, math.nan, math.nan
         text = clean(str(link[key])).lower()
         text = re.sub(r"b(?:it)?/s$", "bps", text).replace("\u00b5", "u").replace("\u03bc", "u")
-        in_value, in_key = (next(filter(one.endswith, units), "") for one in (text, key))
+        in_value = next(filter(text.endswith, units), "")
         number = plain_number(text.removesuffix(in_value))
         if number is None or not 0 <= number <= 1e18:
             raise InputError(f"{place}: {link[key]!r} is no {key}. Give a number from 0 up.")
-        return place, key, number, units.get((in_value or default_unit or in_key).lower(), math.nan)
+        unit = in_value or getattr(source, f"{kind}_unit") or in_name[key] or ""
+        return place, key, number, units.get(unit.lower(), math.nan)
 
     table = pd.DataFrame(map(read, links, places), columns=["place", "key", "number", "scale"])
     return table.astype({"number": float, "scale": float})

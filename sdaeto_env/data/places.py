@@ -12,7 +12,7 @@ from sdaeto_env.data import limits
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.services import MB_PER_UNIT, size_unit
 from sdaeto_env.data.sources import PlacedSource, PointsSource, SitesSource
-from sdaeto_env.data.text.columns import Column, Wanted, is_missing
+from sdaeto_env.data.text.columns import Column, Wanted, is_missing, named_unit
 from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.data.text.times import TIME_NAMES
 from sdaeto_env.support.errors import InputError
@@ -25,6 +25,7 @@ _Y_NAMES = tuple(stem + ending for stem in ("y", "northing") for ending in _METR
 _MOVERS = ("user", "ue", "track", "trajectory", "traj", "vehicle", "veh", "taxi", "car", "device")
 UE_NAMES = (*(stem + end for end in ("id", "") for stem in _MOVERS), "nodeid", "node", "id", "name")
 _SITE_NAMES = ("siteid", "site", "name", "label", "node", "id")
+_UNITS_PER_GHZ = {"ghz": 1.0, "mhz": 1e3, "khz": 1e6, "hz": 1e9}
 _SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("speed", "cpu"))
 _CAPACITY_NAMES = tuple(
     stem + unit for unit in (*MB_PER_UNIT, "bytes", "") for stem in ("capacity", "storage")
@@ -108,12 +109,13 @@ def read_places(source: PointsSource) -> Places:
     in_degrees, coordinates = axes.read(table, columns)
     speed_ghz, capacity_mb = np.full((2, len(coordinates)), np.nan)
     if column := columns.get("speed"):
-        speed_ghz = _positive(table, column) / (1000 if column.key.endswith("mhz") else 1)
+        if (unit := named_unit(column.name, _UNITS_PER_GHZ)) is None:
+            table.report.warn(f"{column.name} is read as a server's speed in GHz")
+        speed_ghz = _positive(table, column) / _UNITS_PER_GHZ[unit or "ghz"]
     if column := columns.get("capacity"):
-        capacity_mb = _positive(table, column) * MB_PER_UNIT[size_unit(column.key)]
-    for role, unit in (("speed", "GHz"), ("capacity", "MB")):
-        if role in columns and not re.search(r"hz$|[kmg]i?b$|bytes$", columns[role].key):
-            table.report.warn(f"{columns[role].name} is read as a server's {role} in {unit}")
+        if (unit := size_unit(column.name)) is None:
+            table.report.warn(f"{column.name} is read as a server's capacity in MB")
+        capacity_mb = _positive(table, column) * MB_PER_UNIT[unit or "mb"]
     names = tuple(map(str, range(len(coordinates))))
     if column := columns.get("name"):
         cells = (whole_id(column.values[code]) for code in column.codes)

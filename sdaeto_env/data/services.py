@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import FileReport
-from sdaeto_env.data.text.columns import lookalike_notes
+from sdaeto_env.data.text.columns import header_key, last_word, lookalike_notes
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
 
@@ -22,6 +22,15 @@ MB_PER_UNIT = {
     "gb": 1e3,
     "gib": 2**30 / 1e6,
 }
+_SIZE_ENDINGS = {
+    "kb": "kb|kilobytes?",
+    "kib": "kib|kibibytes?",
+    "mb": "mb|megabytes?",
+    "mib": "mib|mebibytes?",
+    "gb": "gb|gigabytes?",
+    "gib": "gib|gibibytes?",
+    "b": "bytes|sizeb",
+}
 _PLACEHOLDERS = frozenset(
     {"unknown", "unavailable", "undefined", "(?)", "?", "<none>", "<missing>"}
 )
@@ -32,10 +41,12 @@ def real_name(name: str) -> str:
     return "" if name.lower() in _PLACEHOLDERS else name
 
 
-def size_unit(key: str) -> str:
-    """The unit with which a header key ends, else MB."""
-    match = re.search(r"[kmg]i?b$|bytes$|(?<=size)b$", key)
-    return "mb" if match is None else match[0].replace("bytes", "b")
+def size_unit(name: str) -> str | None:
+    """The unit with which a header ends, as in `size_mb`, `Size (MBytes)` or `sizeInMegabytes`."""
+    if re.fullmatch("[kmg]bytes?", word := last_word(name)):
+        return word[:2]
+    key = header_key(name)
+    return next((unit for unit, end in _SIZE_ENDINGS.items() if re.search(f"({end})$", key)), None)
 
 
 class Services(NamedTuple):

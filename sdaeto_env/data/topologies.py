@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -61,7 +62,8 @@ def read_topology(source: TopologySource) -> Topology:
     report.skip("link from a node to itself", len(graph.links) - len(links))
 
     places = [f"{label}, link {labels[a]} - {labels[b]}" for a, b in pairs]
-    given = {kind: stated(kind, source, links, places) for kind in ("delay", "speed", "length")}
+    names = _names(link[2] for link in graph.links)
+    given = {k: stated(k, source, links, places, names) for k in ("delay", "speed", "length")}
     used = {kind: set(table["key"].dropna()) for kind, table in given.items()}
     delay_s, speed_bps = delays_s(given["delay"]), speeds_bps(given["speed"], report)
     length = given["length"]["number"].to_numpy()
@@ -83,8 +85,8 @@ def read_topology(source: TopologySource) -> Topology:
         report.warn(f"{blind:,} links have no delay or length, so backhaul_hop_s stands for it")
     if graph.is_directed:
         report.warn("directed links are used both ways")
-    report.leave_out("node attributes", _unused(graph.nodes.values(), {*axes, *_NODE_KEYS}))
-    unused = _unused((link[2] for link in graph.links), set(_LINK_KEYS).union(*used.values()))
+    report.leave_out("node attributes", _unused(_names(graph.nodes.values()), *axes, *_NODE_KEYS))
+    unused = _unused(names, *_LINK_KEYS, *chain(*used.values()))
     report.leave_out("link attributes", unused, [f"{k}_attribute" for k in used if not used[k]])
     hosts = _hosts(nodes, labels, pairs, bool(source.largest_piece), report)
     return Topology(ids, labels, hosts, degrees, ends, delay_s, length_m, speed_bps, report)
@@ -183,9 +185,13 @@ def _ratio(length: NDArray[np.float64], apart_m: NDArray[np.float64]) -> float:
     return float(np.median(length[both] / apart_m[both])) if both.any() else math.nan
 
 
-def _unused(items: Iterable[Attributes], used: set[str]) -> list[str]:
-    names = dict.fromkeys(str(name) for attributes in items for name in attributes)
-    return [name for name in names if header_key(name) not in used]
+def _names(items: Iterable[Attributes]) -> dict[str, str]:
+    """The attributes' names as they are spelt, by their keys."""
+    return {header_key(str(name)): str(name) for attributes in items for name in attributes}
+
+
+def _unused(names: dict[str, str], *used: str) -> list[str]:
+    return [name for key, name in names.items() if key not in used]
 
 
 def _keyed(attributes: Attributes) -> Attributes:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -41,6 +41,19 @@ def mostly(test: Callable[[str], object], cells: Iterable[str]) -> bool:
 def header_key(name: str) -> str:
     """A header without case, spaces and punctuation: `Size (MB)` and `size_mb` are one."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def last_word(name: str) -> str:
+    """In lower case: `ms` for `time_ms`, `Time (ms)` and `timeMs`."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return words[-1] if words else ""
+
+
+def named_unit(name: str, units: Collection[str]) -> str | None:
+    """The unit that ends a name. A single letter must be a word, or `delays` would be in s."""
+    if (word := last_word(name)) in units:
+        return word
+    return next((u for u in units if len(u) > 1 and header_key(name).endswith(u)), None)
 
 
 def lookalike_notes(names: Iterable[str]) -> list[str]:

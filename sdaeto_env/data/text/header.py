@@ -56,7 +56,7 @@ def find_header(content: bytes, source: TableSource, shapes: Sequence[Fits], nee
     for fits in shapes:
         # If numbers say all that is needed, any line would fit, so the rows have to show the way.
         if last and fits([""] * min(last + 1, limits.MAX_COLUMNS)):
-            return _by_rows(lines, ends, delimiters, last, source)
+            return _by_rows(lines, ends, delimiters, max(last, 2), source)
         for separator in delimiters:
             if separator == " " != delimiter and len(widest.names) > 1:
                 break

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
 from sdaeto_env.data.sources import TraceSource, TracksSource
-from sdaeto_env.data.text.columns import Column, Wanted, is_missing
+from sdaeto_env.data.text.columns import Column, Wanted, is_missing, last_word
 from sdaeto_env.data.text.numbers import is_number
 from sdaeto_env.data.text.table import Table
 
@@ -97,8 +97,7 @@ def read_times_s(
 
 def header_unit(name: str) -> str | None:
     """The unit of time with which a header ends, as in `time_ms` or `StartTimeUnixNano`."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    last = words[-1] if words else ""
+    last = last_word(name)
     return next((unit for unit, known in _UNIT_WORDS.items() if re.fullmatch(known, last)), None)
 
 
