@@ -6,6 +6,18 @@ import pytest
 from sdaeto_agents.cli import main
 
 
+@pytest.fixture(autouse=True)
+def empty_figures(monkeypatch):
+    """Figures are drawn but not rendered, which takes longer than these sweeps. Other tests do."""
+
+    def touch(figure, stem, title):
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        for suffix in (".png", ".pdf"):
+            stem.with_name(stem.name + suffix).touch()
+
+    monkeypatch.setattr("sdaeto_agents.figures.save_figure", touch)
+
+
 @pytest.fixture
 def sweep(tmp_path, monkeypatch, capsys):
     """Run `sdaeto sweep` on some TOML from another folder; give its exit code and messages."""

@@ -41,7 +41,7 @@ def samples_along(
         hint = suggestion(along, map(str, results.columns))
         raise InputError(f"The results have no {along!r}. Pass vary= to evaluate. {hint}")
     numeric = pd.api.types.is_numeric_dtype(results[along].infer_objects())
-    for value, rows in results.groupby(along, sort=numeric):
+    for value, rows in pd.DataFrame(results).groupby(along, sort=numeric):
         if {"policy", "seed"} <= set(rows) and rows.duplicated(["policy", "seed"]).any():
             raise InputError(
                 f"More than {along} varies in these results. Keep the rows of one value of the "

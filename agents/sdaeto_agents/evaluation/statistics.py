@@ -82,6 +82,7 @@ def training_statistics(
 
 def by_seed(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     """A metric with a row per seed and a column per policy, if the results can be compared."""
+    results = pd.DataFrame(results)  # without the attrs, which pandas would copy at every step
     for name in ("policy", "seed", "num_servers", metric):
         if name not in results:
             hint = (
