@@ -35,13 +35,13 @@ def batch() -> dict[str, float]:
     return {"mb": peak_mb() - before}
 
 
-def scaling(**fields: Any) -> dict[str, float]:
-    """An episode's time and memory with these fields, over those of the defaults."""
+def scaling(scenario: str = "paper", **fields: Any) -> dict[str, float]:
+    """An episode's time and memory with these fields, over those of the scenario."""
     from sdaeto_env import EdgeEnv
 
     def play(seed: int, **changes: Any) -> float:
         started = time.perf_counter()
-        env = EdgeEnv(**changes)
+        env = EdgeEnv(scenario, **changes)
         env.reset(seed=seed)
         action = 0
         while not env.step(action)[3]:

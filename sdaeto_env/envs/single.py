@@ -34,7 +34,7 @@ class EdgeEnv(EpisodeEnv):
         super().__init__(Simulator(chosen, 1, record=record, version=version), render_mode)
         self.version = version
         self.observation_space, self.action_space = make_spaces(chosen.num_servers, version)
-        self._num_actions = chosen.num_servers + 2
+        self._num_actions, self._size = chosen.num_servers + 2, self._simulator.shape[1]
 
     def _observe(self) -> Array:
         observations = self._simulator.new_observations()
@@ -54,21 +54,20 @@ class EdgeEnv(EpisodeEnv):
                 f"An action is an integer from 0 to {self._num_actions - 1}, not {action!r}."
             )
         simulator = self._simulator
-        batch = simulator.batch
-        batch.actions[0] = target
-        observations = np.empty(simulator.shape, np.float32)
-        truncated = simulator.step_envs(batch, 0, 1, observations) > 0
-        rewards, names = simulator.first_rewards.tolist(), simulator.reward_terms
+        observation, names = np.empty(self._size, np.float32), simulator.reward_terms
+        truncated, reward, first, second, third = simulator.step_alone(
+            simulator.batch, target, observation
+        )
         # Spelt out, as zip() would cost a tenth of the step.
-        info = {names[0]: rewards[1], names[1]: rewards[2], names[2]: rewards[3]}
+        info: dict[str, Any] = {names[0]: first, names[1]: second, names[2]: third}
         if len(names) > 3:
-            info.update(zip(names, rewards[1:], strict=True))
+            info.update(zip(names, simulator.first_rewards[1:].tolist(), strict=True))
         if truncated:
             self._running = False
             info["metrics"] = self.metrics()
         if self.render_mode == "human":
             self.render()
-        return observations[0], rewards[0], False, truncated, info
+        return observation, reward, False, truncated, info
 
     def action_masks(self) -> Array:
         """Which actions are legal now. The cloud always is."""

@@ -1,11 +1,12 @@
 """A batch of episodes of one scenario: its arrays, and the calls that reset and step them."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sdaeto_env.kernel.batching.batch import Batch, step_envs
+from sdaeto_env.kernel.batching.batch import Batch, step_alone, step_envs
 from sdaeto_env.kernel.batching.epochs import play_epoch
 from sdaeto_env.kernel.dispatch import DispatchRule
 from sdaeto_env.kernel.layout import ENV_VERSIONS, observation_size
@@ -63,12 +64,11 @@ class Simulator:
         """Set up what a copy or a pickle cannot carry: views of the batch, and machine code."""
         self.worlds = [World(*arrays) for arrays in zip(*self.batch.worlds, strict=True)]
         self.states = [State(*arrays) for arrays in zip(*self.batch.states, strict=True)]
-        self._play_epoch: Any = None
         self.first_rewards = self.batch.rewards[:, 0]
         self.step_envs = entry_point(step_envs, self.batch, 0, 0, np.empty((1, 1), np.float32))
 
     def __getstate__(self) -> dict[str, Any]:
-        linked = ("worlds", "states", "first_rewards", "step_envs", "_play_epoch")
+        linked = ("worlds", "states", "first_rewards", "step_envs", "step_alone")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -77,6 +77,11 @@ class Simulator:
         worlds, states, *rest = self.batch
         self.batch = Batch(World(*_owned(worlds)), State(*_owned(states)), *_owned(rest))
         self._link()
+
+    @cached_property
+    def step_alone(self) -> Any:
+        """The machine code for the step of a single env."""
+        return entry_point(step_alone, self.batch, 0, np.empty(1, np.float32))
 
     def switched(self, scenario: Scenario, record: bool | None = None) -> "Simulator":
         """A simulator that takes over from this one, with another scenario or with a log."""
@@ -112,9 +117,8 @@ class Simulator:
 
     def play_epoch(self, env: int, plan: Array, rule: DispatchRule, rewards: Array) -> bool:
         """Play `plan[microservice, server]` for an epoch, adding to `rewards`. True at the end."""
-        if self._play_epoch is None:
-            self._play_epoch = entry_point(play_epoch, self.batch, 0, plan, rule, rewards)
-        return self._play_epoch(self.batch, env, plan, rule, rewards)
+        arguments = (self.batch, env, plan, rule, rewards)
+        return entry_point(play_epoch, *arguments)(*arguments)
 
     def look(self, env: int, observations: Array) -> None:
         """Write an env's observation without acting; a fresh env moves to its first decision."""

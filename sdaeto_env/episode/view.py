@@ -18,6 +18,7 @@ from sdaeto_env.world.streams import Stream, stream_keys
 
 Phase = Literal["deployment", "offloading", "idle"]
 _PHASES: dict[int, Phase] = {DEPLOYMENT: "deployment", OFFLOADING: "offloading", IDLE: "idle"}
+_SERVER = np.dtype([(name, float) for name in SERVER_FIELDS])  # numba knows a dtype by identity
 _UE_FIELDS = [("x_m", float), ("y_m", float), ("site", int), ("present", bool)]
 
 
@@ -152,7 +153,7 @@ class View:
     def servers(self) -> Array:
         """Records of speed_ghz, capacity_mb, idle_w, storage_w, busy_w, x_m and y_m."""
         hosts = self._world.hosts[: self.scenario.num_servers]
-        return hosts[list(SERVER_FIELDS)].astype([(name, float) for name in SERVER_FIELDS])
+        return hosts[list(SERVER_FIELDS)].astype(_SERVER)
 
     @property
     def backhaul_s(self) -> Array:

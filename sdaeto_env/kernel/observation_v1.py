@@ -42,10 +42,10 @@ def write_v1_plan_entries(world: World, state: State, out: Array) -> None:
             eur(wake_j, summary.full_power_w, rules.epoch_s), HALF_ENERGY
         )
         out[row + ROW_V1.capacity] = ratio(capacity_mb, capacity_mb + summary.mean_capacity_mb)
-        near = 1.0
-        if rules.limited_reach:
-            near = min(_within_reach(world, server, world.site_shares[cursor.epoch]), 1.0)
-        out[row + ROW_V1.ues_in_reach] = near
+        if not cursor.awake:  # so once in an epoch
+            shares = world.site_shares[cursor.epoch]
+            near = _within_reach(world, server, shares, shares)[0] if rules.limited_reach else 1.0
+            out[row + ROW_V1.ues_in_reach] = min(near, 1.0)
 
 
 @inlined
@@ -87,8 +87,8 @@ def _write_offer(world: World, state: State, legal_count: int, out: Array) -> No
         server = int(state.choices[index])
         row, demand = ITEM_V1_SIZE + server * ROW_V1_SIZE, observed
         if rules.limited_reach:
-            demand = _within_reach(world, server, state.site_scratch[_DEMAND])
-            unserved = _within_reach(world, server, state.site_scratch[_UNSERVED])
+            by_site = state.site_scratch
+            demand, unserved = _within_reach(world, server, by_site[_DEMAND], by_site[_UNSERVED])
         free_mb = max(world.hosts[server].capacity_mb - state.stores[server].used_mb, 0.0)
         out[row + ROW_V1.demand_in_reach] = squash(demand, HALF_POPULARITY)
         out[row + ROW_V1.unserved_in_reach] = squash(unserved, HALF_POPULARITY)
@@ -110,13 +110,17 @@ def _find_unserved(world: World, state: State) -> float:
         share = local[site] if len(local) else service.observed
         demand[site] = unserved[site] = world.site_shares[cursor.epoch, site] * share
     total = 0.0
-    for link in range(service.first_link, cursor.link + 1):
+    if cursor.lost:  # an earlier link is nowhere
+        for site in range(sites):
+            unserved[site] = 0.0
+    for link in range(service.first_link, 0 if cursor.lost else cursor.link + 1):
         part = world.chain[link]
         for site in range(sites):
             held[site] = 0.0
         for server in range(sites if state.stock[part].copies else 0):
-            for site in range(sites if state.stored[part, server] else 0):
-                held[site] += world.in_reach[server, site]
+            if state.stored[part, server]:
+                for site in range(sites):
+                    held[site] += world.in_reach[server, site]
         total = 0.0
         for site in range(sites):
             unserved[site] *= (held[site] > 0) != (link == cursor.link)
@@ -125,11 +129,12 @@ def _find_unserved(world: World, state: State) -> float:
 
 
 @inlined
-def _within_reach(world: World, server: int, by_site: Array) -> float:
-    total, in_reach = 0.0, world.in_reach[server]
+def _within_reach(world: World, server: int, one: Array, other: Array) -> tuple[float, float]:
+    """Two sums over the sites that a server reaches, which together take no longer than one."""
+    first, second, in_reach = 0.0, 0.0, world.in_reach[server]
     for site in range(len(in_reach)):
-        total += by_site[site] * in_reach[site]
-    return total
+        first, second = first + one[site] * in_reach[site], second + other[site] * in_reach[site]
+    return first, second
 
 
 @inlined

@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (sdaeto_\w+(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _PACKAGES = ("sdaeto_env", "sdaeto_agents")
 _njit: Any = numba.njit  # its stubs lack the options used here
+_entry_points: dict[Any, Any] = {}
 _jitable: Any = register_jitable
 COMPILING = not cast(Any, numba.config).DISABLE_JIT  # NUMBA_DISABLE_JIT=1 is for debugging
 
@@ -45,15 +46,14 @@ def inlined(function: Function) -> Function:
 
 
 def entry_point(function: Function, *example: object) -> Function:
-    """The machine code of `function` for arguments typed like `example`.
+    """The machine code of `function` for arguments typed like its first `example` ever.
 
     It skips numba's check of the argument types, which costs more than a step does.
     """
-    if not COMPILING:
-        return function
-    return cast(
-        Function, cast(Any, function).compile(tuple(numba.typeof(value) for value in example))
-    )
+    if COMPILING and function not in _entry_points:
+        types = tuple(numba.typeof(value) for value in example)
+        _entry_points[function] = cast(Any, function).compile(types)
+    return cast(Function, _entry_points.get(function, function))
 
 
 def _cached(function: Function, **options: bool) -> Function:

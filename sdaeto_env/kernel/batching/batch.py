@@ -44,6 +44,16 @@ def step_envs(batch: Batch, first: int, end: int, observations: Array) -> int:
 
 
 @compiled_lean
+def step_alone(
+    batch: Batch, action: int, observation: Array
+) -> tuple[bool, float, float, float, float]:
+    """Step a batch of one. Python gets the end and the first rewards fastest as a tuple."""
+    batch.actions[0] = action
+    ended, paid = step_envs(batch, 0, 1, observation[np.newaxis]), batch.rewards[:, 0]
+    return ended > 0, paid[0], paid[1], paid[2], paid[3]
+
+
+@compiled_lean
 def load_actions(given: Array, actions: Array, num_actions: int) -> bool:
     """Copy actions into a batch. False if one is out of range, which the kernel must never see."""
     for env in range(len(actions)):

@@ -34,9 +34,9 @@ def fetch_last_links(worlds: World, states: State, index: int) -> None:
     rank = min(cursor.service + 1, states.missing.shape[1] - 1)
     if cursor.phase == OFFLOADING:
         task = worlds.tasks[env, min(cursor.task + 1, worlds.tasks.shape[1] - 1)]
-        rank = task.service
+        rank, slot = task.service, min(task.release_slot, worlds.uplinks.shape[1] - 1)
         for ue in (worlds.tasks[env, cursor.task].ue, task.ue):
-            prefetch(worlds.uplinks[env, 0], ue)
+            prefetch(worlds.uplinks[env, slot], ue)
             prefetch(states.queues[env], servers + ue)
     following = worlds.services[env, cursor.epoch, rank].first_link
     part = worlds.chain[env, link if cursor.position + 1 < service.length else following]

@@ -39,6 +39,7 @@ def climb(
     )
     build = entry_point(build_plan, problem, weights, order, np.zeros(0, bool), 0, 0.0)
     simulate = entry_point(simulated_score, problem, problem.held, requests)
+    plans: dict[Choice, Array] = {}
     scores: dict[Choice, float] = {}
 
     def plan_of(choice: Choice) -> Array:
@@ -48,7 +49,8 @@ def climb(
 
     def score(choice: Choice) -> float:
         if choice not in scores:
-            scores[choice] = simulate(problem, plan_of(choice), requests)
+            plans[choice] = plan_of(choice)
+            scores[choice] = simulate(problem, plans[choice], requests)
         return scores[choice]
 
     by_thrift = servers_by_thrift(problem)
@@ -58,7 +60,7 @@ def climb(
         if better == choice:
             break
         choice = better
-    return choice, plan_of(choice)
+    return choice, plans[choice]
 
 
 def servers_by_thrift(problem: EpochProblem) -> list[int]:
