@@ -90,6 +90,7 @@ def test_flat_infos_have_the_same_keys_and_types_throughout(name, weights):
     assert all(own.items() <= info.items() for own, info in zip(plain, flat, strict=True))
 
 
+@pytest.mark.filterwarnings("ignore:.*already wrapped with a `Monitor`")
 def test_monitors_log_the_score(tmp_path):
     score = episode(EdgeEnv(**SMALL))[-1][1]["metrics"]["score"]
     env = Monitor(FlatInfo(EdgeEnv(**SMALL)), str(tmp_path), info_keywords=("score",))
