@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sdaeto_env.pictures.style import plain, styled_axes
 from sdaeto_env.support.files import atomic_path
 
-COLUMN_IN, PAGE_IN, _PANEL_IN, _DPI = 3.3, 6.9, 2.0, 180
+COLUMN_IN, PAGE_IN, _PANEL_IN, _DPI = 3.3, 6.9, 2.2, 180
 TEXT_PT, SMALL_PT = 8, 7
 _TITLE_LETTERS_PER_IN, _TITLE_LINE_IN = 15, 0.15
 

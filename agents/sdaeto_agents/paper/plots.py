@@ -39,6 +39,7 @@ def draw(plot: Plot, summary: pd.DataFrame) -> Figure:
         axes[0].set(yscale="log", ylim=(summary["mean"].min() / 1.3, summary["mean"].max() * 1.3))
         axes[0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes[0].yaxis.set_major_formatter("{x:g}")
+        axes[0].yaxis.set_minor_formatter("")
     elif "de_redundancy" not in plot.metrics:
         axes[0].set_ylim(bottom=0)
     return with_legend_below(axes[0])
