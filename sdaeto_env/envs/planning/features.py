@@ -1,6 +1,8 @@
 """What planners observe. Every entry lies in [0, 1], and many are those of the v1 observation."""
 
-from sdaeto_env.envs.planning.packer import demand_near, leading_near
+import numpy as np
+
+from sdaeto_env.envs.planning.packer import demand_near, leading_near, served_near
 from sdaeto_env.envs.planning.situation import LEADING, Situation
 from sdaeto_env.kernel.energy import full_w
 from sdaeto_env.kernel.layout import (
@@ -59,18 +61,15 @@ def observe_network(world: World, epoch: int, situation: Situation, v1: Array, o
     _write_network(v1, count, out)
     for rank in range(count):
         _write_server(world, situation, v1, rank, out[_NETWORK + rank * _SERVER :])
-    _, served = demand_near(situation, situation.held, NONE)
-    for service in range(min(LEADING, len(served))):
+    leading = np.arange(min(LEADING, len(situation.popularity)))
+    demand, served = (
+        demand_near(situation, NONE),
+        served_near(situation, situation.held, NONE, leading),
+    )
+    for service in leading:
         own = out[_NETWORK + count * _SERVER + service * _SERVICE :]
         _write_service(
-            world,
-            epoch,
-            situation,
-            service,
-            NONE,
-            situation.popularity[service],
-            served[service],
-            own,
+            world, epoch, situation, service, NONE, demand[service], served[service], own
         )
 
 
@@ -80,11 +79,13 @@ def observe_servers(world: World, epoch: int, situation: Situation, v1: Array, o
     for rank, server in enumerate(situation.by_thrift):
         _write_network(v1, len(out), out[server])
         _write_server(world, situation, v1, rank, out[server, _NETWORK:])
-        near, served = demand_near(situation, situation.held, server)
-        for turn, service in enumerate(leading_near(near)):
+        near = demand_near(situation, server)
+        leading = leading_near(near)
+        served = served_near(situation, situation.held, server, leading)
+        for turn, service in enumerate(leading):
             own = out[server, _NETWORK + _SERVER + turn * _SERVICE :]
             _write_service(
-                world, epoch, situation, service, server, near[service], served[service], own
+                world, epoch, situation, service, server, near[service], served[turn], own
             )
 
 
@@ -107,7 +108,7 @@ def _write_server(world: World, situation: Situation, v1: Array, rank: int, out:
     power_w = full_w(situation.servers[server])
     out[7] = ratio(power_w, power_w + world.summary[0].full_power_w / count)
     out[8] = squash(situation.gain[rank], 0.05)
-    out[9] = max(situation.leaning[rank] + 0.5, 0.0)
+    out[9] = (situation.leaning[rank] + 1) / 2
 
 
 @inlined

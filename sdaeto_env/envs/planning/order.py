@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdaeto_env.support.catalog import Catalog
-from sdaeto_env.support.jit import compiled
+from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
 
 
@@ -15,33 +15,63 @@ def order_by_worth(
 
     An MB counts as `cost_mb` says, and no microservice above `largest_mb` fits.
     """
-    count = len(popularity)
+    count, (last_link, earlier_link, service_of) = len(popularity), _links_by_part(catalog)
     order, length = np.empty(count, np.int64), 0
-    waiting, have = np.ones(count, np.bool_), np.zeros(len(cost_mb), np.bool_)
+    waiting, have = np.arange(count), np.zeros(len(cost_mb), np.bool_)
+    missing_mb, cost, worth = np.empty(count), np.empty(count), np.empty(count)
+    for service in range(count):
+        missing_mb[service], cost[service] = _missing(catalog, service, have, cost_mb, largest_mb)
+        worth[service] = popularity[service] / (cost[service] + (cost[service] == 0))
+    best = -1
     while True:
-        best, best_worth = -1, -1.0
-        for service in range(count):
-            if not waiting[service]:
+        taken, best, best_worth, kept = best, -1, -1.0, 0
+        for turn in range(count):
+            service = waiting[turn]
+            if service == taken or missing_mb[service] > room_mb + 1e-9:
                 continue
-            missing_mb = cost = 0.0
-            for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
-                part = catalog.chain[link]
-                if not have[part]:
-                    size_mb = catalog.size_mb[part]
-                    missing_mb += size_mb if size_mb <= largest_mb else np.inf
-                    cost += cost_mb[part]
-            if missing_mb > room_mb + 1e-9:
-                waiting[service] = False
-            elif cost == 0:
-                order[length], waiting[service] = service, False
-                length += 1
-            elif popularity[service] / cost > best_worth:
-                best, best_worth = service, popularity[service] / cost
+            if cost[service] == 0:
+                order[length], length = service, length + 1
+                continue
+            waiting[kept], kept = service, kept + 1
+            if worth[service] > best_worth:
+                best, best_worth = service, worth[service]
         if best < 0:
             return order[:length]
-        order[length], waiting[best] = best, False
-        length += 1
-        for link in range(catalog.chain_start[best], catalog.chain_start[best + 1]):
-            part = catalog.chain[link]
+        order[length], length, count = best, length + 1, kept
+        for own in range(catalog.chain_start[best], catalog.chain_start[best + 1]):
+            part = catalog.chain[own]
+            link = -1 if have[part] else last_link[part]
             room_mb -= 0.0 if have[part] else catalog.size_mb[part]
             have[part] = True
+            while link >= 0:  # only the services that share this microservice change
+                other, link = service_of[link], earlier_link[link]
+                missing_mb[other], cost[other] = _missing(catalog, other, have, cost_mb, largest_mb)
+                worth[other] = popularity[other] / (cost[other] + (cost[other] == 0))
+
+
+@compiled
+def _links_by_part(catalog: Catalog) -> tuple[Array, Array, Array]:
+    """A linked list of each microservice's places in the chains, and the service of each place."""
+    last_link = np.full(len(catalog.size_mb), -1)
+    earlier_link = np.empty(len(catalog.chain), np.int64)
+    service_of = np.empty(len(catalog.chain), np.int64)
+    for service in range(len(catalog.chain_start) - 1):
+        for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
+            part = catalog.chain[link]
+            earlier_link[link], last_link[part], service_of[link] = last_link[part], link, service
+    return last_link, earlier_link, service_of
+
+
+@inlined
+def _missing(
+    catalog: Catalog, service: int, have: Array, cost_mb: Array, largest_mb: float
+) -> tuple[float, float]:
+    """The size and the cost of what a service still lacks."""
+    missing_mb = cost = 0.0
+    for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
+        part = catalog.chain[link]
+        if not have[part]:
+            size_mb = catalog.size_mb[part]
+            missing_mb += size_mb if size_mb <= largest_mb else np.inf
+            cost += cost_mb[part]
+    return missing_mb, cost

@@ -11,7 +11,8 @@ from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
 
-MOST_WANTED = 16.0  # a service's value of 1 multiplies its worth by this, and -1 divides it
+MOST_WANTED = 4.0  # a service's value of 1 multiplies its demand by this, and -1 divides it
+MOST_WANTED_NEAR = 16.0  # for a server's agent, which must be able to leave a service to others
 MOST_REPLICATED = 0.4  # the share of the awake storage that a replication of 1 takes
 
 
@@ -38,8 +39,11 @@ def pack_network(situation: Situation, action: Array, plan: Array) -> None:
     # Each server in turn takes what is wanted near it, and less of what others there already have.
     for server in situation.by_thrift:
         if awake[server]:
-            near, served = demand_near(situation, plan, server)
-            demand = _weighted(near - (1 - replication**4) * served, np.arange(LEADING), wants)
+            near = demand_near(situation, server)
+            served = served_near(situation, plan, server, np.arange(len(near)))
+            demand = _weighted(
+                near - (1 - replication**4) * served, np.arange(LEADING), wants, MOST_WANTED
+            )
             _fill_server(situation, server, demand, plan)
 
 
@@ -48,32 +52,46 @@ def pack_servers(situation: Situation, actions: Array, plan: Array) -> None:
     """The same where each server has a row of values: for itself, and for its leading services."""
     for server in range(len(actions)):
         if actions[server, 0] > -0.5:
-            near, _ = demand_near(situation, situation.held, server)
-            demand = _weighted(near, leading_near(near), actions[server, 1:])
+            near = demand_near(situation, server)
+            demand = _weighted(near, leading_near(near), actions[server, 1:], MOST_WANTED_NEAR)
             _fill_server(situation, server, demand, plan)
 
 
 @compiled
-def demand_near(situation: Situation, stored: Array, server: int) -> tuple[Array, Array]:
-    """Each service's demand within a server's reach, and the part that the others serve.
-
-    For the server `NONE` that is all demand, and the part that is served.
-    """
-    catalog, (parts, count), reach = situation.catalog, stored.shape, situation.in_reach
-    near, served = np.zeros(len(situation.popularity)), np.zeros(len(situation.popularity))
-    reached = np.zeros((parts, reach.shape[1]), np.bool_)
-    for part in range(parts):
-        for other in range(count):
-            for site in range(reach.shape[1] if stored[part, other] and other != server else 0):
-                reached[part, site] |= reach[other, site]
-    for site in range(reach.shape[1]):
-        for service in range(len(near) if server == NONE or reach[server, site] else 0):
-            complete = True
-            for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
-                complete &= reached[catalog.chain[link], site]
+def demand_near(situation: Situation, server: int) -> Array:
+    """Each service's demand within a server's reach. For the server `NONE` it is all demand."""
+    near = np.zeros(len(situation.popularity))
+    for site in range(situation.in_reach.shape[1]):
+        for service in range(
+            len(near) if server == NONE or situation.in_reach[server, site] else 0
+        ):
             near[service] += situation.site_demand[service, site]
-            served[service] += situation.site_demand[service, site] * complete
-    return near, served
+    return near
+
+
+@compiled
+def served_near(situation: Situation, stored: Array, server: int, services: Array) -> Array:
+    """The part of that demand for `services` which the other servers serve with `stored`.
+
+    For the server `NONE` it is the demand that is served anywhere.
+    """
+    catalog, (count, sites) = situation.catalog, situation.in_reach.shape
+    served, unserved = np.zeros(len(services)), np.empty(sites, np.bool_)
+    reached = np.empty(sites, np.bool_)
+    for turn, service in enumerate(services):
+        for site in range(sites):
+            unserved[site] = server != NONE and not situation.in_reach[server, site]
+        for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
+            reached[:] = False
+            for other in range(count):
+                if stored[catalog.chain[link], other] and other != server:
+                    for site in range(sites):
+                        reached[site] |= situation.in_reach[other, site]
+            for site in range(sites):
+                unserved[site] |= not reached[site]
+        for site in range(sites):
+            served[turn] += situation.site_demand[service, site] * (not unserved[site])
+    return served
 
 
 @compiled
@@ -83,10 +101,10 @@ def leading_near(near: Array) -> Array:
 
 
 @compiled
-def _weighted(demand: Array, leading: Array, wants: Array) -> Array:
+def _weighted(demand: Array, leading: Array, wants: Array, most: float) -> Array:
     weighted = demand.copy()
     for rank in range(min(len(leading), len(demand))):
-        weighted[leading[rank]] *= MOST_WANTED ** wants[rank]
+        weighted[leading[rank]] *= most ** wants[rank]
     return weighted
 
 
@@ -124,7 +142,7 @@ def _spread(
             if situation.held[part, server] and awake[server] and home[part] == NONE:
                 home[part] = server
         cost_mb[part] = situation.cost_mb[part, int(home[part] != NONE)]
-    demand = _weighted(situation.popularity, np.arange(LEADING), wants)
+    demand = _weighted(situation.popularity, np.arange(LEADING), wants, MOST_WANTED)
     order = order_by_worth(catalog, demand, cost_mb, room_mb * (1 - replicated), largest_mb)
     reserved = np.zeros(parts, np.bool_)
     for service in order:

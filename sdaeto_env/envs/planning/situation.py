@@ -6,10 +6,10 @@ import numpy as np
 
 from sdaeto_env.envs.planning.order import order_by_worth
 from sdaeto_env.kernel.deployment import NEEDED_POPULARITY
-from sdaeto_env.kernel.energy import full_w
+from sdaeto_env.kernel.energy import eur, full_w, idle_w, storage_w
 from sdaeto_env.kernel.types import State
 from sdaeto_env.support.catalog import Catalog
-from sdaeto_env.support.jit import compiled
+from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
 from sdaeto_env.world.services import ranked_catalog
@@ -17,6 +17,8 @@ from sdaeto_env.world.types import World
 
 LEADING = 16  # the services that have a value in the action
 PULL_MARKUP = 4.0  # what an MB counts more if it must be pulled, per second of its pull
+PULL_SHARE = 0.25  # of the queue limit. Pulls block a server, so they are spread
+MOST_LEANING = 0.9  # so that a server's value of 1 or -1 always decides
 
 
 class Situation(NamedTuple):
@@ -74,7 +76,7 @@ def read_situation(world: World, state: State) -> Situation:
         gcycles,
         pull_s,
         cost_mb,
-        rules.queue_limit_s,
+        PULL_SHARE * rules.queue_limit_s,
         state.held_before,
         servers,
         by_thrift,
@@ -91,21 +93,39 @@ def _weigh_servers(
     summary, count = world.summary[0], len(by_thrift)
     gain, leaning, have = np.zeros(count), np.empty(count), np.zeros(len(state.stock), np.bool_)
     order = order_by_worth(catalog, popularity, catalog.size_mb, summary.total_capacity_mb, np.inf)
-    room_mb = covered = 0.0
-    turn = 0
+    room_mb, covered, turn = 0.0, np.zeros(count + 1), 0
     for rank in range(count):
-        store = state.stores[by_thrift[rank]]
-        # The nearer to the margin, the less it takes to change the decision.
-        need = 1.0 if world.rules[0].limited_reach else (NEEDED_POPULARITY - covered) / 0.2
-        leaning[rank] = 0.4 * min(max(need, -1.0), 1.0) + (0.1 - 0.2 * store.slept) * (
-            state.cursor[0].epoch > 0
-        )
-        room_mb += store.limit_mb
+        room_mb += state.stores[by_thrift[rank]].limit_mb
         while turn < len(order) and room_mb > 0:
             service, turn = order[turn], turn + 1
             for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
                 room_mb -= catalog.size_mb[catalog.chain[link]] * (not have[catalog.chain[link]])
                 have[catalog.chain[link]] = True
             gain[rank] += popularity[service]
-        covered += gain[rank]
+        covered[rank + 1] = covered[rank] + gain[rank]
+    for rank in range(count):
+        need = (NEEDED_POPULARITY - covered[rank]) / 0.2
+        if covered[count] < NEEDED_POPULARITY:  # all are needed then, so ask whether each pays
+            need = gain[rank] / (_cost_awake(world, by_thrift[rank]) + 1e-9) - 1
+        leaning[rank] = _leaning(world, state, by_thrift[rank], need)
     return gain, leaning
+
+
+@inlined
+def _cost_awake(world: World, server: int) -> float:
+    """The score that a server takes for being awake and full."""
+    host = world.hosts[server]
+    awake_w = idle_w(host) + storage_w(host, host.capacity_mb)
+    return world.rules[0].energy_weight * eur(awake_w, world.summary[0].full_power_w, 1.0)
+
+
+@inlined
+def _leaning(world: World, state: State, server: int, need: float) -> float:
+    """The nearer a server is to the margin, the less it takes to change the decision."""
+    rules = world.rules[0]
+    leaning = 0.4 * (1.0 if rules.limited_reach else min(max(need, -1.0), 2.0))
+    if state.cursor[0].epoch > 0:  # the longer a server takes to fill, the more it stays as it was
+        epochs_to_fill = world.hosts[server].capacity_mb / rules.pull_mb_per_s / rules.epoch_s
+        inertia = min(max(epochs_to_fill, 0.1), 0.8)
+        leaning += -inertia if state.stores[server].slept else inertia
+    return min(max(leaning, -MOST_LEANING), MOST_LEANING)
