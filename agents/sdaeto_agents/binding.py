@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from gymnasium import spaces
 
 from sdaeto_agents.inputs import InputLayout, is_intact, legal_actions
+from sdaeto_agents.interfaces import Interface, interface_of_env
 from sdaeto_env.episode.view import View
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
@@ -26,15 +27,37 @@ class Binding:
     """Whether the env is under SB3's `VecNormalize`."""
     warn: Callable[[str], object] = warnings.warn
     version: int | None = None
+    interface: Interface | None = None
+    agents: tuple[str, ...] = ()
+    """Those of a PettingZoo env. The spaces are then one agent's."""
 
     @classmethod
     def to(cls, env: Any, warn: Callable[[str], object] = warnings.warn) -> "Binding":
-        observation_space, action_space = (
-            getattr(env, f"single_{name}", None) or getattr(env, name, None)
+        agents = tuple(getattr(env, "possible_agents", ()))
+        seen, chosen = (
+            getattr(env, name)(agents[0])
+            if agents
+            else getattr(env, f"single_{name}", None) or getattr(env, name, None)
             for name in ("observation_space", "action_space")
         )
         normalises = hasattr(env, "normalize_obs") and env.norm_obs
-        return cls(_views(env), observation_space, action_space, normalises, warn, _version(env))
+        interface = interface_of_env(env)
+        return cls(_views(env), seen, chosen, normalises, warn, _version(env), interface, agents)
+
+    @property
+    def has_server_rows(self) -> bool:
+        """Whether one env's action has a row for each server."""
+        by_server = self.interface is not None and self.interface.by_server
+        return by_server and len(getattr(self.action_space, "shape", None) or ()) == 2
+
+    @property
+    def own_axes(self) -> int:
+        """How many axes the observation of one planner, or of one server, has."""
+        return len(getattr(self.observation_space, "shape", None) or [0]) - self.has_server_rows
+
+    def is_by_agent(self, observation: Any) -> TypeGuard[dict[str, Array]]:
+        """Whether this is PettingZoo's dict of each agent's observation."""
+        return bool(self.agents) and isinstance(observation, dict)
 
     @property
     def num_actions(self) -> int | None:

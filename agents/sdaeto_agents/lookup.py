@@ -10,9 +10,11 @@ from typing import Any
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.binding import Binding
+from sdaeto_agents.interfaces import Interface
 from sdaeto_agents.learned.folder import SHIPPED, read_agent
 from sdaeto_agents.learned.models import model_policy
 from sdaeto_agents.learned.sb3_zip import load_zip
+from sdaeto_agents.planners import FunctionPlanner
 from sdaeto_agents.policies import FunctionPolicy, Policy, ViewPolicy
 from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.functions import CODE_NAME, load_code
@@ -23,7 +25,8 @@ def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
 
     `policy` is a name, a trained agent's folder, a `Baseline`, a function of the observation and
     the mask, an SB3 model, or "file.py:name". An SB3 zip can run any code as it loads, so it needs
-    `trust_pickle=True`.
+    `trust_pickle=True`. A function for the planning or multi-agent env takes the observation alone,
+    and has an attribute `interface` that names that env.
     """
     found = find_policy(policy, trust_pickle=trust_pickle)
     return found._bind(Binding.to(env, partial(_warn, found.name)))
@@ -49,6 +52,8 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
     if not isinstance(policy, type) and hasattr(policy, "predict"):
         return model_policy(name, policy)
     if not isinstance(policy, type) and callable(policy):
+        if (interface := Interface.stated_by(policy)).by_epoch:
+            return FunctionPlanner(name, policy, interface)
         return FunctionPolicy(name, policy)
     raise InputError(
         f"{policy!r} is not a policy. Give a name, an agent's folder, a Baseline, a function of "

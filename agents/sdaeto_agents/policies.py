@@ -12,6 +12,7 @@ from gymnasium import spaces
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.checks import uncalled_methods
 from sdaeto_agents.binding import Binding
+from sdaeto_agents.interfaces import STEPWISE, Interface
 from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
@@ -28,6 +29,8 @@ class Policy:
     """The queue order that it must run under, if any."""
     env_version: int | None = None
     """The version of the observation that it reads, if it says so."""
+    interface: Interface = STEPWISE
+    """The kind of env that it plays."""
     _batches = False  # whether it is faster on many envs at once
     _binding = Binding()
     _scenarios: tuple[Scenario, ...] = ()  # each env's, as last checked
@@ -65,6 +68,7 @@ class Policy:
 
     def _bind(self, binding: Binding) -> Self:
         """A copy that is ready for these envs. A misfit is refused."""
+        self._check_interface(binding)
         if None not in (self.env_version, binding.version) and not self._reads(binding.version):
             raise InputError(
                 f"{self.name} reads env version {self.env_version}, and this env is version "
@@ -74,6 +78,17 @@ class Policy:
         bound._binding, bound._scenarios = binding, ()
         bound._follow_scenarios()
         return bound
+
+    def _check_interface(self, binding: Binding) -> None:
+        own, given = self.interface, binding.interface or self.interface
+        if own.name != given.name:
+            raise InputError(
+                f"{self.name} plays the {own.name} env, and this is the {given.name} env. "
+                "evaluate gives each policy its own. A function names its env by an attribute, "
+                f"such as function.interface = {given.name!r}."
+            )
+        if own != given:
+            binding.warn(f"It is made for dispatch={own.dispatch!r}, and gets {given.dispatch!r}.")
 
     def _reads(self, version: int | None) -> bool:
         return version == self.env_version
@@ -135,6 +150,19 @@ class Policy:
         return f"<policy {self.name!r}, reading the {self.reads}>"
 
 
+def wrapper_doubts(needed: str | None, wrapper: str | None, changed: set[str]) -> Iterator[str]:
+    """Warnings for an agent that `needed` a wrapper or none, and played under `wrapper`."""
+    if needed is None:
+        if "observation" in changed:
+            yield f"The wrapper {wrapper} changed entries that it reads, unlike in training."
+    # The same function has another prefix when it is imported than when its file is run.
+    elif (wrapper or "").rpartition(":")[2] != needed.rpartition(":")[2]:
+        yield (
+            f"It was trained with the wrapper {needed}, and played with {wrapper or 'none'}. "
+            "Pass the same one."
+        )
+
+
 class ViewPolicy(Policy):
     """A `Baseline` for each env."""
 
@@ -146,6 +174,7 @@ class ViewPolicy(Policy):
         self._watches: list[_StallWatch] = []
 
     def _bind(self, binding: Binding) -> Self:
+        self._check_interface(binding)
         if not binding.views:
             raise InputError(
                 f"{self.name} reads the env's view, so it needs an sdaeto env in this process."
@@ -236,7 +265,8 @@ class FunctionPolicy(Policy):
             first, *_ = inspect.signature(function).bind(None, None).arguments
         except TypeError:
             raise InputError(
-                f"A policy function takes (observation, mask); {name} does not."
+                f"A policy function takes (observation, mask); {name} does not. If it is for the "
+                f"planning env, set {name}.interface = 'planning'."
             ) from None
         if first == "view":
             raise InputError(

@@ -2,7 +2,15 @@
 
 from sdaeto_agents.learned.centring import CentredRewards
 from sdaeto_agents.learned.folder import save_agent
+from sdaeto_agents.learned.relative import RelativeRewards
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.learned.vec_env import EdgeVecEnv
 
-__all__ = ["CentredRewards", "EdgeVecEnv", "SharedRowPolicy", "SharedRowQPolicy", "save_agent"]
+__all__ = [
+    "CentredRewards",
+    "EdgeVecEnv",
+    "RelativeRewards",
+    "SharedRowPolicy",
+    "SharedRowQPolicy",
+    "save_agent",
+]

@@ -6,7 +6,10 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 import numpy as np
 
+from sdaeto_agents.interfaces import STEPWISE, Interface
 from sdaeto_agents.policies import Policy
+from sdaeto_env.envs.base import EpisodeEnv
+from sdaeto_env.envs.planning.single import PlanningEnv, ServerTeamEnv
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
@@ -16,7 +19,7 @@ from sdaeto_env.support.records import Array
 EnvWrapper: TypeAlias = Callable[[Any], gym.Env[Any, Any]]
 
 
-def wrap(env: EdgeEnv, wrapper: EnvWrapper | None) -> gym.Env[Any, Any]:
+def wrap(env: gym.Env[Any, Any], wrapper: EnvWrapper | None) -> gym.Env[Any, Any]:
     """The env under a user's wrapper, if there is one."""
     if wrapper is None:
         return env
@@ -44,10 +47,17 @@ def wrap(env: EdgeEnv, wrapper: EnvWrapper | None) -> gym.Env[Any, Any]:
 class WrappedEpisodes:
     """Plays given worlds through a wrapper, and notes what the wrapper does to them."""
 
-    def __init__(self, scenario: Scenario, wrapper: EnvWrapper, version: int) -> None:
-        self._inner = _WatchedEnv(scenario, version)
+    def __init__(
+        self,
+        scenario: Scenario,
+        wrapper: EnvWrapper | None,
+        version: int,
+        interface: Interface = STEPWISE,
+    ) -> None:
+        self._inner = _WATCHED[interface.name](scenario, **interface.options(version))
+        self._by_epoch = interface.by_epoch
         self.env = wrap(self._inner, wrapper)
-        self.name = function_name(wrapper)
+        self.name = "" if wrapper is None else function_name(wrapper)
         self.changed: set[str] = set()
         """Of "observation", "action", "mask" and "reset". Appending entries changes nothing."""
         self.steps = 0
@@ -64,22 +74,23 @@ class WrappedEpisodes:
 
     def play(self, policy: Policy, seed: int) -> tuple[dict[str, float], float]:
         """The env's own metrics of a whole episode, and the sum of the wrapper's rewards."""
-        inner, masks = self._inner, self.env.get_wrapper_attr("action_masks")
+        inner = self._inner
+        masks = None if self._by_epoch else self.env.get_wrapper_attr("action_masks")
         observation, total = self.reset(seed), 0.0
         episode = inner.view.episode
         policy._begin_episode()
         while inner.final_metrics is None:
             if not inner.is_start_of(observation):
                 self.changed.add("observation")
-            mask = np.asarray(masks(), bool)
-            if mask.tobytes() != inner.view.legal.tobytes():
+            mask = None if masks is None else np.asarray(masks(), bool)
+            if mask is not None and mask.tobytes() != inner.view.legal.tobytes():
                 self.changed.add("mask")
             action = policy._act(observation, mask)
             inner.actions.clear()
             observation, reward, terminated, truncated, _ = self.env.step(action)
             total += float(reward)
             self.steps += 1
-            if np.ndim(action) or inner.actions != [action]:
+            if not self._arrived(action):
                 self.changed.add("action")
             cut_short = terminated or truncated or inner.view.episode != episode
             if cut_short and inner.final_metrics is None:
@@ -89,6 +100,13 @@ class WrappedEpisodes:
                 )
         metrics, inner.final_metrics = inner.final_metrics, None
         return metrics, total
+
+    def _arrived(self, action: Any) -> bool:
+        """Whether the env got this action and no other."""
+        given = self._inner.actions
+        if self._by_epoch:
+            return len(given) == 1 and np.array_equal(given[0], action)
+        return not np.ndim(action) and given == [action]
 
     @property
     def adapts(self) -> bool:
@@ -101,11 +119,11 @@ class WrappedEpisodes:
         return False
 
 
-class _WatchedEnv(EdgeEnv):
+class _Watched(EpisodeEnv):
     """Remembers what reaches it through the wrapper, and what it gave back."""
 
-    def __init__(self, scenario: Scenario, version: int) -> None:
-        super().__init__(scenario, version=version)
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         self.seed_to_play, self.overruled = 0, False
         self.actions: list[Any] = []
         self.final_metrics: dict[str, float] | None = None
@@ -121,7 +139,7 @@ class _WatchedEnv(EdgeEnv):
         self.actions.clear()
         return observation, info
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> Any:
         step = super().step(action)
         self.actions.append(action)
         self._shown = step[0].copy()
@@ -131,7 +149,26 @@ class _WatchedEnv(EdgeEnv):
 
     def is_start_of(self, observation: Any) -> bool:
         """Whether the env's last observation has come through unchanged."""
-        if not isinstance(observation, np.ndarray) or observation.ndim != 1:
+        if not isinstance(observation, np.ndarray) or observation.ndim != self._shown.ndim:
             return False
-        start = observation[: len(self._shown)].astype(np.float32, copy=False)
+        start = observation[..., : self._shown.shape[-1]].astype(np.float32, copy=False)
         return start.tobytes() == self._shown.tobytes()
+
+
+class _WatchedEdgeEnv(_Watched, EdgeEnv):
+    pass
+
+
+class _WatchedPlanningEnv(_Watched, PlanningEnv):
+    pass
+
+
+class _WatchedTeamEnv(_Watched, ServerTeamEnv):
+    pass
+
+
+_WATCHED: dict[str, type[_Watched]] = {
+    "stepwise": _WatchedEdgeEnv,
+    "planning": _WatchedPlanningEnv,
+    "multi-agent": _WatchedTeamEnv,
+}

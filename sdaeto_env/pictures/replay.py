@@ -23,13 +23,15 @@ def play_slots(env: Any, policy: Any, seed: int) -> Iterator[Snapshot]:
             "state": state,
             "episode_start": np.array([first]),
             "deterministic": True,
-            "action_masks": core.action_masks(),
         }
+        if hasattr(core, "action_masks"):
+            options["action_masks"] = core.action_masks()
         action, state = policy.predict(
             observation, **{k: options[k] for k in options if k in taken}
         )
         observation, _, terminated, truncated, _ = env.step(action)
-        first, over = False, terminated or truncated
+        ends = (terminated, truncated)  # PettingZoo gives them by agent
+        first, over = False, any(any(e.values()) if isinstance(e, dict) else e for e in ends)
         if passed := _slots_gone_by(core, over) - len(scores):
             now = core.snapshot()
             scores += [{"metrics": now.metrics, "running": now.running}] * passed

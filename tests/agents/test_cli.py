@@ -88,7 +88,7 @@ def test_a_policy_from_a_file(sdaeto, tmp_path):
         ("compare --suite --scenario tiny", "chooses the scenarios itself"),
         ("explain --policies lru", "two policies"),
         ("compare --vary num_ues=3", "two values or more"),
-        ("train --algo td3", "Choose from"),
+        ("train --algo rainbow", "Choose from"),
         ("train --tune noise=1", "no setting 'noise'"),
         ("inspect --out model.zip", "already exists"),
     ],

@@ -14,10 +14,12 @@ from tensorboard.backend.event_processing.event_file_loader import EventFileLoad
 
 from sdaeto_agents import evaluate, make_policy, train
 from sdaeto_agents.learned.job import Job
-from sdaeto_agents.learned.settings import ALGORITHMS, load_settings
+from sdaeto_agents.learned.settings import load_settings
 from sdaeto_agents.lookup import find_policy
 from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.playing import SMALL
+
+ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn", "cem")
 
 
 def brief(algo, **changes):
@@ -147,7 +149,7 @@ def edit(folder, **changes):
         (lambda f: (f / "weights.npz").unlink(), "weights.npz is damaged or missing"),
         (lambda f: (f / "weights.npz").write_bytes(b"PK\x03\x04"), "weights.npz is damaged"),
         (lambda f: np.savez(f / "weights.npz", weights=np.array([{}])), "allow_pickle"),
-        (lambda f: edit(f, format_version=2), "Upgrade sdaeto"),
+        (lambda f: edit(f, format_version=3), "Upgrade sdaeto"),
         (lambda f: edit(f, env_version=2), "env version 2"),
         (lambda f: edit(f, hidden=[17]), "do not fit"),
         (lambda f: edit(f, hidden="wide"), "'hidden' or 'control'"),

@@ -36,7 +36,7 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earl
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 
 
-def chosen_scenario(name: str, assignments: list[str] | None) -> "Scenario":
+def chosen_scenario(name: "str | Scenario", assignments: list[str] | None) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
     from sdaeto_env.scenario.loading import load_scenario  # slow, so not for --help
 

@@ -1,7 +1,9 @@
 """`sdaeto train`."""
 
+import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,17 +15,19 @@ from sdaeto_agents.cli.options import (
     variations,
 )
 from sdaeto_agents.cli.terminal import progress_bar, say
-from sdaeto_agents.learned import training
-from sdaeto_agents.learned.folder import read_description
-from sdaeto_agents.learned.settings import ALGORITHMS, load_settings
-from sdaeto_env.scenario.stored import read_toml
-from sdaeto_env.support.functions import load_function
+
+if TYPE_CHECKING:
+    from sdaeto_agents.learned.run import TrainingRun
 
 DEFAULT_FOLDER = Path("runs/agent")
+_ALGORITHMS = "maskable-ppo (the default), ppo, a2c, dqn, cem, sac or td3."
+_INTERFACES = "The env for ppo: stepwise (the default), planning or multi-agent."
+_STEPS = "Env steps to train for, such as 1e6. With --resume, more steps extend a run."
 
 
 def train(
-    algo: Annotated[str, typer.Option(metavar="NAME", help=", ".join(ALGORITHMS))] = "maskable-ppo",
+    algo: Annotated[str | None, typer.Option(metavar="NAME", help=_ALGORITHMS)] = None,
+    interface: Annotated[str | None, typer.Option(metavar="NAME", help=_INTERFACES)] = None,
     scenario: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A preset (paper) or TOML file. Repeat it to mix them."),
@@ -33,9 +37,9 @@ def train(
         list[str] | None,
         typer.Option(metavar="FIELD=A,B", help="Also train on the first scenario with each value."),
     ] = None,
-    seed: Annotated[int, typer.Option(help="The training seed.")] = 0,
+    seed: Annotated[int | None, typer.Option(help="The training seed (0).")] = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="The agent.")] = DEFAULT_FOLDER,
-    steps: Annotated[int | None, typer.Option(help="Env steps to train for.")] = None,
+    steps: Annotated[float | None, typer.Option(metavar="NUMBER", help=_STEPS)] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file of training settings.")
     ] = None,
@@ -48,51 +52,81 @@ def train(
     wrapper: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="A function from env to env.")
     ] = None,
-    env_version: Annotated[int, typer.Option(help="The observation that the agent reads.")] = 0,
+    env_version: Annotated[
+        int | None, typer.Option(help="The observation that a stepwise agent reads (0).")
+    ] = None,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from a checkpoint.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in --out, as it was started.")
+    ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Train an agent and keep its best checkpoint.
 
-    Example: sdaeto train --algo maskable-ppo --seed 1 --out runs/ppo-1
+    Example: sdaeto train --algo sac --scenario rush --seed 1 --out runs/sac-1
     """
-    scenarios = [chosen_scenario(name, assignments) for name in scenario or ["paper"]]
-    scenarios += variations(scenarios[0], vary)
-    wrap = None if wrapper is None else load_function(wrapper)
+    from sdaeto_agents.learned import resuming, training  # slow to import, so not for --help
+    from sdaeto_env.scenario.stored import read_toml
+    from sdaeto_env.support.functions import load_function
+
+    stored = resuming.stored_job(out) if resume else {}
+    bases = scenario or (
+        resuming.stored_scenarios(stored)[: 1 if vary else None] if stored else ["paper"]
+    )
+    scenarios = [chosen_scenario(base, assignments) for base in bases]
     changes = (read_toml(settings, 1) if settings else {}) | parse_assignments(tune)
-    changes |= {} if steps is None else {"steps": steps}
-    total, shown = load_settings(algo, changes).steps, 0.0
-    with progress_bar(total) as advance:
+    job = training.describe_job(
+        stored,
+        scenarios + variations(scenarios[0], vary),
+        algo=algo,
+        seed=seed,
+        settings=changes | ({} if steps is None else {"steps": steps}),
+        wrapper=None if wrapper is None else load_function(wrapper),
+        version=env_version,
+        interface=interface,
+    )
+    run, teacher = training.open_run(job, out, imitate, max_minutes, resume, overwrite)
+    total = job.settings.steps
+    if run.steps >= total:
+        say(f"This run is finished. To extend it, add --steps with more than {run.steps:,}.")
+    else:
+        where = f" on the {job.interface.name} env" * job.interface.by_epoch
+        start = f", from step {run.steps:,}" * bool(run.steps)
+        say(f"Training {job.algo}{where} for {total:,} steps into {out}{start}")
+    try:
+        with progress_bar(total) as advance:
+            training.complete_run(run, teacher, _showing(run, advance))
+    except KeyboardInterrupt:
+        say(f"Interrupted. To go on, run: sdaeto train --resume --out {out}")
+        raise typer.Exit(130) from None
+    _show_result(run)
 
-        def show(row: dict[str, float]) -> None:
-            nonlocal shown
-            advance(
-                f"{row['steps']:,} steps, validation score {row['score']:.3f}", row["steps"] - shown
-            )
-            shown = row["steps"]
 
-        say(f"Training {algo} for {total:,} steps into {out}")
-        try:
-            training.train(
-                out,
-                algo,
-                scenarios,
-                seed=seed,
-                settings=changes,
-                imitate=imitate,
-                max_minutes=max_minutes,
-                resume=resume,
-                overwrite=overwrite,
-                progress=show,
-                wrapper=wrap,
-                version=env_version,
-            )
-        except KeyboardInterrupt:
-            say("Interrupted. Run the same command with --resume to go on.")
-            raise typer.Exit(130) from None
-    description = read_description(out)
-    best = description["best"]
-    print(f"{out}: validation score {best['score']:.3f}, from step {best['steps']:,}")
-    if not description["finished"]:
+def _showing(
+    run: "TrainingRun", advance: Callable[..., None]
+) -> Callable[[dict[str, float]], None]:
+    """Shows each checkpoint, and the time left at the pace since this command's start."""
+    first_steps, first_s, shown = float(run.steps), time.monotonic(), 0.0
+
+    def show(row: dict[str, float]) -> None:
+        nonlocal first_s, shown
+        text, steps = f"{row['steps']:,} steps, validation score {row['score']:.3f}", row["steps"]
+        if steps == first_steps:  # imports and imitation say nothing of the pace
+            first_s = time.monotonic()
+        elif steps < run.job.settings.steps:
+            pace_s = (time.monotonic() - first_s) / (steps - first_steps)
+            left_s = min(pace_s * (run.job.settings.steps - steps), run.seconds_left())
+            text += f", {left_s / 60:.0f} min left" if left_s >= 90 else f", {left_s:.0f} s left"
+        advance(text, steps - shown)
+        shown = steps
+
+    return show
+
+
+def _show_result(run: "TrainingRun") -> None:
+    best = max(run.history, key=lambda row: row["score"])
+    print(f"{run.folder}: validation score {best['score']:.3f}, from step {best['steps']:,}")
+    rivals = ", ".join(f"{name} {score:.3f}" for name, score in run.rival_scores().items())
+    print(f"On the same worlds: {rivals}")
+    if run.steps < run.job.settings.steps:
         say("The time ran out before the steps did. Add --resume to go on.")

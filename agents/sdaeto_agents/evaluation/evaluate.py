@@ -44,7 +44,8 @@ def evaluate(
 
     `policies` is a list of whatever `make_policy` takes, or a dict that labels them. Further
     keywords override the scenario's fields. `progress` is told the policy after each episode.
-    After the metrics come `reads` (observation or view), `queue_order` and `num_servers`.
+    After the metrics come `reads` (observation or view), `interface` (stepwise, planning or
+    multi-agent), `queue_order` and `num_servers`.
     `bound=True` adds `score_bound` and `gap_to_bound`, and tells `progress` "bound" for each seed.
 
     `wrapper` is a function from env to env, and `{"label": (policy, wrapper)}` gives a policy its
@@ -154,6 +155,7 @@ def score_lineup(
     for label, entrant in entrants.items():
         setting = {
             "reads": entrant.policy.reads,
+            "interface": entrant.policy.interface.name,
             "queue_order": entrant.scenario.queue_order,
             "num_servers": scenario.num_servers,
         }

@@ -11,6 +11,7 @@ from typing import Any
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.evaluation.values import described, read_value, shown, split_list
+from sdaeto_agents.interfaces import Interface
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_env.support.errors import InputError, suggestion
@@ -47,7 +48,8 @@ def with_parameters(name: str, parameters: Mapping[str, Any]) -> Policy:
     elif isinstance(source, Baseline):
         policy = find_policy(_with_attributes(title, copy.copy(source), parameters, []))
     elif inspect.isfunction(source):
-        arguments = dict(list(_defaults(source).items())[2:])  # after the observation and mask
+        given = 1 if Interface.stated_by(source).by_epoch else 2  # the observation and any mask
+        arguments = dict(list(_defaults(source).items())[given:])
         bound = partial(source, **_checked(title, parameters, arguments, []))
         del update_wrapper(bound, source).__wrapped__  # keeps attributes such as env_version
         policy = find_policy(bound)

@@ -36,11 +36,12 @@ class Entrant:
         self.warnings: dict[str, None] = {}  # as an ordered set
         self._wrapper = wrapper
         self.version = version if policy.env_version is None else policy.env_version
+        self.version *= not policy.interface.by_epoch  # those envs have one version
         if scenario.priority_model and policy.queue_order:
             self._warn("It names its own queue order, so it ran without the priority_model.")
-        wrapped = None if wrapper is None else WrappedEpisodes(self.scenario, wrapper, self.version)
+        wrapped = None if wrapper is None else self._wrapped(wrapper)
         self.wrapper_name = None if wrapped is None else wrapped.name
-        env = EdgeEnv(self.scenario, version=self.version) if wrapped is None else wrapped.env
+        env = self.make_env() if wrapped is None else wrapped.env
         bound = self._bound_to(env)
         if wrapped is None and policy._batches:  # a model checks the first observation it gets
             bound._act(env.reset(seed=0)[0])
@@ -52,8 +53,10 @@ class Entrant:
             episodes = self._through_wrapper(self._wrapper, seeds, changed)
         elif isinstance(self.policy, ViewPolicy) and self.policy._template._only_plans():
             episodes = self._by_epoch(seeds)
+        elif self.policy._batches and not self.policy.interface.by_epoch:
+            episodes = self._together(seeds)
         else:
-            episodes = self._together(seeds) if self.policy._batches else self._in_turn(seeds)
+            episodes = self._in_turn(seeds)
         illegal = 0.0
         for metrics in episodes:
             illegal += metrics["illegal_actions"]
@@ -66,6 +69,13 @@ class Entrant:
         for sentence in self.policy._doubts(self.wrapper_name, changed):
             self._warn(sentence)
 
+    def make_env(self) -> Any:
+        """An env of the kind that the policy plays, without its wrapper."""
+        return self.policy.interface.make_env(self.scenario, self.version)
+
+    def _wrapped(self, wrapper: EnvWrapper) -> WrappedEpisodes:
+        return WrappedEpisodes(self.scenario, wrapper, self.version, self.policy.interface)
+
     def _warn(self, sentence: str) -> None:
         self.warnings[sentence] = None
 
@@ -75,7 +85,7 @@ class Entrant:
     def _through_wrapper(
         self, wrapper: EnvWrapper, seeds: list[int], changed: set[str]
     ) -> Iterator[Metrics]:
-        episodes = WrappedEpisodes(self.scenario, wrapper, self.version)
+        episodes = self._wrapped(wrapper)
         bound = self._bound_to(episodes.env)
         for seed in seeds:
             yield episodes.play(bound, seed)[0]
@@ -90,10 +100,11 @@ class Entrant:
             )
 
     def _in_turn(self, seeds: list[int]) -> Iterator[Metrics]:
-        env = EdgeEnv(self.scenario, version=self.version)
+        env = self.make_env()
         bound = self._bound_to(env)
         act, step = bound._act, env.step
-        masks = env.action_masks if bound.reads == "observation" else lambda: None
+        takes_masks = bound.reads == "observation" and not bound.interface.by_epoch
+        masks = env.action_masks if takes_masks else lambda: None
         for seed in seeds:
             observation, info = env.reset(seed=seed)
             bound._begin_episode()

@@ -30,6 +30,9 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
     board.attrs["symmetric"] = True  # so it can be written with ±
     if "reads" in results:
         board["reads"] = results.groupby("policy")["reads"].first()
+    if "interface" in results:
+        played = results.groupby("policy")["interface"].first().fillna("stepwise")
+        board = board.assign(interface=played) if (played != "stepwise").any() else board
     return board.loc[by_seed(results, "score").mean().sort_values(ascending=False).index]
 
 

@@ -18,10 +18,17 @@ from sdaeto_env.support.errors import InputError
 MEMORY_STEPS = 2_000
 
 
+def expected_tasks(scenarios: list[Scenario]) -> np.ndarray:
+    """The mean number of tasks in an epoch of each scenario, and at least 1."""
+    return np.maximum([s.num_ues * s.task_arrival_rate * s.slots_per_epoch for s in scenarios], 1)
+
+
 class CentredRewards(VecEnvWrapper):
     """Centres an `EdgeVecEnv`'s rewards, and scales them so that an epoch's tasks earn `scale`."""
 
     def __init__(self, envs: VecEnv, scale: float = 6.0) -> None:
+        if getattr(envs.unwrapped, "interface", "stepwise") != "stepwise":
+            raise InputError("CentredRewards is for the stepwise env. Use RelativeRewards here.")
         super().__init__(envs)
         self._scale, self._num_actions = scale, int(getattr(envs.action_space, "n", 0))
         self._known: list[Scenario] = []
@@ -45,9 +52,7 @@ class CentredRewards(VecEnvWrapper):
                 self._total, self._count = np.r_[self._total, 0.0], np.r_[self._count, 0.0]
             groups[key] = self._known.index(scenario)
         self._group = np.array([groups[id(one)] for one in scenarios])
-        self._tasks = np.array(
-            [max(s.num_ues * s.task_arrival_rate * s.slots_per_epoch, 1) for s in scenarios]
-        )
+        self._tasks = expected_tasks(scenarios)
 
     def step_async(self, actions: np.ndarray) -> None:
         legal = legal_actions(self._last, self._num_actions)

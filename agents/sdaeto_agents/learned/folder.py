@@ -12,10 +12,20 @@ import pandas as pd
 
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.models import env_attribute, model_scorer, trained_control
-from sdaeto_agents.learned.rollout import WrappedRollouts
+from sdaeto_agents.interfaces import Interface
+from sdaeto_agents.learned.mlp_export import model_perceptron
+from sdaeto_agents.learned.models import (
+    env_attribute,
+    model_interface,
+    model_scorer,
+    trained_control,
+)
+from sdaeto_agents.learned.perceptron import ACTIVATIONS, OUTPUTS, Perceptron, PerceptronPolicy
+from sdaeto_agents.learned.rollout import Network, WrappedRollouts
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
+from sdaeto_env.envs.planning.features import planning_size
 from sdaeto_env.kernel.layout import ENV_VERSIONS
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.files import atomic_path, write_text
@@ -23,7 +33,7 @@ from sdaeto_env.support.functions import function_name
 from sdaeto_env.support.records import Array
 from sdaeto_env.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added planners. Other agents stay at 1, so earlier releases read them
 DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"
 MAX_ARRAY_BYTES = 10**9
 MAX_APPENDED = 10**6
@@ -33,34 +43,63 @@ _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 SHIPPED = {path.parent.name: path.parent for path in sorted(_SHIPPED_FOLDER.glob("*/agent.json"))}
 
 
-def write_agent(folder: Path, scorer: Scorer, control: str, details: dict[str, Any]) -> None:
+def write_agent(folder: Path, network: Network, control: str, details: dict[str, Any]) -> None:
     """Write or update an agent. The description goes last, as it marks the folder as one."""
-    write_arrays(folder / WEIGHTS, {"weights": scorer.weights})
-    description = {
-        "format_version": FORMAT_VERSION,
-        "env_version": scorer.layout.version,
-        "sdaeto_version": __version__,
-        "hidden": list(scorer.hidden),
-        "appended_entries": scorer.layout.appended,
-        "control": control,
-    }
+    write_arrays(folder / WEIGHTS, {"weights": network.weights})
+    description: dict[str, Any]
+    if isinstance(network, Scorer):
+        description = {
+            "format_version": 1,
+            "env_version": network.layout.version,
+            "hidden": list(network.hidden),
+            "appended_entries": network.layout.appended,
+        }
+    else:
+        description = {
+            "format_version": FORMAT_VERSION,
+            "env_version": 0,
+            "interface": network.interface.name,
+            "dispatch": network.interface.dispatch,
+            "widths": list(network.widths),
+            "activation": network.activation,
+            "output": network.output,
+        }
+    description |= {"sdaeto_version": __version__, "control": control}
     text = json.dumps(description | details, indent=1)
     write_text(folder / DESCRIPTION, text + "\n", overwrite=True)
 
 
-def wrapper_details(scorer: Scorer, changed: set[str]) -> dict[str, bool]:
+def wrapper_details(network: Network, scenario: Scenario, changed: set[str]) -> dict[str, bool]:
     """Whether the agent needs its wrapper to play. One that only shapes rewards is not needed."""
-    return {"needs_wrapper": bool(scorer.layout.appended or changed - {"reset"})}
+    if isinstance(network, Scorer):
+        appended = network.layout.appended
+    else:
+        servers = 1 if network.interface.by_server else scenario.num_servers
+        appended = network.widths[0] - planning_size(servers)
+    return {"needs_wrapper": bool(appended or changed - {"reset"})}
 
 
 def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str | None = None) -> None:
-    """Store an SB3 model that uses `SharedRowPolicy` as a new agent folder.
+    """Store an SB3 model as a new agent folder.
 
-    `control` names the phases that the agent may play. The default is those it was trained for.
+    It has `SharedRowPolicy`, or else `MlpPolicy` for the planning or multi-agent env. `control`
+    names the phases that the agent may play. The default is those it was trained for.
     """
-    if not hasattr(getattr(model, "policy", None), "rows"):
-        raise InputError("Only a model with SharedRowPolicy fits a folder. Use model.save().")
-    folder, scorer, trained = Path(folder), model_scorer(model), trained_control(model) or "joint"
+    interface = model_interface(model)
+    network: Network
+    if interface.by_epoch and hasattr(model, "policy"):
+        network, version = model_perceptron(model, interface), 0
+        if control not in (None, "joint"):
+            raise InputError(f"control does not apply to the {interface.name} env. Leave it out.")
+    elif hasattr(getattr(model, "policy", None), "rows"):
+        network = model_scorer(model)
+        version = network.layout.version
+    else:
+        raise InputError(
+            "Only a model with SharedRowPolicy fits a folder, or one with MlpPolicy for the "
+            "planning or multi-agent env. Use model.save()."
+        )
+    folder, trained = Path(folder), trained_control(model) or "joint"
     if (folder / DESCRIPTION).exists() or (folder / WEIGHTS).exists():
         raise InputError(f"{folder} already holds an agent. Choose another folder.")
     if control is not None and control not in _CONTROLS:
@@ -70,34 +109,60 @@ def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str | Non
             f"The model was trained with control={trained!r}, so it cannot play {control!r}. "
             "Leave control out."
         )
+    if not np.isfinite(network.weights).all():
+        raise InputError("The model's weights hold NaN or infinity. Lower the learning_rate.")
     details = {"algo": type(model).__name__, "steps": int(model.num_timesteps)}
     if (wrapper := env_attribute(model, "wrapper")) is not None:
-        trial = WrappedRollouts(env_attribute(model, "scenario"), wrapper, scorer.layout.version)
+        scenario = env_attribute(model, "scenario")
+        trial = WrappedRollouts(scenario, wrapper, version, interface)
         with suppress(InputError):  # a script may well train on episodes that are cut short
-            trial.play([scorer], VALIDATION_SEEDS[0])
-        details |= {"wrapper": function_name(wrapper)} | wrapper_details(scorer, trial.changed)
-    write_agent(folder, scorer, control or trained, details)
+            trial.play([network], VALIDATION_SEEDS[0])
+        details["wrapper"] = function_name(wrapper)
+        details |= wrapper_details(network, scenario, trial.changed)
+    write_agent(folder, network, control or trained, details)
 
 
-def read_agent(folder: Path, name: str) -> ScorerPolicy:
+def read_agent(folder: Path, name: str) -> ScorerPolicy | PerceptronPolicy:
     """Load an agent, or say what is wrong with the folder."""
     description = read_description(folder)
+    wrapper = str(description.get("wrapper")) if description.get("needs_wrapper") else None
+    if description.get("interface", "stepwise") != "stepwise":
+        return PerceptronPolicy(name, _read_perceptron(folder, description), wrapper)
     hidden, control = description.get("hidden"), description.get("control")
-    sound = isinstance(hidden, list) and all(type(width) is int and width > 0 for width in hidden)
-    if not sound or control not in _CONTROLS:
+    if not _are_widths(hidden) or control not in _CONTROLS:
         raise _damaged(folder / DESCRIPTION, "'hidden' or 'control' is missing or wrong")
     appended = description.get("appended_entries", 0)
     if type(appended) is not int or not 0 <= appended <= MAX_APPENDED:
         raise _damaged(folder / DESCRIPTION, "'appended_entries' is wrong")
     widths, layout = tuple(description["hidden"]), InputLayout(appended, description["env_version"])
+    weights = _read_weights(folder, (NUM_PHASES, count_weights(widths, layout)))
+    return ScorerPolicy(name, Scorer(widths, weights, layout), control, wrapper)
+
+
+def _read_perceptron(folder: Path, description: dict[str, Any]) -> Perceptron:
+    activation, output = str(description.get("activation")), str(description.get("output"))
+    widths = tuple(description["widths"]) if _are_widths(description.get("widths")) else ()
+    if len(widths) < 2 or activation not in ACTIVATIONS or output not in OUTPUTS:
+        raise _damaged(folder / DESCRIPTION, "'widths', 'activation' or 'output' is wrong")
+    try:
+        interface = Interface(description["interface"], description.get("dispatch", ""))
+    except InputError:
+        raise _damaged(folder / DESCRIPTION, "'interface' or 'dispatch' is wrong") from None
+    weights = _read_weights(folder, (Perceptron.count_weights(widths),))
+    return Perceptron(interface, widths, activation, output, weights)
+
+
+def _are_widths(given: Any) -> bool:
+    return isinstance(given, list) and all(type(width) is int and width > 0 for width in given)
+
+
+def _read_weights(folder: Path, shape: tuple[int, ...]) -> Array:
     weights = read_arrays(folder / WEIGHTS).get("weights")
-    if weights is None or weights.shape != (NUM_PHASES, count_weights(widths, layout)):
+    if weights is None or weights.shape != shape:
         raise _damaged(folder / WEIGHTS, f"its weights do not fit the network in {DESCRIPTION}")
     if weights.dtype != np.float32 or not np.isfinite(weights).all():
         raise _damaged(folder / WEIGHTS, "its weights are not finite 32-bit numbers")
-    wrapper = str(description.get("wrapper")) if description.get("needs_wrapper") else None
-    scorer = Scorer(widths, np.ascontiguousarray(weights), layout)
-    return ScorerPolicy(name, scorer, control, wrapper)
+    return np.ascontiguousarray(weights)
 
 
 def read_description(folder: Path) -> dict[str, Any]:

@@ -7,12 +7,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.rollout import Rollouts, make_rollouts
+from sdaeto_agents.interfaces import STEPWISE, Interface, row_space
+from sdaeto_agents.learned.perceptron import Perceptron
+from sdaeto_agents.learned.rollout import Network, Rollouts, make_rollouts
+from sdaeto_agents.learned.scorer import Scorer
 from sdaeto_agents.learned.settings import Settings
 from sdaeto_agents.wrapping import EnvWrapper, wrap
-from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.stored import stored_fields
@@ -31,14 +34,41 @@ class Job:
     imitate: str | None
     wrapper: EnvWrapper | None = None
     version: int = 0
+    interface: Interface = STEPWISE
 
     def make_env(self, scenario: Scenario) -> Any:
         """An env as the agent sees it."""
-        return wrap(EdgeEnv(scenario, version=self.version), self.wrapper)
+        return wrap(self.interface.make_env(scenario, self.version), self.wrapper)
 
     def make_rollouts(self) -> list[Rollouts]:
         """One for each scenario."""
-        return [make_rollouts(scenario, self.wrapper, self.version) for scenario in self.scenarios]
+        options = (self.wrapper, self.version, self.interface)
+        return [make_rollouts(scenario, *options) for scenario in self.scenarios]
+
+    def untrained(self) -> Network:
+        """A network of the agent's shape. Envs that it cannot play are refused."""
+        if not self.interface.by_epoch:
+            return Scorer.random(self.settings.hidden, self.generator(5), self.layout)
+        (seen, chosen), *others = [
+            [row_space(space) if self.interface.by_server else space for space in both]
+            for env in map(self.make_env, self.scenarios)
+            for both in [(env.observation_space, env.action_space)]
+        ]
+        if any(both != [seen, chosen] for both in others):
+            raise InputError(
+                "The scenarios must have the same spaces. The planning env needs the same "
+                "num_servers in each, and a wrapper must add the same entries to each."
+            )
+        flat = all(isinstance(space, Box) and len(space.shape) == 1 for space in (seen, chosen))
+        if not flat or (chosen.low != -1).any() or (chosen.high != 1).any():
+            raise InputError(
+                f"The wrapper must give flat observations and take values in [-1, 1], not {seen} "
+                f"and {chosen}. For other spaces, write your own script."
+            )
+        widths = (seen.shape[0], *self.settings.hidden, chosen.shape[0])
+        output = "clip" if self.algo == "ppo" else "tanh"
+        weights = np.zeros(Perceptron.count_weights(widths), np.float32)
+        return Perceptron(self.interface, widths, "relu", output, weights)
 
     @cached_property
     def layout(self) -> InputLayout:
@@ -54,6 +84,7 @@ class Job:
     def described(self) -> dict[str, Any]:
         return {
             "algo": self.algo,
+            "interface": self.interface.name,
             "seed": self.seed,
             "env_version": self.version,
             "imitated": self.imitate,
@@ -65,12 +96,13 @@ class Job:
     def differences(self, stored: dict[str, Any]) -> Iterator[str]:
         """Name what a stored description says otherwise. What it does not know has its default."""
         now = json.loads(json.dumps(self.described()))
-        stored = {"env_version": 0} | stored
-        for key in ("algo", "seed", "env_version", "imitated", "wrapper"):
+        stored = {"env_version": 0, "interface": "stepwise"} | stored
+        for key in ("algo", "interface", "seed", "env_version", "imitated", "wrapper"):
             if stored.get(key) != now[key]:
                 yield f"{key} ({stored.get(key)})"
         for name, value in stored["settings"].items():
-            if now["settings"].get(name, value) != value:
+            extended = name == "steps" and self.settings.steps > value
+            if now["settings"].get(name, value) != value and not extended:
                 yield f"settings ({name} = {value})"
         if len(stored["scenarios"]) != len(self.scenarios):
             yield f"scenarios ({len(stored['scenarios'])} of them)"

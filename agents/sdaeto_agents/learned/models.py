@@ -8,6 +8,7 @@ import numpy as np
 
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
+from sdaeto_agents.interfaces import Interface, interface_of_env, interface_of_spaces, row_space
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.policies import Policy
 from sdaeto_env.scenario.model import Scenario
@@ -15,7 +16,7 @@ from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
 _PHASES = ("deployment", "offloading")
-_STATISTICS = (
+UNKNOWN_STATISTICS = (
     "Save VecNormalize's statistics beside model.zip as model_vecnormalize.pkl, or load the model "
     "with env=VecNormalize.load(...). For another wrapper, pass it again."
 )
@@ -46,6 +47,25 @@ def saw_intact(model: Any) -> bool | None:
     last = getattr(model, "_last_obs", None)
     count = getattr(getattr(model, "action_space", None), "n", None)
     return None if last is None or count is None else is_intact(last, int(count))
+
+
+def saw_normalised(model: Any) -> bool:
+    """Whether a `VecNormalize` changed the model's observations, judged by the last one."""
+    last = getattr(model, "_last_obs", None)
+    if getattr(model, "_last_original_obs", None) is None or not isinstance(last, np.ndarray):
+        return False
+    return bool((last < model.observation_space.low).any())
+
+
+def model_interface(model: Any) -> Interface:
+    """What the model says, or else its env or its spaces."""
+    if hasattr(model, "interface"):
+        return Interface.stated_by(model)
+    spaces = (getattr(model, name, None) for name in ("observation_space", "action_space"))
+    trained_on = interface_of_env(getattr(model, "env", None))
+    if trained_on is None and (dispatch := env_attribute(model, "dispatch")):  # in other processes
+        return Interface(interface_of_spaces(*spaces), dispatch)
+    return trained_on or Interface.stated_by(model, interface_of_spaces(*spaces))
 
 
 def env_attribute(model: Any, name: str) -> Any:
@@ -85,7 +105,8 @@ class ModelPolicy(Policy):
         self._space = getattr(model, "observation_space", None)
         self._batches = self._space is not None
         self._normaliser = normaliser or getattr(model, "get_vec_normalize_env", lambda: None)()
-        self.env_version = _env_version(model)
+        self.interface = model_interface(model)
+        self.env_version = None if self.interface.by_epoch else _env_version(model)
         self._unchecked = True
         self._begin_episode()
 
@@ -98,6 +119,12 @@ class ModelPolicy(Policy):
         action_masks: Array | None = None,
     ) -> tuple[Any, Any]:
         self._follow_scenarios()
+        if self._binding.is_by_agent(observation):
+            rows = np.array([*observation.values()])
+            actions, state = self._ask(rows, state, episode_start, deterministic, None)
+            return dict(zip(observation, actions, strict=True)), state
+        if self.interface.by_epoch and action_masks is not None:
+            raise InputError(f"The {self.interface.name} env has no masks. Leave action_masks out.")
         actions, state = self._ask(observation, state, episode_start, deterministic, action_masks)
         if action_masks is not None and "action_masks" not in self._takes:
             masks = self._checked_masks(action_masks, np.size(actions))
@@ -119,31 +146,48 @@ class ModelPolicy(Policy):
     ) -> tuple[Any, Any]:
         if self._unchecked:
             self._check_first(observation)
+        if self._is_shared and starts is not None and np.ndim(observation) == 2:
+            starts = np.broadcast_to(starts, len(observation))  # each server is one of a batch
         options = {"state": state, "episode_start": starts, "deterministic": deterministic}
         # A model with SB3's spaces takes SB3's arguments, whatever it calls them.
         arguments = list(options.values()) if self._batches else []
         options = {} if arguments else {key: options[key] for key in options.keys() & self._takes}
-        if "action_masks" in self._takes:
+        if "action_masks" in self._takes and not self.interface.by_epoch:
             options["action_masks"] = self._binding.masks(observation) if masks is None else masks
         if self._normaliser is not None and not self._binding.normalises:
             observation = self._normaliser.normalize_obs(observation)
+        teams = np.shape(observation)[:-1] if self._is_shared else ()
+        if len(teams) > 1:  # the servers of several envs
+            observation = observation.reshape(-1, observation.shape[-1])
         answer = self._model.predict(observation, *arguments, **options)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise InputError(
                 f"{self.name}.predict must return (action, state), as SB3's models do, not "
                 f"{answer!r}. Or give a function of (observation, mask) that calls it."
             )
-        return answer[0], answer[1]
+        return (np.reshape(answer[0], (*teams, -1)) if len(teams) > 1 else answer[0]), answer[1]
+
+    @property
+    def _is_shared(self) -> bool:
+        """Whether it acts for each server by itself."""
+        axes = len(getattr(self._space, "shape", None) or [0])
+        return self.interface.by_server and axes == 1
 
     def _check_first(self, observation: Any) -> None:
         """Compare what the env gives with what the model saw in training."""
         count = getattr(getattr(self._model, "action_space", None), "n", None)
+        lost = self._normaliser is None and not self._binding.normalises
+        if self.interface.by_epoch and lost and saw_normalised(self._model):
+            raise InputError(
+                f"{self.name} was trained on normalised observations, and would play on raw ones. "
+                f"{UNKNOWN_STATISTICS}"
+            )
         if count is not None and self._normaliser is None:
             then, now = saw_intact(self._model), is_intact(observation, int(count))
             if now and then is False:
                 raise InputError(
                     f"{self.name} was trained on normalised or otherwise changed observations, and "
-                    f"would play on raw ones. {_STATISTICS}"
+                    f"would play on raw ones. {UNKNOWN_STATISTICS}"
                 )
             if then and not now:
                 self._binding.warn("It was trained on raw observations, and gets changed ones.")
@@ -153,12 +197,19 @@ class ModelPolicy(Policy):
                 and getattr(self._model, "_last_original_obs", None) is not None
             ):
                 self._binding.warn(
-                    f"It was trained under VecNormalize, and gets raw observations. {_STATISTICS}"
+                    "It was trained under VecNormalize, and gets raw observations. "
+                    + UNKNOWN_STATISTICS
                 )
         self._unchecked = False
 
     def _reads(self, version: int | None) -> bool:
         return self._space is not None or version == self.env_version  # the spaces decide
+
+    def _check_interface(self, binding: Binding) -> None:
+        actions = getattr(self._model, "action_space", None)
+        # Under a wrapper the spaces may have misled, and an env with the same ones settles it.
+        if (self._space, actions) != (binding.observation_space, binding.action_space):
+            super()._check_interface(binding)
 
     def _check_scenario(self, scenario: Scenario) -> None:
         trained, control = trained_control(self._model), scenario.control
@@ -166,15 +217,19 @@ class ModelPolicy(Policy):
             self._binding.warn(f"It was trained with control={trained!r}, and plays {control!r}.")
 
     def _bind(self, binding: Binding) -> Self:
-        space, actions = binding.observation_space, getattr(self._model, "action_space", None)
+        space, taken = binding.observation_space, binding.action_space
+        actions = getattr(self._model, "action_space", None)
+        self._check_interface(binding)
+        if self._is_shared and binding.has_server_rows:
+            space, taken = row_space(space), row_space(taken)
         if self._space is not None and space is not None and self._space.shape != space.shape:
             raise InputError(
                 f"{self.name} takes observations of shape {self._space.shape}, and this env gives "
                 f"{space.shape}. Use the num_servers that it was trained with, and its wrapper."
             )
-        if None not in (actions, binding.action_space) and actions != binding.action_space:
+        if None not in (actions, taken) and actions != taken:
             raise InputError(
-                f"{self.name} acts in {actions}, and this env takes {binding.action_space}. Use "
+                f"{self.name} acts in {actions}, and this env takes {taken}. Use "
                 "the num_servers that it was trained with, and the same wrapper."
             )
         if None not in (self._space, space) and not _same_range(self._space, space):

@@ -1,12 +1,15 @@
-"""Whole episodes of a scorer, for search and for validation."""
+"""Whole episodes of a network, for search and for validation."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.evaluation.statistics import HEADLINE
-from sdaeto_agents.learned.scorer import UNRATED, Scorer, ScorerPolicy, choose
+from sdaeto_agents.interfaces import STEPWISE, Interface
+from sdaeto_agents.learned.perceptron import Perceptron
+from sdaeto_agents.learned.scorer import UNRATED, Scorer, choose
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.simulator import Simulator
@@ -15,6 +18,8 @@ from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.jit import compiled_lean
 from sdaeto_env.support.records import Array
+
+Network = Scorer | Perceptron
 
 
 class CompiledRollouts:
@@ -53,10 +58,16 @@ class CompiledRollouts:
 
 
 class WrappedRollouts:
-    """The same through a user's wrapper, and so at Python's speed."""
+    """The same through a user's wrapper or with one step per epoch, and so at Python's speed."""
 
-    def __init__(self, scenario: Scenario, wrapper: EnvWrapper, version: int) -> None:
-        self._episodes = WrappedEpisodes(scenario, wrapper, version)
+    def __init__(
+        self,
+        scenario: Scenario,
+        wrapper: EnvWrapper | None,
+        version: int,
+        interface: Interface = STEPWISE,
+    ) -> None:
+        self._episodes = WrappedEpisodes(scenario, wrapper, version, interface)
         self._binding = Binding.to(self._episodes.env)
         self.changed = self._episodes.changed
 
@@ -64,11 +75,11 @@ class WrappedRollouts:
     def steps(self) -> int:
         return self._episodes.steps
 
-    def play(self, scorers: Sequence[Scorer], seed: int) -> list[dict[str, float]]:
+    def play(self, scorers: Sequence[Network], seed: int) -> list[dict[str, float]]:
         """The env's metrics. `mean_reward` is the wrapper's, of which the luck is not known."""
         results = []
         for scorer in scorers:
-            policy = ScorerPolicy("The agent", scorer)._bind(self._binding)
+            policy = scorer.as_policy("The agent")._bind(self._binding)
             metrics, total = self._episodes.play(policy, seed)
             if not np.isfinite(total):
                 raise InputError(
@@ -83,10 +94,12 @@ class WrappedRollouts:
 Rollouts = CompiledRollouts | WrappedRollouts
 
 
-def make_rollouts(scenario: Scenario, wrapper: EnvWrapper | None, version: int) -> Rollouts:
-    if wrapper is None:
+def make_rollouts(
+    scenario: Scenario, wrapper: EnvWrapper | None, version: int, interface: Interface = STEPWISE
+) -> Rollouts:
+    if wrapper is None and not interface.by_epoch:
         return CompiledRollouts(scenario, version)
-    return WrappedRollouts(scenario, wrapper, version)
+    return WrappedRollouts(scenario, wrapper, version, interface)
 
 
 def require_given_worlds(rollouts: Rollouts) -> None:
@@ -98,9 +111,9 @@ def require_given_worlds(rollouts: Rollouts) -> None:
         )
 
 
-def validate(scorer: Scorer, envs: Sequence[Rollouts], seeds: Sequence[int]) -> dict[str, float]:
+def validate(network: Any, envs: Sequence[Rollouts], seeds: Sequence[int]) -> dict[str, float]:
     """The headline metrics, averaged over scenarios and seeds."""
-    episodes = [rollouts.play([scorer], seed)[0] for rollouts in envs for seed in seeds]
+    episodes = [rollouts.play([network], seed)[0] for rollouts in envs for seed in seeds]
     return {name: float(np.mean([metrics[name] for metrics in episodes])) for name in HEADLINE}
 
 

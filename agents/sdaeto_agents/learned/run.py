@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
 from sdaeto_agents.learned.folder import (
     DESCRIPTION,
-    FORMAT_VERSION,
     PROGRESS,
     WEIGHTS,
     read_arrays,
@@ -22,31 +22,32 @@ from sdaeto_agents.learned.folder import (
     write_arrays,
 )
 from sdaeto_agents.learned.job import Job
-from sdaeto_agents.learned.rollout import require_given_worlds, validate
-from sdaeto_agents.learned.scorer import Scorer, count_weights
+from sdaeto_agents.learned.resuming import CHECKPOINT, CHECKPOINT_VERSION, damaged_checkpoint
+from sdaeto_agents.learned.rollout import Network, require_given_worlds, validate
+from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.planners import ZeroPlanner
 from sdaeto_env.episode.inspection import scenario_warnings
-from sdaeto_env.scenario.stored import check_version
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.files import write_text
 from sdaeto_env.support.records import Array
 
-CHECKPOINT, TENSORBOARD = "checkpoint.npz", "tensorboard"
+TENSORBOARD = "tensorboard"
 ProgressCallback = Callable[[dict[str, float]], object]
 
 
 class TrainingRun:
     """Validates and saves as an algorithm goes along."""
 
-    def __init__(
-        self, job: Job, folder: Path, max_minutes: float | None, report: ProgressCallback
-    ) -> None:
-        self.job, self.folder, self._report = job, folder, report
+    def __init__(self, job: Job, folder: Path, max_minutes: float | None) -> None:
+        self.job, self.folder = job, folder
+        self.report: ProgressCallback = lambda row: None
         self.history: list[dict[str, float]] = []
         self.state: dict[str, Array] = {}  # the algorithm's own, from the checkpoint
         self._envs = job.make_rollouts()
         self._curve_is_locked = False
         self._warnings = [text for one in job.scenarios for text in scenario_warnings(one)]
-        self._best: Scorer | None = None
+        self._untrained = job.untrained()
+        self._best: Network | None = None
         self._started = time.monotonic()
         self._deadline = self._started + 60 * (np.inf if max_minutes is None else max_minutes)
 
@@ -58,8 +59,7 @@ class TrainingRun:
     def open(self, *, resume: bool, overwrite: bool) -> None:
         """Take up the folder's checkpoint, or make sure that nothing in it is lost unasked."""
         if self.job.wrapper is not None:  # a trial, so that a faulty one costs no earlier agent
-            trial = Scorer.random(self.job.settings.hidden, self.job.generator(5), self.job.layout)
-            validate(trial, self._envs, VALIDATION_SEEDS[:1])
+            validate(self._untrained, self._envs, VALIDATION_SEEDS[:1])
             for env in self._envs if self.job.algo == "cem" else []:
                 require_given_worlds(env)
         # The curve is first, since a spreadsheet may hold it and so stop the rest from going.
@@ -85,25 +85,25 @@ class TrainingRun:
     def out_of_time(self) -> bool:
         return time.monotonic() > self._deadline
 
-    def checkpoint(self, steps: int, scorer: Scorer, state: dict[str, Array]) -> None:
-        """Validate `scorer`, keep it if it is the best so far, and save what a resume needs."""
+    def seconds_left(self) -> float:
+        """Until `max_minutes` are over."""
+        return max(self._deadline - time.monotonic(), 0.0)
+
+    def checkpoint(self, steps: int, network: Network, state: dict[str, Array]) -> None:
+        """Validate `network`, keep it if it is the best so far, and save what a resume needs."""
         if self.history and steps == self.steps:
             return
-        if not np.isfinite(scorer.weights).all():
+        if not np.isfinite(network.weights).all():
             raise InputError(f"Training diverged by step {steps}. Lower the learning_rate.")
         seeds = VALIDATION_SEEDS[: self.job.settings.validation_seeds]
-        scores = validate(scorer, self._envs, seeds)
+        scores = validate(network, self._envs, seeds)
         if self._best is None or scores["score"] > max(row["score"] for row in self.history):
-            self._best = scorer
+            self._best = network
         seconds = round(time.monotonic() - self._started, 1)
         self.history.append({"steps": steps, "seconds": seconds} | scores)
-        record = {"format_version": FORMAT_VERSION, "history": self.history}
-        record |= {"job": self.job.described()}
-        own = {"run": np.array(json.dumps(record)), "best": self._best.weights}
-        write_arrays(self.folder / CHECKPOINT, state | own)
-        self._publish(self._best)
+        self._save(self._best, state)
         self._log_to_tensorboard(steps, scores)
-        self._report(self.history[-1])
+        self.report(self.history[-1])
 
     def doubts(self) -> list[str]:
         """What the user should know of the agent that is kept."""
@@ -116,14 +116,32 @@ class TrainingRun:
             "Train for longer, or put your objective into the scenario's weights."
         ]
 
-    def _publish(self, best: Scorer) -> None:
+    def rival_scores(self) -> dict[str, float]:
+        """The validation score of SD-AETO, and for a planner that of the zero action."""
+        seeds = list(VALIDATION_SEEDS[: self.job.settings.validation_seeds])
+        rivals = {"sd-aeto": find_policy("sd-aeto")}
+        if self.job.interface.by_epoch:
+            rivals["the zero action"] = ZeroPlanner(self.job.interface)
+        scores = {}
+        for name, rival in rivals.items():
+            played = (Entrant(rival, one, None).play(seeds) for one in self.job.scenarios)
+            scores[name] = float(np.mean([metrics["score"] for own in played for metrics in own]))
+        return scores
+
+    def _save(self, best: Network, state: dict[str, Array]) -> None:
+        record = {"format_version": CHECKPOINT_VERSION, "history": self.history}
+        record |= {"job": self.job.described()}
+        own = {"run": np.array(json.dumps(record)), "best": best.weights}
+        write_arrays(self.folder / CHECKPOINT, state | own)
         details = self.job.described() | {
             "steps": self.steps,
             "finished": self.steps >= self.job.settings.steps,
             "best": max(self.history, key=lambda row: row["score"]),
             "warnings": [*dict.fromkeys(self._warnings), *self.doubts()],
         }
-        details |= wrapper_details(best, set().union(*(env.changed for env in self._envs)))
+        details |= wrapper_details(
+            best, self.job.scenarios[0], set().union(*(env.changed for env in self._envs))
+        )
         write_agent(self.folder, best, self.job.scenarios[0].control, details)
         table = pd.DataFrame(self.history).to_csv(index=False, lineterminator="\n")
         try:
@@ -141,23 +159,21 @@ class TrainingRun:
         self.state = read_arrays(self.folder / CHECKPOINT)
         try:
             record, best = json.loads(str(self.state.pop("run"))), self.state.pop("best")
-            check_version(record["format_version"], FORMAT_VERSION, self.folder / CHECKPOINT)
             changed = list(dict.fromkeys(self.job.differences(record["job"])))
             self.history, seconds = record["history"], record["history"][-1]["seconds"]
         except (LookupError, TypeError, AttributeError, json.JSONDecodeError):
-            raise InputError(
-                f"{self.folder / CHECKPOINT} is damaged. Pass --overwrite instead."
-            ) from None
-        if best.shape[1:] != (count_weights(self.job.settings.hidden, self.job.layout),):
+            raise damaged_checkpoint(self.folder) from None
+        if best.shape != self._untrained.weights.shape:
             changed = changed or ["entries appended by the wrapper"]
         if changed:
             raise InputError(
-                f"{self.folder} was started with other {' and '.join(changed)}. Resume with the "
-                "same options (see its agent.json), or choose another folder."
+                f"{self.folder} was started with other {' and '.join(changed)}. Leave those "
+                "options out, or choose another folder. Only a wrapper, a function or data in "
+                "memory must be given again."
             )
         self._started -= seconds
-        self._best = Scorer(self.job.settings.hidden, best, self.job.layout)
-        self._publish(self._best)
+        self._best = self._untrained.with_weights(best)
+        self._save(self._best, self.state)  # with any further steps that are now asked for
 
     def _log_to_tensorboard(self, steps: int, scores: dict[str, float]) -> None:
         try:

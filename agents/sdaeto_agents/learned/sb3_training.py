@@ -1,4 +1,4 @@
-"""Training the shared-row network with a Stable-Baselines3 algorithm."""
+"""Training with a Stable-Baselines3 algorithm."""
 
 import inspect
 from typing import Any
@@ -12,6 +12,8 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from sdaeto_agents.learned.centring import CentredRewards
 from sdaeto_agents.learned.job import Job, training_seed
+from sdaeto_agents.learned.mlp_export import model_perceptron
+from sdaeto_agents.learned.planner_training import make_planner
 from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.learned.scorer import Scorer
@@ -19,6 +21,7 @@ from sdaeto_agents.learned.vec_env import EdgeVecEnv
 from sdaeto_env.support.records import Array
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
+_MOMENTS = ("mean", "var", "count")
 
 
 def learn(run: TrainingRun, start: Scorer | None) -> None:
@@ -36,9 +39,17 @@ def learn(run: TrainingRun, start: Scorer | None) -> None:
 
 def make_model(job: Job, steps_done: int = 0) -> Any:
     """The job's algorithm on its envs, seeded afresh for each point of resuming."""
-    settings, algorithm = job.settings, _ALGORITHMS[job.algo]
-    torch.set_num_threads(settings.threads)
+    torch.set_num_threads(job.settings.threads)
     generator = job.generator(3, steps_done)
+    seed = int(generator.integers(2**32))
+    model = make_planner(job, seed) if job.interface.by_epoch else _stepwise(job, seed, steps_done)
+    model.set_logger(Logger(None, []))
+    model.env.seed(training_seed(generator))
+    return model
+
+
+def _stepwise(job: Job, seed: int, steps_done: int) -> Any:
+    settings, algorithm = job.settings, _ALGORITHMS[job.algo]
     envs = EdgeVecEnv(
         max(settings.num_envs, len(job.scenarios)),
         job.scenarios,
@@ -52,17 +63,14 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
         options |= {"normalize_advantage": True, "use_rms_prop": False}
     if algorithm is DQN:
         options |= {"train_freq": 1, "learning_starts": steps_done + settings.learning_starts}
-    model = algorithm(
+    return algorithm(
         SharedRowQPolicy if algorithm is DQN else SharedRowPolicy,
         CentredRewards(envs, settings.reward_scale),
         policy_kwargs={"net_arch": list(settings.hidden)},
-        seed=int(generator.integers(2**32)),
+        seed=seed,
         device="cpu",
         **options,
     )
-    model.set_logger(Logger(None, []))
-    envs.seed(training_seed(generator))
-    return model
 
 
 class _Supervisor(BaseCallback):
@@ -72,7 +80,13 @@ class _Supervisor(BaseCallback):
 
     def save(self) -> None:
         model: Any = self.model
-        self._run.checkpoint(model.num_timesteps, model.policy.rows.to_scorer(), _snapshot(model))
+        interface = self._run.job.interface
+        network = (
+            model_perceptron(model, interface)
+            if interface.by_epoch
+            else model.policy.rows.to_scorer()
+        )
+        self._run.checkpoint(model.num_timesteps, network, _snapshot(model))
 
     def _on_rollout_start(self) -> None:
         model: Any = self.model
@@ -88,20 +102,34 @@ class _Supervisor(BaseCallback):
         return not self._run.out_of_time()
 
 
+def _optimisers(model: Any) -> dict[str, Any]:
+    if hasattr(model, "critic"):
+        return {f"{name}_optimiser": getattr(model, name).optimizer for name in ("actor", "critic")}
+    return {"optimiser": model.policy.optimizer}
+
+
 def _snapshot(model: Any) -> dict[str, Array]:
-    arrays = {f"policy/{name}": values for name, values in model.policy.state_dict().items()}
-    for index, moments in model.policy.optimizer.state_dict()["state"].items():
-        arrays |= {f"optimiser/{index}/{name}": values for name, values in moments.items()}
-    return {name: values.numpy() for name, values in arrays.items()}
+    tensors = {f"policy/{name}": values for name, values in model.policy.state_dict().items()}
+    for owner, optimiser in _optimisers(model).items():
+        for index, moments in optimiser.state_dict()["state"].items():
+            tensors |= {f"{owner}/{index}/{name}": values for name, values in moments.items()}
+    arrays = {name: values.numpy() for name, values in tensors.items()}
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        arrays |= {f"inputs/{name}": getattr(normaliser.obs_rms, name) for name in _MOMENTS}
+    return arrays
 
 
 def _restore(model: Any, arrays: dict[str, Array]) -> None:
-    weights, optimiser = {}, model.policy.optimizer.state_dict()
+    weights, optimisers = {}, _optimisers(model)
+    states = {owner: optimiser.state_dict() for owner, optimiser in optimisers.items()}
     for key, values in arrays.items():
         owner, *path = key.split("/")
         if owner == "policy":
             weights[path[0]] = torch.tensor(values)
+        elif owner == "inputs":
+            setattr(model.get_vec_normalize_env().obs_rms, path[0], values)
         else:
-            optimiser["state"].setdefault(int(path[0]), {})[path[1]] = torch.tensor(values)
+            states[owner]["state"].setdefault(int(path[0]), {})[path[1]] = torch.tensor(values)
     model.policy.load_state_dict(weights)
-    model.policy.optimizer.load_state_dict(optimiser)
+    for owner, optimiser in optimisers.items():
+        optimiser.load_state_dict(states[owner])

@@ -21,13 +21,16 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
     if not find_spec("sb3_contrib"):
         raise InputError("An SB3 zip needs the train extra: pip install '.[train]' in a clone.")
     from sb3_contrib import MaskablePPO  # needs torch
-    from stable_baselines3 import A2C, DQN, PPO
+    from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
         # A zip does not name its algorithm, but each one stores different things.
         algorithm: Any = DQN if "exploration_rate" in data else PPO if "clip_range" in data else A2C
+        algorithm = (
+            SAC if "target_entropy" in data else TD3 if "policy_delay" in data else algorithm
+        )
         if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")) or (
             "maskable" in data["policy_class"].get("__module__", "")
         ):
@@ -35,8 +38,8 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
         model = algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} does not load as a MaskablePPO, PPO, A2C or DQN model ({error}). Load it in "
-            "Python and pass the model to evaluate."
+            f"{path} does not load as a MaskablePPO, PPO, A2C, DQN, SAC or TD3 model ({error}). "
+            "Load it in Python and pass the model to evaluate."
         ) from None
     return model, None if model._last_original_obs is None else _load_normaliser(path, model)
 

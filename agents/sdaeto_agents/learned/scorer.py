@@ -6,6 +6,7 @@ takes the legal target with the highest rating.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 from typing import Any, Self
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
-from sdaeto_agents.policies import Policy
+from sdaeto_agents.policies import Policy, wrapper_doubts
 from sdaeto_env.kernel.layout import ITEM, ROW
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
@@ -58,10 +59,19 @@ class Scorer:
     def with_weights(self, weights: Array) -> "Scorer":
         return replace(self, weights=weights)
 
+    def as_policy(self, name: str) -> "ScorerPolicy":
+        return ScorerPolicy(name, self)
+
     def workspace(self) -> tuple[Array, Array]:
         """The widths and the scratch space that `choose` needs."""
-        widths = np.array(layer_widths(self.hidden, self.layout), np.int64)
-        return widths, np.empty((len(widths), widths.max()), np.float32)
+        widths, shape = _sizes(self.hidden, self.layout)
+        return widths, np.empty(shape, np.float32)
+
+
+@cache
+def _sizes(hidden: tuple[int, ...], layout: InputLayout) -> tuple[Array, tuple[int, int]]:
+    widths = layer_widths(hidden, layout)
+    return np.array(widths, np.int64), (len(widths), max(widths))
 
 
 @dataclass(eq=False, repr=False)
@@ -78,6 +88,7 @@ class ScorerPolicy(Policy):
 
     def __post_init__(self) -> None:
         self.env_version = self.scorer.layout.version
+        self._tables: dict[int, tuple[Array, Array, Array]] = {}
 
     def _reads(self, version: int | None) -> bool:
         # A later version starts with the entries of an earlier one, but moves appended entries.
@@ -91,25 +102,32 @@ class ScorerPolicy(Policy):
         return self._act_on_batch(batch, None if mask is None else mask[np.newaxis]).item(0)
 
     def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
-        layout, size = self.scorer.layout, observations.shape[-1]
-        own = getattr(self._binding.observation_space, "shape", None) == (size,)
-        count = (own and self._binding.num_actions) or layout.count_actions(size)
-        if observations.ndim != 2 or not is_intact(observations, count):
+        if observations.ndim != 2:
             raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
-        if masks is None:
-            masks = np.ones((len(observations), count), bool)
-        if masks.shape[1] != count:
-            raise InputError(f"action_masks must cover {count} actions, not {masks.shape[1]}.")
-        actions = np.empty(len(observations), np.int64)
-        batch, masks = np.ascontiguousarray(observations), np.ascontiguousarray(masks)
+        item, rows, all_allowed = self._tables_for(observations.shape[1])
+        if masks is not None and masks.shape[1] != len(rows):
+            raise InputError(f"action_masks must cover {len(rows)} actions, not {masks.shape[1]}.")
+        masks = all_allowed if masks is None else np.ascontiguousarray(masks)
+        actions, batch = np.empty(len(observations), np.int64), np.ascontiguousarray(observations)
         network = (self.scorer.weights, *self.scorer.workspace())
-        item, rows, _ = layout.tables(count)  # numba is slow to type a named tuple
         if not _choose_all(*network, item, rows, batch, masks, actions):
+            if not is_intact(batch, len(rows)):
+                raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
             raise InputError(
                 f"{self.name} met NaN or infinity in an observation or in its weights. Mend the "
                 "wrapper, or train with a lower learning_rate."
             )
         return actions
+
+    def _tables_for(self, size: int) -> tuple[Array, Array, Array]:
+        """The index tables, and a mask for all envs. They are kept, as a step is so short."""
+        if size not in self._tables:
+            layout = self.scorer.layout
+            own = getattr(self._binding.observation_space, "shape", None) == (size,)
+            count = (own and self._binding.num_actions) or layout.count_actions(size)
+            item, rows, _ = layout.tables(count)  # numba is slow to type a named tuple
+            self._tables[size] = item, rows, np.ones((1, count), bool)
+        return self._tables[size]
 
     def _require_obeyed(self, actions: Any, masks: Array, observations: Any) -> None:
         if not masks[np.arange(len(masks)), actions].all():
@@ -124,6 +142,7 @@ class ScorerPolicy(Policy):
 
     def _bind(self, binding: Binding) -> Self:
         bound = super()._bind(binding)
+        bound._tables = {}
         binding.require_own_actions(self.name)
         if binding.observation_space is not None:
             self._check_space(binding.observation_space.shape or (), binding.num_actions or 0)
@@ -143,15 +162,7 @@ class ScorerPolicy(Policy):
             raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
 
     def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
-        if self.wrapper is None:
-            if "observation" in changed:
-                yield f"The wrapper {wrapper} changed entries that it reads, unlike in training."
-        # The same function has another prefix when it is imported than when its file is run.
-        elif (wrapper or "").rpartition(":")[2] != self.wrapper.rpartition(":")[2]:
-            yield (
-                f"It was trained with the wrapper {self.wrapper}, and played with "
-                f"{wrapper or 'none'}. Pass the same one."
-            )
+        return wrapper_doubts(self.wrapper, wrapper, changed)
 
 
 @compiled_lean
@@ -165,9 +176,16 @@ def _choose_all(
     masks: Array,
     out: Array,
 ) -> bool:
-    """False if an input is not finite, which would make the choice arbitrary."""
+    """False if an observation is not intact, or not finite, which would make a choice arbitrary.
+
+    `masks` has a row for each env, or one for all.
+    """
+    peer, cloud = rows[len(rows) - 2], rows[len(rows) - 1]
     for env in range(len(batch)):
-        out[env] = choose(weights, widths, scratch, item, rows, batch[env], masks[env])
+        seen, allowed = batch[env], masks[min(env, len(masks) - 1)]
+        if not seen[peer[ROW.is_peer]] == seen[cloud[ROW.legal]] == seen[cloud[ROW.is_cloud]] == 1:
+            return False
+        out[env] = choose(weights, widths, scratch, item, rows, seen, allowed)
         if out[env] == UNRATED:
             return False
     return True

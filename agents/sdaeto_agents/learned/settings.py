@@ -9,7 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from sdaeto_env.support.errors import InputError, explain, suggestion
 
 _TUNED = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
-ALGORITHMS = tuple(name for name in _TUNED if name != "all")
+_STEPWISE = {name: _TUNED[name] for name in _TUNED if name not in ("planning", "multi-agent")}
+_TABLES = {"stepwise": _STEPWISE} | {name: _TUNED[name] for name in ("planning", "multi-agent")}
+DEFAULT_ALGORITHM = "maskable-ppo"
+ALGORITHMS = tuple({algo: None for table in _TABLES.values() for algo in table if algo != "all"})
 
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -27,10 +30,10 @@ class Settings(BaseModel):
     validation_seeds: int = Field(ge=1, le=100)
     hidden: tuple[Annotated[int, Field(ge=1, le=1024)], ...] = Field(max_length=8)
     threads: int = Field(ge=1, le=256)
-    imitation_steps: Count
-    imitation_rounds: Count
     learning_rate: Amount
 
+    imitation_steps: Count = 1
+    imitation_rounds: Count = 1
     num_envs: Count = 1
     reward_scale: Positive = 1.0
     critic_first: Share = 0.0
@@ -47,6 +50,14 @@ class Settings(BaseModel):
     exploration_fraction: Positive = 1.0
     exploration_final_eps: Share = 0.0
 
+    dispatch: str = "earliest_finish"
+    plays: int = Field(2, ge=2, le=1024)
+    train_freq: Count = 1
+    gradient_steps: Count = 1
+    n_critics: Count = 2
+    tau: Share = 1.0
+    target_policy_noise: Amount = 0.0
+
     pairs: int = Field(1, ge=1, le=10_000)
     elite_share: float = Field(1.0, gt=0, le=1)
     noise: Positive = 1.0
@@ -57,11 +68,25 @@ class Settings(BaseModel):
         return self.model_dump(mode="json", exclude_unset=True)
 
 
-def load_settings(algo: str, changes: dict[str, Any]) -> Settings:
-    """An algorithm's tuned settings with some changed."""
+def chosen_interface(algo: str, interface: str | None) -> str:
+    """The interface that an algorithm is to train on. Its first is the default."""
     if algo not in ALGORITHMS:
         raise InputError(f"Unknown algorithm {algo!r}. {suggestion(algo, ALGORITHMS)}")
-    tuned = _TUNED["all"] | _TUNED[algo]
+    suited = [name for name, table in _TABLES.items() if algo in table]
+    if interface is None:
+        return suited[0]
+    if interface not in list(_TABLES):
+        raise InputError(f"Unknown interface {interface!r}. {suggestion(str(interface), _TABLES)}")
+    if interface not in suited:
+        offered = ", ".join(name for name in _TABLES[interface] if name != "all")
+        raise InputError(f"{algo} does not train on the {interface} env. Choose from: {offered}.")
+    return interface
+
+
+def load_settings(algo: str, changes: dict[str, Any], interface: str | None = None) -> Settings:
+    """An algorithm's tuned settings with some changed."""
+    table = _TABLES[chosen_interface(algo, interface)]
+    tuned = table.get("all", {}) | table[algo]
     for name in changes:
         if name not in tuned:
             raise InputError(f"{algo} has no setting {name!r}. {suggestion(name, tuned)}")

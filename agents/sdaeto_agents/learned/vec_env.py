@@ -10,8 +10,17 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.vec_parts import NativeEnvs, Padding, Step, WrappedEnvs
+from sdaeto_agents.interfaces import DEFAULT_DISPATCH, Interface
+from sdaeto_agents.learned.vec_parts import (
+    NativeEnvs,
+    NoPadding,
+    Padding,
+    ServerRows,
+    Step,
+    WrappedEnvs,
+)
 from sdaeto_agents.wrapping import EnvWrapper
+from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED
 from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
 from sdaeto_env.support.errors import InputError, whole_number
@@ -24,6 +33,9 @@ class EdgeVecEnv(VecEnv):
     Scenarios with fewer servers than the largest get empty rows, whose actions are never legal.
     `wrapper` goes around each env, and the envs then step one by one. An episode's last info has
     its return and length under "episode", as with SB3's `Monitor`.
+
+    `interface` may be "planning" or "multi-agent", with a `dispatch` rule. In the latter each
+    server counts as an env with the team's reward, so that all servers train one policy.
     """
 
     render_mode = None
@@ -36,32 +48,71 @@ class EdgeVecEnv(VecEnv):
         num_threads: int = 1,
         wrapper: EnvWrapper | None = None,
         version: int = 0,
+        interface: str = "stepwise",
+        dispatch: str = DEFAULT_DISPATCH,
         **overrides: Any,
     ) -> None:
-        listed = load_scenarios(scenario, **overrides)
+        listed, kind = load_scenarios(scenario, **overrides), Interface(interface, dispatch)
         if not 0 < len(listed) <= whole_number("num_envs", num_envs):
             raise InputError(f"{num_envs} envs cannot cover {len(listed)} scenarios. Add envs.")
+        if num_threads != 1 if kind.by_epoch else dispatch != DEFAULT_DISPATCH:
+            unused = "num_threads" if kind.by_epoch else "dispatch"
+            raise InputError(f"{unused} does not apply to the {interface} env. Leave it out.")
         self.wrapper, self.version = wrapper, version
-        self._parts: list[tuple[NativeEnvs | WrappedEnvs, slice]] = []
+        self.interface, self.dispatch = interface, dispatch
+        self._parts: list[tuple[Any, slice]] = []
+        rows = 0
         for index, one in enumerate(listed):
-            span = slice(num_envs * index // len(listed), num_envs * (index + 1) // len(listed))
-            count = span.stop - span.start
-            if wrapper is None:
-                self._parts.append((NativeEnvs(count, one, num_threads, version), span))
-            else:
-                self._parts.append((WrappedEnvs(count, one, wrapper, version), span))
-        layouts = {InputLayout.of_spaces(*part.spaces, version) for part, _ in self._parts}
+            count = num_envs * (index + 1) // len(listed) - num_envs * index // len(listed)
+            part: Any = (
+                NativeEnvs(count, one, num_threads, version, kind)
+                if wrapper is None
+                else WrappedEnvs(count, one, wrapper, version, kind)
+            )
+            if kind.by_server:
+                part, count = ServerRows(part), count * one.num_servers
+            self._parts.append((part, slice(rows, rows + count)))
+            rows += count
+        self._paddings: list[Any] = [NoPadding()] * len(listed)
+        self._returns, self._lengths = np.zeros(rows), np.zeros(rows, np.int64)
+        self._started = time.time()
+        self._world: Array | None = None  # by row, if rows share their worlds
+        super().__init__(rows, *(self._same_spaces() if kind.by_epoch else self._padded_spaces()))
+
+    def _same_spaces(self) -> tuple[Any, Any]:
+        first, *others = (part.spaces for part, _ in self._parts)
+        if any(spaces != first for spaces in others):
+            raise InputError(
+                "The scenarios must have the same spaces. The planning env needs the same "
+                "num_servers in each, and a wrapper must add the same entries to each."
+            )
+        return first
+
+    def _padded_spaces(self) -> tuple[Any, Any]:
+        layouts = {InputLayout.of_spaces(*part.spaces, self.version) for part, _ in self._parts}
         if len(layouts) > 1:
             raise InputError("The wrapper must append the same number of entries in each scenario.")
         widest = max((part.spaces for part, _ in self._parts), key=lambda both: both[1].n)
         layout = layouts.pop()
         self._paddings = [Padding(layout, part.spaces[1], widest[1]) for part, _ in self._parts]
-        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
-        self._started = time.time()
         # A policy gets nothing but the spaces, and appended entries hide the version from it.
         space = copy.copy(widest[0])
-        space.env_version = version
-        super().__init__(num_envs, space, widest[1])
+        space.env_version = self.version
+        return space, widest[1]
+
+    def _share_worlds(self, plays: int) -> Array:
+        """From the next reset on, so many envs play each world. Gives each row's first such row."""
+        firsts = []
+        for part, span in self._parts:
+            if part.envs.num_envs % plays:
+                raise InputError(
+                    f"Each scenario needs a multiple of {plays} envs, as so many share a world. "
+                    f"One has {part.envs.num_envs}."
+                )
+            rows, group = span.stop - span.start, plays * getattr(part, "servers", 1)
+            firsts.append(span.start + np.arange(rows) // group * group)
+        self._world = np.concatenate(firsts)
+        return self._world
 
     @property
     def views(self) -> list[View]:
@@ -73,6 +124,9 @@ class EdgeVecEnv(VecEnv):
     def reset(self) -> Array:
         """Start new episodes. `set_options({"scenario": ...})` before it switches the scenario."""
         seeds, options = self._seeds, self._options
+        if self._world is not None:  # envs with one seed go on to draw the same worlds
+            drawn = np.random.default_rng().integers(FIRST_DRAWN_SEED, 2**62, len(seeds)).tolist()
+            seeds = [drawn[row] if seeds[row] is None else seeds[row] for row in self._world]
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
@@ -105,6 +159,8 @@ class EdgeVecEnv(VecEnv):
 
     def action_masks(self) -> Array:
         """Which actions are legal now, by [env, action]."""
+        if self.interface != "stepwise":
+            raise InputError(f"The {self.interface} env has no masks. Use PPO, SAC or TD3.")
         pairs = zip(self._parts, self._paddings, strict=True)
         return np.vstack([padding.masks(part.action_masks()) for (part, _), padding in pairs])
 
@@ -145,10 +201,17 @@ class EdgeVecEnv(VecEnv):
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def _wrapped(self, indices: VecEnvIndices) -> list[Any]:
-        envs = [env for part, _ in self._parts for env in getattr(part.envs, "envs", [])]
+        envs = [
+            env
+            for part, _ in self._parts
+            for env in getattr(part.envs, "envs", [])
+            for _ in range(getattr(part, "servers", 1))
+        ]
         return [envs[env] for env in self._get_indices(indices)]
 
     def _joined(self, batches: Sequence[Array]) -> Array:
         if len(batches) == 1:
             return batches[0]
-        return np.vstack([*map(Padding.observations, self._paddings, batches)])
+        return np.vstack(
+            [pad.observations(own) for pad, own in zip(self._paddings, batches, strict=True)]
+        )

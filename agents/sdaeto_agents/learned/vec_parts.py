@@ -11,9 +11,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from sdaeto_agents.evaluation.playing import metrics_of
 from sdaeto_agents.inputs import InputLayout
+from sdaeto_agents.interfaces import Interface, row_space
 from sdaeto_agents.wrapping import EnvWrapper, wrap
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.envs.vector import EdgeVectorEnv
 from sdaeto_env.episode.view import View
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError
@@ -26,17 +25,18 @@ Step = tuple[Array, Array, Array, Infos]
 class NativeEnvs:
     """The envs of one scenario, stepped in one compiled call."""
 
-    def __init__(self, count: int, scenario: Scenario, num_threads: int, version: int) -> None:
-        self.envs = EdgeVectorEnv(
-            count,
-            scenario,
-            autoreset_mode=AutoresetMode.SAME_STEP,
-            num_threads=num_threads,
-            version=version,
+    def __init__(
+        self, count: int, scenario: Scenario, num_threads: int, version: int, interface: Interface
+    ) -> None:
+        options: dict[str, Any] = {} if interface.by_epoch else {"num_threads": num_threads}
+        self.envs = interface.make_vector_env(
+            count, scenario, version, autoreset_mode=AutoresetMode.SAME_STEP, **options
         )
         self.spaces: tuple[Any, Any]
         self.spaces = self.envs.single_observation_space, self.envs.single_action_space
-        self.action_masks = self.envs.action_masks
+
+    def action_masks(self) -> Array:
+        return self.envs.action_masks()
 
     @property
     def views(self) -> list[View]:
@@ -75,13 +75,21 @@ class NativeEnvs:
 class WrappedEnvs:
     """The envs of one scenario, each under the user's wrapper."""
 
-    def __init__(self, count: int, scenario: Scenario, wrapper: EnvWrapper, version: int) -> None:
+    def __init__(
+        self,
+        count: int,
+        scenario: Scenario,
+        wrapper: EnvWrapper,
+        version: int,
+        interface: Interface,
+    ) -> None:
         self.envs = DummyVecEnv(
-            [partial(wrap, EdgeEnv(scenario, version=version), wrapper) for _ in range(count)]
+            [partial(wrap, interface.make_env(scenario, version), wrapper) for _ in range(count)]
         )
         self.spaces: tuple[Any, Any] = self.envs.observation_space, self.envs.action_space
         self._inner: list[Any] = [env.unwrapped for env in self.envs.envs]
-        self._masks = [env.get_wrapper_attr("action_masks") for env in self.envs.envs]
+        masked = [] if interface.by_epoch else self.envs.envs
+        self._masks = [env.get_wrapper_attr("action_masks") for env in masked]
 
     @property
     def views(self) -> list[View]:
@@ -101,6 +109,48 @@ class WrappedEnvs:
 
     def step(self, actions: Array) -> Any:
         return self.envs.step(actions)
+
+
+class ServerRows:
+    """Multi-agent envs, in which each server counts as an env of its own."""
+
+    def __init__(self, teams: NativeEnvs | WrappedEnvs) -> None:
+        self._teams, self.envs, self.servers = teams, teams.envs, teams.scenarios[0].num_servers
+        self.spaces: tuple[Any, Any] = row_space(teams.spaces[0]), row_space(teams.spaces[1])
+
+    @property
+    def views(self) -> list[View]:
+        return [view for view in self._teams.views for _ in range(self.servers)]
+
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        return [one for one in self._teams.scenarios for _ in range(self.servers)]
+
+    def reset(self, seeds: Any, options: Sequence[dict[str, Any]]) -> Array:
+        return np.concatenate(self._teams.reset(seeds[:: self.servers], options[:: self.servers]))
+
+    def step(self, actions: Array) -> Step:
+        by_team = actions.reshape(-1, self.servers, *actions.shape[1:])
+        observations, rewards, dones, infos = self._teams.step(by_team)
+        rows = [dict(info) for info in infos for _ in range(self.servers)]
+        rewards, dones = rewards.repeat(self.servers), dones.repeat(self.servers)
+        for row in dones.nonzero()[0].tolist():
+            rows[row]["terminal_observation"] = rows[row]["terminal_observation"][
+                row % self.servers
+            ]
+        return np.concatenate(observations), rewards, dones, rows
+
+
+class NoPadding:
+    """For envs that need none."""
+
+    count = 0
+
+    def observations(self, own: Array) -> Array:
+        return own
+
+    def own_actions(self, actions: Array) -> Array:
+        return actions
 
 
 class Padding:

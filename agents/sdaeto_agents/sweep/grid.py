@@ -13,7 +13,8 @@ from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.points import GridPoint
 from sdaeto_agents.evaluation.seeds import checked_seeds
 from sdaeto_agents.evaluation.values import described, shown
-from sdaeto_agents.learned.settings import load_settings
+from sdaeto_agents.interfaces import Interface
+from sdaeto_agents.learned.settings import chosen_interface, load_settings
 from sdaeto_agents.parallel import attempt
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.sweep.bundles import located
@@ -21,7 +22,6 @@ from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.scenarios import ScenarioGrid
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec, spec_name
 from sdaeto_agents.wrapping import wrap
-from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.errors import InputError, suggestion
@@ -37,7 +37,7 @@ class GridEntry:
     group: str  # agents that differ in training seed alone share it
     policy: str | None  # to score or, with `training`, to imitate
     wrapper: LocatedFunction | None = None
-    training: dict[str, Any] | None = None  # algo, seed and settings
+    training: dict[str, Any] | None = None  # algo, seed, settings and interface
     tuned: Sequence[str] = ()  # the settings that the sweep varies
     parameters: dict[str, Any] = field(default_factory=dict)  # of a hand-made policy
 
@@ -108,12 +108,15 @@ class Grid:
     def _to_train(self, spec: AgentSpec) -> Iterator[GridEntry]:
         teacher = spec.imitate and self._find(spec.imitate, {})
         name = spec.name or (f"{spec.algo} after {spec.imitate}" if teacher else spec.algo)
+        interface = chosen_interface(spec.algo, spec.interface)
+        name += f" {spec.interface}" if spec.interface and not spec.name else ""
         for values in itertools.product(*spec.tune.values()):
             tuned = dict(zip(spec.tune, values, strict=True))
-            settings = load_settings(spec.algo, spec.settings | tuned).given()
+            settings = load_settings(spec.algo, spec.settings | tuned, interface).given()
             group = described(name, {setting: shown(value) for setting, value in tuned.items()})
             for point, seed in itertools.product(self.points.under(spec.vary), spec.training_seeds):
                 training = {"algo": spec.algo, "seed": seed, "settings": settings}
+                training["interface"] = interface
                 yield GridEntry(
                     point, group, teacher, self._wrapper_of(spec), training, tuple(tuned)
                 )
@@ -148,10 +151,13 @@ class Grid:
 
     def _try_out(self, scenario: Scenario, entries: list[GridEntry]) -> None:
         warn_once(scenario)
-        kinds = dict.fromkeys((one.policy, repr(one.parameters), one.wrapper) for one in entries)
-        for policy, parameters, wrapper in kinds:
+        kinds = dict.fromkeys(
+            (one.policy, repr(one.parameters), one.wrapper, (one.training or {}).get("interface"))
+            for one in entries
+        )
+        for policy, parameters, wrapper, interface in kinds:
             if policy is None:
-                wrap(EdgeEnv(scenario), wrapper)
+                wrap(Interface(str(interface)).make_env(scenario), wrapper)
             else:
                 Entrant(self._found[policy, parameters], scenario, wrapper)
         if self.bound:

@@ -49,6 +49,7 @@ class AgentSpec(_StrictTable):
     """Agents to train and score: one for each scenario, choice from `tune` and training seed."""
 
     algo: Name
+    interface: Name | None = None
     name: Name | None = None
     training_seeds: list[Annotated[int, Field(ge=0)]] = Field([0], min_length=1)
     imitate: Name | None = None
