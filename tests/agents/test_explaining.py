@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sdaeto_agents import Baseline, evaluate, play
-from sdaeto_env import InputError, pictures
+from sdaeto_env import InputError, PlanningEnv, pictures
 from sdaeto_env.pictures.style import file_axes
 from sdaeto_env.scenario.score import RATIOS
 
@@ -111,3 +111,13 @@ def test_what_cannot_be_recorded_is_refused():
 
     with pytest.raises(InputError, match="erases the log"):
         play("lru", "tiny", wrapper=Restarts)
+
+
+def test_a_policy_for_the_planning_env_is_recorded_too():
+    def zero(observation):
+        return np.zeros(action_size, np.float32)
+
+    zero.interface, (action_size,) = "planning", PlanningEnv("tiny").action_space.shape
+    episode = play(zero, "tiny", 1)
+    expected = evaluate(zero, "tiny", [1])["score"].item()
+    assert episode.score_terms.to_numpy().sum() == pytest.approx(expected, rel=1e-10)
