@@ -19,8 +19,8 @@ model = SAC(
     "MlpPolicy",
     VecNormalize(envs, norm_reward=False, clip_obs=5),
     learning_rate=1e-3,
-    gamma=0.0,  # an epoch's plan shows in that epoch's reward
-    ent_coef=0.02,
+    gamma=0.5,  # a plan pays mostly in its own epoch
+    ent_coef=0.1,
     buffer_size=options.steps,
     policy_kwargs={"net_arch": [64, 64]},
     seed=0,
