@@ -25,6 +25,11 @@ _ENVS: dict[str, tuple[Any, Any]] = {
 DEFAULT_DISPATCH = "earliest_finish"
 
 
+def _require_known(kind: str, value: Any, known: list[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"Unknown {kind} {value!r}. {suggestion(str(value), known)}")
+
+
 @dataclass(frozen=True)
 class Interface:
     """A kind of env, with the rule that dispatches if the policy only plans."""
@@ -33,12 +38,8 @@ class Interface:
     dispatch: str = DEFAULT_DISPATCH
 
     def __post_init__(self) -> None:
-        for kind, value, known in [
-            ("interface", self.name, _ENVS),
-            ("dispatch rule", self.dispatch, DISPATCH_RULES),
-        ]:
-            if not isinstance(value, str) or value not in known:
-                raise InputError(f"Unknown {kind} {value!r}. {suggestion(str(value), known)}")
+        _require_known("interface", self.name, list(_ENVS))
+        _require_known("dispatch rule", self.dispatch, list(DISPATCH_RULES))
 
     @classmethod
     def stated_by(cls, policy: Any, name: str = "stepwise") -> "Interface":

@@ -68,6 +68,7 @@ def test_a_run_resumes_from_its_folder_alone_and_can_be_extended(algo, interface
 )
 def test_planners_learn_to_sleep_when_energy_is_dear(algo, interface, steps, tmp_path):
     settings = brief(algo, steps=steps, num_envs=16, batch_size=64, learning_rate=0.01, noise=0.5)
+    settings |= {"gradient_steps": 8, "ent_coef": 0.01, "gamma": 0} if algo == "sac" else {}
     folder = train(
         tmp_path,
         algo,

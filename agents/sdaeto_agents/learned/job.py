@@ -22,6 +22,8 @@ from sdaeto_env.scenario.stored import stored_fields
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.functions import function_name
 
+ADDED_LATER: dict[str, Any] = {"env_version": 0, "interface": "stepwise"}  # as older runs had them
+
 
 @dataclass(frozen=True)
 class Job:
@@ -96,7 +98,7 @@ class Job:
     def differences(self, stored: dict[str, Any]) -> Iterator[str]:
         """Name what a stored description says otherwise. What it does not know has its default."""
         now = json.loads(json.dumps(self.described()))
-        stored = {"env_version": 0, "interface": "stepwise"} | stored
+        stored = ADDED_LATER | stored
         for key in ("algo", "interface", "seed", "env_version", "imitated", "wrapper"):
             if stored.get(key) != now[key]:
                 yield f"{key} ({stored.get(key)})"

@@ -1,6 +1,6 @@
 """The actor of an `MlpPolicy` for playing: plain NumPy, without torch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,8 +15,9 @@ from sdaeto_agents.policies import wrapper_doubts
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
-ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}
-OUTPUTS = {"tanh": np.tanh, "clip": lambda values: values.clip(-1.0, 1.0)}
+_Functions = dict[str, Callable[[Array], Array]]
+ACTIVATIONS: _Functions = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}
+OUTPUTS: _Functions = {"tanh": np.tanh, "clip": lambda values: values.clip(-1.0, 1.0)}
 
 
 @dataclass(frozen=True, eq=False)

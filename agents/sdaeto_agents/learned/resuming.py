@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.learned.folder import read_arrays
+from sdaeto_agents.learned.job import ADDED_LATER
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
@@ -27,7 +28,7 @@ def stored_job(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads(str(read_arrays(path)["run"]))
         check_version(record["format_version"], CHECKPOINT_VERSION, path)
-        job = {"interface": "stepwise", "env_version": 0} | record["job"]
+        job = ADDED_LATER | record["job"]
         sound = all(isinstance(job[key], kind) for key, kind in _KINDS.items())
     except (LookupError, TypeError, json.JSONDecodeError):
         sound = False

@@ -89,10 +89,11 @@ class EdgeVecEnv(VecEnv):
         return first
 
     def _padded_spaces(self) -> tuple[Any, Any]:
-        layouts = {InputLayout.of_spaces(*part.spaces, self.version) for part, _ in self._parts}
+        spaces = [part.spaces for part, _ in self._parts]
+        layouts = {InputLayout.of_spaces(seen, chosen, self.version) for seen, chosen in spaces}
         if len(layouts) > 1:
             raise InputError("The wrapper must append the same number of entries in each scenario.")
-        widest = max((part.spaces for part, _ in self._parts), key=lambda both: both[1].n)
+        widest = max(spaces, key=lambda both: both[1].n)
         layout = layouts.pop()
         self._paddings = [Padding(layout, part.spaces[1], widest[1]) for part, _ in self._parts]
         # A policy gets nothing but the spaces, and appended entries hide the version from it.

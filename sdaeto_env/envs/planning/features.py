@@ -66,7 +66,7 @@ def observe_network(world: World, epoch: int, situation: Situation, v1: Array, o
         demand_near(situation, NONE),
         served_near(situation, situation.held, NONE, leading),
     )
-    for service in leading:
+    for service in range(len(leading)):
         own = out[_NETWORK + count * _SERVER + service * _SERVICE :]
         _write_service(
             world, epoch, situation, service, NONE, demand[service], served[service], own
