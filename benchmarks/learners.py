@@ -20,7 +20,7 @@ from sdaeto_agents.sb3 import EdgeVecEnv
 
 CONSTANTS = Path(__file__).with_name("constant_actions.json")
 PLANNED = ("paper", "massive", "rush")
-LONGER = {"ppo-rush": {"steps": 120_000}, "sac-rush": {"steps": 50_000}}
+LONGER = {"ppo-rush": {"steps": 120_000}}
 STOCK_STEPS = 100_000
 
 

@@ -56,7 +56,7 @@ def test_agents_of_both_versions_share_a_scoreboard(algo, tmp_path):
     with pytest.raises(InputError, match="version=1"):
         make_policy(folder, EdgeEnv(**SMALL))
     with pytest.raises(InputError, match=r"other env_version \(1\)"):
-        train(tmp_path, algo, mix, settings=BRIEF[algo], resume=True)
+        train(tmp_path, algo, mix, settings=BRIEF[algo], resume=True, version=0)
 
 
 @pytest.mark.parametrize("policy", ["MlpPolicy", SharedRowPolicy])
