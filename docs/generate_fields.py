@@ -12,8 +12,9 @@ INTRODUCTION = """\
 <!-- Written by docs/generate_fields.py. -->
 
 Defaults are the `paper` preset. A field marked ↔ takes a number or a range `[low, high]`, which is
-drawn uniformly for each item. The last six are explained under [formats](formats.md) and
-[scenarios](scenarios.md).
+drawn uniformly for each item. The [model](model.md) and [harder worlds](worlds.md) explain the
+fields, [formats](formats.md) those that take files, and [changing the model](changing.md) the
+functions.
 
 | Field | Default | Unit | Meaning |
 |---|---|---|---|
@@ -25,6 +26,7 @@ def page() -> str:
     for name, (value, unit, meaning) in field_table(Scenario()).iterrows():
         mark = " ↔" if "tuple[" in str(Scenario.model_fields[name].annotation)[:60] else ""
         choices = getattr(Scenario.model_fields[name].annotation, "__args__", ())
+        choices = getattr(choices[0], "__args__", choices) if choices else ()  # a choice or none
         if choices and all(isinstance(choice, str) for choice in choices):
             meaning += " One of " + ", ".join(f"`{choice}`" for choice in choices) + "."
         rows.append(f"| `{name}`{mark} | {value} | {unit} | {meaning} |\n")

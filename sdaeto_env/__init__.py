@@ -21,24 +21,7 @@ if TYPE_CHECKING:
     from sdaeto_env.support.catalog import Catalog
     from sdaeto_env.support.errors import InputError
 else:
-    __getattr__, __dir__ = lazy_names(
-        __name__,
-        {
-            "Catalog": "support.catalog",
-            "EdgeEnv": "envs.single",
-            "EdgeVectorEnv": "envs.vector",
-            "InputError": "support.errors",
-            "PRESETS": "scenario.presets",
-            "PlanningEnv": "envs.planning.single",
-            "PlanningVectorEnv": "envs.planning.vector",
-            "SUITE": "scenario.presets",
-            "Scenario": "scenario.model",
-            "View": "episode.view",
-            "load_scenario": "scenario.loading",
-            "parallel_env": "envs.planning.parallel",
-            "split_observation": "episode.observation",
-        },
-    )
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "PRESETS",

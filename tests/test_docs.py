@@ -10,7 +10,7 @@ import typer
 
 from sdaeto_agents.cli.app import app
 from sdaeto_env import EdgeEnv
-from sdaeto_env.kernel.layout import Item, Row
+from sdaeto_env.kernel.layout import Item, ItemV1, Row, RowV1
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -68,5 +68,7 @@ def test_links_lead_somewhere(page):
 def test_the_references_match_the_code():
     assert runpy.run_path(ROOT / "docs/generate_fields.py")["page"]() == read("docs/fields.md")
     listed = re.findall(r"^\| (\d+) \| `(\w+)`", read("docs/observation.md"), re.MULTILINE)
-    assert listed == [(str(k), name) for part in (Item, Row) for k, name in enumerate(part._fields)]
+    assert listed == [
+        (str(k), name) for part in (Item, Row, ItemV1, RowV1) for k, name in enumerate(part._fields)
+    ]
     assert [name for name in EdgeEnv().metrics() if f"`{name}`" not in read("docs/model.md")] == []

@@ -30,33 +30,7 @@ if TYPE_CHECKING:
     from sdaeto_agents.lookup import make_policy
     from sdaeto_agents.sweep.run import run_sweep
 else:
-    __getattr__, __dir__ = lazy_names(
-        __name__,
-        {
-            "Baseline": "baselines.base",
-            "REPORTING_SEEDS": "evaluation.seeds",
-            "SdAeto": "baselines.sd_aeto",
-            "VALIDATION_SEEDS": "evaluation.seeds",
-            "curve_table": "evaluation.curves",
-            "earliest_finish": "baselines.dispatch",
-            "evaluate": "evaluation.evaluate",
-            "evaluate_suite": "evaluation.evaluate",
-            "format_table": "evaluation.tables",
-            "load_results": "evaluation.store",
-            "make_policy": "lookup",
-            "optimal_score": "bound.optimum",
-            "paired_differences": "evaluation.statistics",
-            "play": "explaining.episode",
-            "run_sweep": "sweep.run",
-            "save_results": "evaluation.store",
-            "score_bound": "bound.upper",
-            "scoreboard": "evaluation.statistics",
-            "shortest_run": "baselines.dispatch",
-            "suite_scoreboard": "evaluation.suite",
-            "train": "learned.training",
-            "training_statistics": "evaluation.statistics",
-        },
-    )
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "REPORTING_SEEDS",

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import asdict
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -74,6 +75,9 @@ def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
         sections["trace_popularity"] = _skew(inputs.counts.sum(axis=0) / inputs.counts.sum())
     sections["popularity"] = _skew(world.services[0]["popularity"])
     sections |= {"storage": _storage(scenario, world), "load": _load(scenario, world)}
+    sections["change"] = _change(scenario, world)
+    if world.rules["links_vary"].item() or world.site_shares.size:
+        sections["places"] = _places(scenario, world)
     found = scenario_warnings(scenario)
     if _is_shaped_by_functions(scenario):
         found += _strain_warnings(scenario, world)
@@ -135,16 +139,16 @@ def _skew(popularity: Array) -> Facts:
 def _storage(scenario: Scenario, world: World) -> Facts:
     catalog = epoch_catalog(world, 0)
     capacity_mb = world.hosts["capacity_mb"][: scenario.num_servers]
-    users = np.bincount(catalog.chain, minlength=catalog.num_microservices)
+    dependents = np.bincount(catalog.chain, minlength=catalog.num_microservices)
     sizes_mb, starts = catalog.size_mb[catalog.chain], catalog.chain_start[:-1]
     service_mb = np.add.reduceat(sizes_mb, starts)
     fits = np.maximum.reduceat(sizes_mb, starts) <= capacity_mb.max(initial=-1)
     fits &= service_mb <= capacity_mb.sum()
     return {
         "mean_chain_length": len(catalog.chain) / catalog.num_services,
-        "shared_microservices": int((users > 1).sum()),
+        "shared_microservices": int((dependents > 1).sum()),
         "services_apart_mb": float(service_mb.sum()),
-        "services_shared_mb": float(catalog.size_mb[users > 0].sum()),
+        "services_shared_mb": float(catalog.size_mb[dependents > 0].sum()),
         "all_servers_mb": float(capacity_mb.sum()),
         "services_that_fit": int(fits.sum()),
         "popularity_that_fits": float(world.services[0]["popularity"][fits].sum()),
@@ -168,6 +172,41 @@ def _load(scenario: Scenario, world: World) -> Facts:
         "all_servers_ghz": world.summary["total_speed_ghz"].item(),
         "longest_upload_s": float(uploads_s.max(initial=0)),
         "uploads_over_a_slot": int((uploads_s > scenario.slot_s).sum()),
+    }
+
+
+def _change(scenario: Scenario, world: World) -> Facts:
+    """How much the load and the services change from epoch to epoch."""
+    tasks, services = world.epoch_tasks[1:-1], world.services[: scenario.num_epochs]
+    shares = [dict(row[["id", "popularity"]].tolist()) for row in services]
+    moved = [
+        sum(max(share - before.get(name, 0.0), 0.0) for name, share in after.items())
+        for before, after in pairwise(shares)
+    ]
+    return {
+        "fewest_tasks_in_an_epoch": int(tasks.min()),
+        "most_tasks_in_an_epoch": int(tasks.max()),
+        "popularity_moved_an_epoch": sum(moved) / max(len(moved), 1),
+    }
+
+
+def _places(scenario: Scenario, world: World) -> Facts:
+    """How the UEs move, and what they reach."""
+    uplinks = world.uplinks[: scenario.num_epochs * scenario.slots_per_epoch]
+    present = uplinks["present"]
+    stays = present[1:] & present[:-1]
+    steps_m = np.hypot(np.diff(uplinks["x_m"], axis=0), np.diff(uplinks["y_m"], axis=0))[stays]
+    rates_bps, reach = uplinks["rate_bps"][present], world.in_reach
+    local = world.site_popularity[0] - world.services[0]["observed"][:, np.newaxis]
+    return {
+        "ues_present": float(present.sum(axis=1).mean()),
+        "mean_velocity_m_per_s": float(steps_m.sum()) / max(len(steps_m), 1) / scenario.slot_s,
+        "changes_of_site": int((uplinks["site"][1:] != uplinks["site"][:-1])[stays].sum()),
+        "median_upload_mbit_per_s": float(np.median(rates_bps)) / 1e6 if len(rates_bps) else 0.0,
+        "servers_in_reach": float(reach.sum(axis=0).mean()) if reach.size else scenario.num_servers,
+        "demand_unlike_the_cells": float(np.abs(local).sum(axis=0).mean()) / 2
+        if local.size
+        else 0.0,
     }
 
 

@@ -49,7 +49,7 @@ def minimum_storage(
     if not checks.numbers("time_limit_s", time_limit_s, ndim=0) > 0:
         raise InputError(f"time_limit_s must be above 0, not {time_limit_s}.")
 
-    program = _Program(catalog, shares, capacities, monotonic() + time_limit_s)
+    program = _StorageProgram(catalog, shares, capacities, monotonic() + time_limit_s)
     services, status = program.solve(quota, capacities.sum(), least_storage=True)
     proven = status == _OPTIMAL
     if proven or status == _INFEASIBLE:
@@ -72,7 +72,7 @@ def minimum_storage(
     return StorageOptimum(min(found, key=shortfall_then_storage), proven=False)
 
 
-class _Program:
+class _StorageProgram:
     """One binary per service, then one per microservice; a service needs all of its own."""
 
     def __init__(

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from sdaeto_env import EdgeEnv, InputError, load_scenario
+from sdaeto_env.episode.inspection import inspect_scenario
 from tests.env.test_world import by_id, world
 from tests.playing import SMALL, any_legal, play
 
@@ -137,3 +138,26 @@ def test_a_new_mechanism_leaves_the_other_draws_alone():
 def test_fields_that_do_not_go_together_are_refused(fields, message):
     with pytest.raises(InputError, match=message):
         load_scenario(**fields)
+
+
+def test_inspecting_shows_movement_and_change():
+    def eastwards(generator, positions_m, times_s):
+        return positions_m + [12, 0] * times_s[:, np.newaxis, np.newaxis]
+
+    fields = {
+        "mobility_model": eastwards,
+        "reach_hops": 0,
+        "popularity_model": lambda _, rows: np.eye(*rows.shape),
+    }
+    found = inspect_scenario(load_scenario(task_arrival_rate=1, **fields), 0)
+    assert found["change"] == {
+        "fewest_tasks_in_an_epoch": 200,
+        "most_tasks_in_an_epoch": 200,
+        "popularity_moved_an_epoch": 1,
+    }
+    places = found["places"]
+    assert [
+        places[name] for name in ("ues_present", "mean_velocity_m_per_s", "servers_in_reach")
+    ] == pytest.approx([40, 12, 1])
+    assert places["median_upload_mbit_per_s"] == pytest.approx(12.953, rel=1e-4)
+    assert "places" not in inspect_scenario(load_scenario(), 0)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from sdaeto_env.episode.view import View
-from sdaeto_env.kernel import dispatch
 from sdaeto_env.kernel.dispatch import DispatchRule
+from sdaeto_env.kernel.dispatch import earliest_finish as earliest_finish_among
+from sdaeto_env.kernel.dispatch import shortest_run as shortest_run_among
 
 
 def shortest_run(view: View) -> int:
     """SD-AETO's rule: the legal target with the shortest run, whatever waits in its queue."""
-    return dispatch.shortest_run(view.options, view.legal, np.empty(len(view.legal)))
+    return shortest_run_among(view.options, view.legal, np.empty(len(view.legal)))
 
 
 def earliest_finish(view: View, s_per_j: float = 0.0) -> int:
@@ -25,4 +26,4 @@ def apply_rule(view: View, rule: DispatchRule) -> int:
     if not rule.minds_queues:
         return shortest_run(view)
     due_s = view.arrival_s + view.deadline_s if rule.late_s else np.inf
-    return dispatch.earliest_finish(rule, view.options, view.legal, view.lost, due_s)
+    return earliest_finish_among(rule, view.options, view.legal, view.lost, due_s)

@@ -32,7 +32,7 @@ class TableCell(NamedTuple):
         return f"{self.value} {self.spread}" if self.spread else self.value
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     """`ranks` says whether its best value may be marked, which a difference's may not."""
 
     heading: Heading
@@ -45,14 +45,16 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
-def columns_of(table: pd.DataFrame) -> list[Column]:
+def columns_of(table: pd.DataFrame) -> list[TableColumn]:
     """The row labels, and then each column together with its `_low` and `_high`."""
     table = table.set_axis([str(name) for name in table], axis="columns")
     if table.columns.has_duplicates:
         raise InputError("Two columns of the table have the same name. Rename one.")
     corner = printable(str(table.index.name or ""))
     columns = [
-        Column(Heading(corner, corner), [TableCell(printable(str(one))) for one in table.index])
+        TableColumn(
+            Heading(corner, corner), [TableCell(printable(str(one))) for one in table.index]
+        )
     ]
     ends = {f"{name}_{end}" for name in table for end in ("low", "high")}
     rows, symmetric = table.to_dict("records"), table.attrs.get("symmetric", False)
@@ -62,20 +64,20 @@ def columns_of(table: pd.DataFrame) -> list[Column]:
         heading = given._replace(title=printable(given.title), group=printable(given.group))
         cells = [_cell(row, name, symmetric, places) for row in rows]
         cells = cells if heading.with_interval else [cell._replace(spread="") for cell in cells]
-        columns.append(Column(heading, cells, "baseline" not in table.attrs))
+        columns.append(TableColumn(heading, cells, "baseline" not in table.attrs))
     return columns
 
 
-def group_spans(columns: list[Column]) -> list[tuple[str, list[Column]]]:
+def group_spans(columns: list[TableColumn]) -> list[tuple[str, list[TableColumn]]]:
     """Neighbouring columns by their group."""
     return [(name, list(ones)) for name, ones in groupby(columns, lambda one: one.heading.group)]
 
 
 def blocks(
-    columns: list[Column], width: Callable[[Column], float], room: float
-) -> list[list[Column]]:
+    columns: list[TableColumn], width: Callable[[TableColumn], float], room: float
+) -> list[list[TableColumn]]:
     """The columns in runs that fit the room. A group that can stay together does."""
-    runs: list[list[Column]] = [[]]
+    runs: list[list[TableColumn]] = [[]]
     for name, members in group_spans(columns):
         together = name and sum(map(width, members)) <= room
         for part in [members] if together else [[one] for one in members]:

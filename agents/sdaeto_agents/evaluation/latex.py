@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 
-from sdaeto_agents.evaluation.columns import Column, TableCell, blocks, group_spans
+from sdaeto_agents.evaluation.columns import TableCell, TableColumn, blocks, group_spans
 from sdaeto_agents.evaluation.names import named
 
 _ESCAPES = str.maketrans(
@@ -18,7 +18,7 @@ _ROOM, _PADDING = 229.0, 4.0
 _NARROW, _LETTER, _CAPITAL, _SIGN, _SMALL = 2.7, 4.3, 6.2, 6.6, 0.8
 
 
-def latex_lines(labels: Column, columns: list[Column]) -> list[str]:
+def latex_lines(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
     """One tabular, or several below each other. The best value of a metric is bold.
 
     Intervals go under their means if that saves a tabular.
@@ -43,7 +43,7 @@ def latex_lines(labels: Column, columns: list[Column]) -> list[str]:
     return [*lines, r"\endgroup"]
 
 
-def _rows(labels: Column, columns: list[Column], stacked: bool) -> list[str]:
+def _rows(labels: TableColumn, columns: list[TableColumn], stacked: bool) -> list[str]:
     def line(cells: Iterable[str]) -> str:
         return " & ".join(cells) + r" \\"
 
@@ -58,7 +58,7 @@ def _rows(labels: Column, columns: list[Column], stacked: bool) -> list[str]:
     return [r"\toprule", *_group_lines(columns), header, r"\midrule", *body, r"\bottomrule"]
 
 
-def _group_lines(columns: list[Column]) -> list[str]:
+def _group_lines(columns: list[TableColumn]) -> list[str]:
     spans, rules, first = [""], [], 2
     for group, members in group_spans(columns):
         # A group is a preset's name, or else the name of a metric or a field.
@@ -69,12 +69,12 @@ def _group_lines(columns: list[Column]) -> list[str]:
     return [" & ".join(spans) + r" \\", "".join(rules)] if rules else []
 
 
-def _title(column: Column) -> str:
+def _title(column: TableColumn) -> str:
     title, metric, *_ = column.heading
     return named(metric).heading if title == metric and title.isidentifier() else title
 
 
-def _written(column: Column) -> list[tuple[str, str]]:
+def _written(column: TableColumn) -> list[tuple[str, str]]:
     """Each cell's value and interval."""
     better = named(column.heading.metric).better * column.ranks
     numbers = [better * cell.number for cell in column.cells if cell.number is not None]
@@ -95,7 +95,7 @@ def _escaped(text: str) -> str:
     return text.translate(_ESCAPES)
 
 
-def _width(column: Column, stacked: bool) -> float:
+def _width(column: TableColumn, stacked: bool) -> float:
     def of(text: str) -> float:
         return sum(
             _NARROW

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from sdaeto_agents.evaluation.columns import Column, blocks, columns_of, group_spans, printable
+from sdaeto_agents.evaluation.columns import TableColumn, blocks, columns_of, group_spans, printable
 from sdaeto_agents.evaluation.latex import latex_lines
 from sdaeto_env.support.errors import InputError, suggestion
 
@@ -43,8 +43,8 @@ def markdown_text(text: str) -> str:
     return _MARKDOWN.sub(r"\\\g<0>", printable(text))
 
 
-def _text(labels: Column, columns: list[Column]) -> list[str]:
-    def cells(column: Column) -> list[str]:
+def _text(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
+    def cells(column: TableColumn) -> list[str]:
         heading = column.heading
         title = "rate" if heading.group and heading.title == "offloading_rate" else heading.title
         return [
@@ -52,7 +52,7 @@ def _text(labels: Column, columns: list[Column]) -> list[str]:
             *(cell.text.replace(" ± ", "±") if cell.spread else cell.text for cell in column.cells),
         ]
 
-    def width(column: Column) -> int:
+    def width(column: TableColumn) -> int:
         return max(map(len, cells(column))) + 2
 
     lines, first = [], width(labels) - 2
@@ -70,7 +70,7 @@ def _text(labels: Column, columns: list[Column]) -> list[str]:
     return lines[:-1]
 
 
-def _markdown(labels: Column, columns: list[Column]) -> list[str]:
+def _markdown(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
     cells = [
         [f"{one.heading.group} {one.heading.title}".strip(), *(cell.text for cell in one.cells)]
         for one in (labels, *columns)
@@ -79,7 +79,7 @@ def _markdown(labels: Column, columns: list[Column]) -> list[str]:
     return [lines[0], "|---|" + "---:|" * len(columns), *lines[1:]]
 
 
-_STYLES: dict[str, Callable[[Column, list[Column]], list[str]]] = {
+_STYLES: dict[str, Callable[[TableColumn, list[TableColumn]], list[str]]] = {
     "text": _text,
     "markdown": _markdown,
     "latex": latex_lines,

@@ -1,0 +1,69 @@
+"""The packages' layers depend on each other in one direction only."""
+
+import ast
+from collections import Counter
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FILES = {
+    ".".join(path.relative_to(base).with_suffix("").parts).removesuffix(".__init__"): path
+    for base, package in [(ROOT, "sdaeto_env"), (ROOT / "agents", "sdaeto_agents")]
+    for path in (base / package).rglob("*.py")
+}
+TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in FILES.items()}
+LAYERS = {
+    "sdaeto_env": [
+        *("support", "data", "scenario", "scheme", "world"),
+        *("kernel", "episode", "pictures", "envs"),
+    ],
+    "sdaeto_agents": ["bound", "baselines", "evaluation", "sweep", "paper", "cli"],
+}
+
+
+def imported(module):
+    """Our modules that one imports, inside functions and for type checking too."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in FILES)
+        elif isinstance(node, ast.ImportFrom) and node.module in FILES:
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            yield from (name if name in FILES else node.module for name in inner)
+
+
+GRAPH = nx.DiGraph([(module, other) for module in FILES for other in imported(module)])
+
+
+def test_there_is_no_import_circle():
+    assert [sorted(one) for one in nx.strongly_connected_components(GRAPH) if len(one) > 1] == []
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_no_layer_imports_a_higher_one(package):
+    heights = {f"{package}.{layer}": height for height, layer in enumerate(LAYERS[package])}
+
+    def height(module):
+        return heights.get(".".join(module.split(".")[:2]))
+
+    assert {height(module) for module in FILES} >= set(heights.values())
+    layered = [edge for edge in GRAPH.edges if None not in map(height, edge)]
+    assert [edge for edge in layered if height(edge[0]) < height(edge[1])] == []
+
+
+def test_the_agents_use_only_the_envs_public_and_declared_modules():
+    allowed = {
+        f"sdaeto_env{name}" for name in ("", ".scheme", ".pictures", ".wrappers", ".internal")
+    }
+    crossing = [edge for edge in GRAPH.edges if edge[0].split(".")[0] != edge[1].split(".")[0]]
+    assert len(crossing) > 50
+    assert [edge for edge in crossing if edge[1] not in allowed] == []
+
+
+def test_no_two_classes_share_a_name():
+    classes = [
+        node for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
+    ]
+    counts = Counter(node.name.lstrip("_") for node in classes)
+    assert [name for name, count in counts.items() if count > 1] == []
