@@ -6,7 +6,7 @@ from sdaeto_agents.interrupts import guard_start
 
 guard_start()
 
-from sdaeto_env.support.lazy import lazy_names  # noqa: E402 (this loads NumPy and Gymnasium)
+from sdaeto_env.internal import lazy_names  # noqa: E402 (this loads NumPy and Gymnasium)
 
 if TYPE_CHECKING:
     from sdaeto_agents.baselines.base import Baseline

@@ -10,9 +10,8 @@ from gymnasium import spaces
 
 from sdaeto_agents.inputs import InputLayout, is_intact, legal_actions
 from sdaeto_agents.interfaces import Interface, interface_of_env
-from sdaeto_env.episode.view import View
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, View
+from sdaeto_env.internal import Array
 
 
 @dataclass(frozen=True)

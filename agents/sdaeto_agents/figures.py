@@ -10,8 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from sdaeto_env.pictures.style import plain, styled_axes
-from sdaeto_env.support.files import atomic_path
+from sdaeto_env.internal import atomic_path, plain, styled_axes
 
 COLUMN_IN, PAGE_IN, _PANEL_IN, _DPI = 3.3, 6.9, 2.2, 180
 TEXT_PT, SMALL_PT = 8, 7

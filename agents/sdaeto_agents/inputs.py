@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from sdaeto_env.kernel.layout import (
+from sdaeto_env import InputError
+from sdaeto_env.internal import (
     ENV_VERSIONS,
     ITEM_SIZE,
     ITEM_V1_SIZE,
@@ -15,10 +16,9 @@ from sdaeto_env.kernel.layout import (
     ROW_SIZE,
     ROW_V1_SIZE,
     ROWS_START,
+    Array,
     observation_size,
 )
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
 
 CHANGED_OBSERVATION = (
     "reads the observation as the env gives it, and this one was normalised, scaled or reordered. "

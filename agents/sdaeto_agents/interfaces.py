@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from sdaeto_env.envs.planning.features import planning_size
-from sdaeto_env.envs.planning.single import PlanningEnv, ServerTeamEnv
-from sdaeto_env.envs.planning.situation import LEADING
-from sdaeto_env.envs.planning.vector import PlanningVectorEnv, ServerTeamVectorEnv
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.envs.vector import EdgeVectorEnv
-from sdaeto_env.kernel.dispatch import DISPATCH_RULES
-from sdaeto_env.kernel.layout import observation_size
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env import EdgeEnv, EdgeVectorEnv, InputError, PlanningEnv, PlanningVectorEnv, Scenario
+from sdaeto_env.internal import (
+    DISPATCH_RULES,
+    LEADING,
+    ServerTeamEnv,
+    ServerTeamVectorEnv,
+    observation_size,
+    planning_size,
+    suggestion,
+)
 
 _ENVS: dict[str, tuple[Any, Any]] = {
     "stepwise": (EdgeEnv, EdgeVectorEnv),

@@ -16,8 +16,8 @@ from sdaeto_agents.learned.models import model_policy
 from sdaeto_agents.learned.sb3_zip import load_zip
 from sdaeto_agents.planners import FunctionPlanner
 from sdaeto_agents.policies import FunctionPolicy, Policy, ViewPolicy
-from sdaeto_env.support.errors import InputError, suggestion
-from sdaeto_env.support.functions import CODE_NAME, load_code
+from sdaeto_env import InputError
+from sdaeto_env.internal import CODE_NAME, load_code, suggestion
 
 
 def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:

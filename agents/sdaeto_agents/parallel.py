@@ -15,7 +15,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 ATTEMPTS = 2
 _PIPES_PER_WAIT = 60  # Windows waits on 63 handles at most

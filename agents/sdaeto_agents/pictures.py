@@ -14,8 +14,8 @@ from sdaeto_agents.evaluation.names import named
 from sdaeto_agents.evaluation.statistics import half_width, scoreboard
 from sdaeto_agents.figures import draw_curve
 from sdaeto_agents.learned.folder import read_curve
-from sdaeto_env.pictures.style import plain, policy_looks, styled_axes
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env import InputError
+from sdaeto_env.internal import plain, policy_looks, styled_axes, suggestion
 
 __all__ = ["plot_curves", "plot_front", "plot_learning_curves", "plot_tradeoff"]
 

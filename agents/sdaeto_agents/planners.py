@@ -8,8 +8,8 @@ import numpy as np
 
 from sdaeto_agents.interfaces import Interface
 from sdaeto_agents.policies import Policy
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array
 
 
 class PlannerPolicy(Policy):

@@ -13,10 +13,8 @@ from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.checks import uncalled_methods
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.interfaces import STEPWISE, Interface
-from sdaeto_env.episode.view import View
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario, View
+from sdaeto_env.internal import Array
 
 
 class Policy:

@@ -8,13 +8,8 @@ import numpy as np
 
 from sdaeto_agents.interfaces import STEPWISE, Interface
 from sdaeto_agents.policies import Policy
-from sdaeto_env.envs.base import EpisodeEnv
-from sdaeto_env.envs.planning.single import PlanningEnv, ServerTeamEnv
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.functions import function_name
-from sdaeto_env.support.records import Array
+from sdaeto_env import EdgeEnv, InputError, PlanningEnv, Scenario
+from sdaeto_env.internal import Array, EpisodeEnv, ServerTeamEnv, function_name
 
 EnvWrapper: TypeAlias = Callable[[Any], gym.Env[Any, Any]]
 

@@ -7,7 +7,7 @@ from sdaeto_agents.baselines.planning.ledger import open_ledger
 from sdaeto_agents.baselines.planning.problem import EpochProblem, awake_in
 from sdaeto_agents.baselines.planning.search import anneal_by_simulation, new_trial
 from sdaeto_agents.baselines.planning.simulation import simulated_score
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import Array
 
 
 class Annealing(Greedy):

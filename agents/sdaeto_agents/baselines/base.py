@@ -11,12 +11,9 @@ from numpy.typing import ArrayLike
 
 from sdaeto_agents.baselines.checks import checked_plan, overfills
 from sdaeto_agents.baselines.dispatch import apply_rule
-from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.dispatch import DISPATCH_RULES, follow_plan
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scheme.planner import SdAetoPlanner
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario, View
+from sdaeto_env.internal import DISPATCH_RULES, Array, follow_plan
+from sdaeto_env.scheme import SdAetoPlanner
 
 
 def _in_episode(method: Callable[..., Any]) -> Any:

@@ -8,12 +8,16 @@ fewest servers, and dispatch by earliest finish. Where the whole catalog fits, t
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.envs.planning.order import order_by_worth
-from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.dispatch import DISPATCH_RULES
-from sdaeto_env.scheme.packing import pack_in_order
-from sdaeto_env.scheme.storage import complete_services, needed_by, service_sizes_mb
-from sdaeto_env.support.records import Array
+from sdaeto_env import View
+from sdaeto_env.internal import (
+    DISPATCH_RULES,
+    Array,
+    complete_services,
+    needed_by,
+    order_by_worth,
+    pack_in_order,
+    service_sizes_mb,
+)
 
 
 class _Cache(Baseline):

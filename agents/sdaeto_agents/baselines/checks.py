@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_env.episode.view import View
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, View
+from sdaeto_env.internal import Array
 
 _DECISIONS = ("plan", "dispatch", "act")
 _HOOKS = (*_DECISIONS, "reset", "cannot_follow")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.dispatch import DispatchRule
-from sdaeto_env.kernel.dispatch import earliest_finish as earliest_finish_among
-from sdaeto_env.kernel.dispatch import shortest_run as shortest_run_among
+from sdaeto_env import View
+from sdaeto_env.internal import DispatchRule
+from sdaeto_env.internal import earliest_finish as earliest_finish_among
+from sdaeto_env.internal import shortest_run as shortest_run_among
 
 
 def shortest_run(view: View) -> int:

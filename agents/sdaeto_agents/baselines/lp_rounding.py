@@ -2,8 +2,8 @@
 
 from sdaeto_agents.baselines.planning.problem import EpochProblem, Planner
 from sdaeto_agents.baselines.planning.relaxed import MOST_PLACEMENTS, best_rounding, can_relax
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array
 
 
 class LpRounding(Planner):

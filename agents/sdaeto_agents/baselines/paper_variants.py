@@ -1,11 +1,9 @@
 """SD-AETO with other solvers for its deployment problem. They offload as it does."""
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.episode.view import View
-from sdaeto_env.scheme.optimum import minimum_storage
-from sdaeto_env.scheme.service_tree import deploy_by_service_tree
-from sdaeto_env.support.catalog import Catalog
-from sdaeto_env.support.records import Array
+from sdaeto_env import Catalog, View
+from sdaeto_env.internal import Array
+from sdaeto_env.scheme import deploy_by_service_tree, minimum_storage
 
 Problem = tuple[Catalog, Array, Array, float, Array]
 

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.episode.view import View
+from sdaeto_env import View
 
 
 class SdAeto(Baseline):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.episode.view import View
+from sdaeto_env import View
 
 
 class Cloud(Baseline):

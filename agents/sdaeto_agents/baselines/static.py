@@ -5,10 +5,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
-from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.dispatch import DISPATCH_RULES
-from sdaeto_env.scheme.storage import needed_by, service_sizes_mb
-from sdaeto_env.support.records import Array
+from sdaeto_env import View
+from sdaeto_env.internal import DISPATCH_RULES, Array, needed_by, service_sizes_mb
 
 
 class StaticPriority(Baseline):

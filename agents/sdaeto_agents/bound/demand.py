@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.kernel.reward import score_per_w
-from sdaeto_env.kernel.types import OFFLOADING
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.jit import compiled_lean
-from sdaeto_env.support.records import Array
-from sdaeto_env.world.radio import rate_bps, task_uplinks
-from sdaeto_env.world.types import World
+from sdaeto_env import Scenario
+from sdaeto_env.internal import (
+    OFFLOADING,
+    Array,
+    Simulator,
+    World,
+    compiled_lean,
+    rate_bps,
+    score_per_w,
+    task_uplinks,
+)
 
 
 class Demand(NamedTuple):

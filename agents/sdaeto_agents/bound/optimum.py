@@ -7,12 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.kernel.types import DEPLOYMENT, State
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError, whole_number
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario, load_scenario
+from sdaeto_env.internal import DEPLOYMENT, Array, ScenarioLike, Simulator, State, whole_number
 
 MAX_DECISIONS = 200  # offers and subtasks in an episode
 MAX_HELD_BYTES = 200 * 10**6  # of states at one time

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import linprog
 
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array
 
 _NEARLY_WHOLE = 1e-4
 

@@ -10,10 +10,7 @@ import numpy as np
 
 from sdaeto_agents.bound.demand import Demand, Prices
 from sdaeto_agents.bound.program import Part, Program
-from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
-from sdaeto_env.kernel.types import ROUNDING_MB
-from sdaeto_env.support.records import Array
-from sdaeto_env.world.types import World
+from sdaeto_env.internal import ROUNDING_MB, Array, World, busy_j, idle_w, storage_w
 
 # Ages at which unfinished work is counted, in units of an even share of a slot's work.
 _AGES = np.array([0.0, 0.5, 1.0, 1.6, 2.4, 3.5, 5.0, 8.0, 16.0])

@@ -8,11 +8,8 @@ import pandas as pd
 
 from sdaeto_agents.bound.demand import Demand, Prices, hindsight
 from sdaeto_agents.bound.relaxation import Relaxation
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.score import RATIOS
-from sdaeto_env.support.errors import InputError, whole_number
-from sdaeto_env.world.spec import WorldSpec
+from sdaeto_env import InputError, Scenario, load_scenario
+from sdaeto_env.internal import RATIOS, ScenarioLike, WorldSpec, whole_number
 
 MAX_EPOCH_SIZE = 100_000
 MAX_EPISODE_SIZE = 5_000_000

@@ -13,8 +13,7 @@ from sdaeto_agents.cli.reproduce import reproduce
 from sdaeto_agents.cli.sweep import sweep
 from sdaeto_agents.cli.terminal import say
 from sdaeto_agents.cli.train import train
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.version import __version__
+from sdaeto_env import InputError, __version__
 
 app = typer.Typer(
     no_args_is_help=True,

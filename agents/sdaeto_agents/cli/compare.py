@@ -14,8 +14,7 @@ from sdaeto_agents.cli.options import (
     chosen_scenario,
 )
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
-from sdaeto_env.scenario.presets import PRESETS, SUITE
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import PRESETS, SUITE, InputError
 
 
 def compare(

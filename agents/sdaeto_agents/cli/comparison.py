@@ -33,10 +33,8 @@ from sdaeto_agents.evaluation.report import ComparisonReport, TitledTable, repor
 from sdaeto_agents.evaluation.store import results_document
 from sdaeto_agents.evaluation.suite import suite_doubts
 from sdaeto_agents.parallel import Failure, attempt
-from sdaeto_env.episode.inspection import warn_once
-from sdaeto_env.scenario.loading import load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env import InputError, Scenario, load_scenario
+from sdaeto_env.internal import suggestion, warn_once
 
 _MANIFEST = ".report.json"
 _Writer = Callable[[Path], None]

@@ -19,7 +19,7 @@ from sdaeto_agents.cli.options import (
 )
 from sdaeto_agents.cli.terminal import say
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 _MANIFEST = ".explanation.json"
 
@@ -48,7 +48,7 @@ def explain(
     from sdaeto_agents.evaluation.series import subject_of
     from sdaeto_agents.explaining.episode import record
     from sdaeto_agents.explaining.report import FILES, Explanation
-    from sdaeto_env.episode.inspection import warn_once
+    from sdaeto_env.internal import warn_once
 
     chosen = chosen_scenario(scenario, assignments)
     lineup = chosen_policies(policies, wrapper, chosen, trust_pickle=trust_pickle).lineup

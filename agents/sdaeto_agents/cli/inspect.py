@@ -38,7 +38,7 @@ def inspect(
     Example: sdaeto inspect --scenario urban --set trace=invocations.csv --out mine.toml
     """
     from sdaeto_agents.evaluation.columns import printable  # slow, so not for --help
-    from sdaeto_env.episode.inspection import inspect_scenario
+    from sdaeto_env.internal import inspect_scenario
 
     chosen = chosen_scenario(scenario, assignments)
     findings = inspect_scenario(chosen, seed)

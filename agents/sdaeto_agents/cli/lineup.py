@@ -9,9 +9,8 @@ from sdaeto_agents.cli.train import DEFAULT_FOLDER
 from sdaeto_agents.evaluation.evaluate import Lineup, labelled
 from sdaeto_agents.evaluation.values import split_list
 from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError, suggestion
-from sdaeto_env.support.functions import load_function
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import load_function, suggestion
 
 
 class ChosenPolicies(NamedTuple):

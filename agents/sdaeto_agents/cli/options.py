@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdaeto_agents.evaluation.values import read_value, split_list
-from sdaeto_env.scenario.presets import PRESETS
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.functions import load_function
+from sdaeto_env import PRESETS, InputError
+from sdaeto_env.internal import load_function
 
 if TYPE_CHECKING:
-    from sdaeto_env.scenario.model import Scenario
+    from sdaeto_env import Scenario
 
 _TEXT_FIELDS = ("observed_popularity",)  # its "true" is no boolean
 
@@ -38,7 +37,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of 
 
 def chosen_scenario(name: "str | Scenario", assignments: list[str] | None) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
-    from sdaeto_env.scenario.loading import load_scenario  # slow, so not for --help
+    from sdaeto_env import load_scenario  # slow, so not for --help
 
     return load_scenario(name, **chosen_fields(assignments))
 
@@ -75,7 +74,7 @@ def variations(base: "Scenario", assignments: list[str] | None) -> list["Scenari
 
 
 def _loaded(field: str, value: Any) -> Any:
-    from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
+    from sdaeto_env.internal import FUNCTION_FIELDS
 
     return load_function(str(value)) if field in FUNCTION_FIELDS and value is not None else value
 

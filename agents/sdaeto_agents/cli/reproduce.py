@@ -9,7 +9,7 @@ from sdaeto_agents.cli.options import OverwriteOption, ScenarioOption, SetOption
 from sdaeto_agents.cli.terminal import progress_bar, say
 from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, all_runs
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 FULL_SEEDS, QUICK_SEEDS = REPORTING_SEEDS[:ENOUGH_SEEDS], VALIDATION_SEEDS[:3]
 

@@ -66,8 +66,7 @@ def train(
     Example: sdaeto train --algo sac --scenario rush --seed 1 --out runs/sac-1
     """
     from sdaeto_agents.learned import resuming, training  # slow to import, so not for --help
-    from sdaeto_env.scenario.stored import read_toml
-    from sdaeto_env.support.functions import load_function
+    from sdaeto_env.internal import load_function, read_toml
 
     stored = resuming.stored_job(out) if resume else {}
     bases = scenario or (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 
 class Heading(NamedTuple):

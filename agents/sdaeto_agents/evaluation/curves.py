@@ -7,7 +7,8 @@ import pandas as pd
 
 from sdaeto_agents.evaluation.columns import Heading
 from sdaeto_agents.evaluation.statistics import by_seed, mean_and_ends, policy_column
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env import InputError
+from sdaeto_env.internal import suggestion
 
 
 def curve_table(

@@ -17,12 +17,8 @@ from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper
-from sdaeto_env.episode.inspection import scenario_warnings, warn_once
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.presets import SUITE
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import SUITE, InputError, Scenario, load_scenario
+from sdaeto_env.internal import ScenarioLike, scenario_warnings, stored_fields, warn_once
 
 Lineup = dict[str, tuple[Policy, EnvWrapper | None]]
 Progress = Callable[[str], object]

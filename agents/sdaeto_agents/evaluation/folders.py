@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sdaeto_agents.evaluation.store import RESULTS_FILE, read_document
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.files import write_text
+from sdaeto_env import InputError
+from sdaeto_env.internal import write_text
 
 FORMAT_VERSION = 1
 RESULTS_CSV, WARNINGS = "results.csv", "warnings.txt"

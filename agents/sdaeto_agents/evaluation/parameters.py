@@ -14,8 +14,8 @@ from sdaeto_agents.evaluation.values import described, read_value, shown, split_
 from sdaeto_agents.interfaces import Interface
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
-from sdaeto_env.support.errors import InputError, suggestion
-from sdaeto_env.support.functions import CODE_NAME, load_code
+from sdaeto_env import InputError
+from sdaeto_env.internal import CODE_NAME, load_code, suggestion
 
 _CALL = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}

@@ -9,10 +9,8 @@ import numpy as np
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.policies import Policy, ViewPolicy
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.envs.vector import EdgeVectorEnv
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.records import Array
+from sdaeto_env import EdgeEnv, EdgeVectorEnv, Scenario
+from sdaeto_env.internal import Array
 
 BATCH_SIZE = 128
 BATCH_CELLS = 20_000_000  # keeps a batch of large scenarios near a gigabyte

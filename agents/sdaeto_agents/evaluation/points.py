@@ -13,11 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sdaeto_agents.evaluation.values import described, shown
-from sdaeto_env.data.sources import Source
-from sdaeto_env.scenario.loading import ScenarioLike
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.functions import function_name
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import ScenarioLike, Source, function_name
 
 _LONGEST_NAME = 100
 

@@ -12,7 +12,7 @@ from sdaeto_agents.evaluation.columns import printable
 from sdaeto_agents.evaluation.folders import RESULTS_CSV, TABLE_SUFFIXES, WARNINGS
 from sdaeto_agents.evaluation.store import RESULTS_FILE, records, results_document, save_results
 from sdaeto_agents.evaluation.tables import TEXT_WIDTH, format_table, markdown_text, to_csv
-from sdaeto_env.support.files import write_text
+from sdaeto_env.internal import write_text
 
 _LIKELY_COUNT = 1_000  # a single seed up to this was probably meant as a number of seeds
 

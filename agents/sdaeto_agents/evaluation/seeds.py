@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from itertools import islice
 
-from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env import InputError
+from sdaeto_env.internal import whole_number
 
 VALIDATION_SEEDS = range(9_000, 9_100)
 REPORTING_SEEDS = range(10_000, 10_100)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sdaeto_env.support.errors import InputError, suggestion
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array, suggestion
 
 HEADLINE = ("score", "offloading_rate", "eur", "latency_s")
 FEWEST_TRAINING_SEEDS = 5

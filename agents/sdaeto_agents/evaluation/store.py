@@ -7,10 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from sdaeto_env.scenario.stored import check_version
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.files import write_text
-from sdaeto_env.version import __version__
+from sdaeto_env import InputError, __version__
+from sdaeto_env.internal import check_version, write_text
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.json"

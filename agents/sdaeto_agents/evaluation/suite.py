@@ -6,8 +6,7 @@ import pandas as pd
 
 from sdaeto_agents.evaluation.columns import Heading
 from sdaeto_agents.evaluation.statistics import by_seed, mean_and_ends, policy_column
-from sdaeto_env.scenario.presets import SUITE
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import SUITE, InputError
 
 FLOOR, REFERENCE = "cloud", "greedy"  # their suite scores are 0 and 1
 SHOWN_IN_FULL = ("paper", "scarce")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from sdaeto_agents.evaluation.columns import TableColumn, blocks, columns_of, group_spans, printable
 from sdaeto_agents.evaluation.latex import latex_lines
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env import InputError
+from sdaeto_env.internal import suggestion
 
 TEXT_WIDTH = 80
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -12,11 +12,8 @@ from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.explaining.terms import lost_tasks, score_terms
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper, wrap
-from sdaeto_env.episode.log import EpisodeLog
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError, whole_number
-from sdaeto_env.support.functions import NamedFunction, function_name
+from sdaeto_env import InputError, Scenario, load_scenario
+from sdaeto_env.internal import EpisodeLog, NamedFunction, ScenarioLike, function_name, whole_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

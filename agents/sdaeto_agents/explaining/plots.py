@@ -11,10 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from sdaeto_agents.explaining.episode import RecordedEpisode
 from sdaeto_agents.figures import SMALL_PT, TEXT_PT, print_axes, with_legend_below
-from sdaeto_env.episode.log import energy_by_cause
-from sdaeto_env.pictures.epochs import ENERGY_COLOURS, plot_placement
-from sdaeto_env.pictures.style import (
+from sdaeto_env.internal import (
     BLUE,
+    ENERGY_COLOURS,
     GREEN,
     GREY,
     INK,
@@ -23,8 +22,10 @@ from sdaeto_env.pictures.style import (
     SKY,
     VERMILION,
     YELLOW,
+    energy_by_cause,
     plain,
 )
+from sdaeto_env.pictures import plot_placement
 
 _CAUSE_COLOURS = (VERMILION, PINK, YELLOW, INK)
 _TERM_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, YELLOW, GREY)

@@ -12,11 +12,8 @@ from sdaeto_agents.evaluation.series import table_records
 from sdaeto_agents.evaluation.tables import to_csv
 from sdaeto_agents.explaining.episode import RecordedEpisode
 from sdaeto_agents.explaining.terms import ENERGY
-from sdaeto_env.episode.inspection import scenario_warnings
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.files import write_text
-from sdaeto_env.version import __version__
+from sdaeto_env import Scenario, __version__
+from sdaeto_env.internal import scenario_warnings, stored_fields, write_text
 
 FORMAT_VERSION = 1
 _SIDES = ("first", "second")

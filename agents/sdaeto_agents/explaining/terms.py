@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdaeto_env.episode.log import CLOUD_CAUSES, EpisodeLog, energy_by_cause
-from sdaeto_env.kernel.energy import eur, full_w
-from sdaeto_env.kernel.reward import score
-from sdaeto_env.kernel.types import ratio
-from sdaeto_env.scenario.score import RATIOS
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import (
+    CLOUD_CAUSES,
+    RATIOS,
+    Array,
+    EpisodeLog,
+    energy_by_cause,
+    eur,
+    full_w,
+    ratio,
+    score,
+)
 
 ENERGY = "energy: "  # followed by the cause
 

@@ -14,7 +14,7 @@ from sdaeto_agents.learned.rollout import Rollouts, require_given_worlds
 from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, layer_widths
 from sdaeto_agents.learned.whitening import noise_shapes
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import Array
 
 # Multiples of the `noise` setting: at the end, and at a start without imitation.
 FINAL_NOISE, SCRATCH_NOISE = 0.5, 4.0

@@ -11,9 +11,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, is_intact, legal_actions
-from sdaeto_env.kernel.layout import ITEM
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import ITEM
 
 MEMORY_STEPS = 2_000
 

@@ -23,15 +23,17 @@ from sdaeto_agents.learned.models import (
 from sdaeto_agents.learned.perceptron import ACTIVATIONS, OUTPUTS, Perceptron, PerceptronPolicy
 from sdaeto_agents.learned.rollout import Network, WrappedRollouts
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
-from sdaeto_env.envs.planning.features import planning_size
-from sdaeto_env.kernel.layout import ENV_VERSIONS
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.stored import check_version
-from sdaeto_env.support.errors import InputError, suggestion
-from sdaeto_env.support.files import atomic_path, write_text
-from sdaeto_env.support.functions import function_name
-from sdaeto_env.support.records import Array
-from sdaeto_env.version import __version__
+from sdaeto_env import InputError, Scenario, __version__
+from sdaeto_env.internal import (
+    ENV_VERSIONS,
+    Array,
+    atomic_path,
+    check_version,
+    function_name,
+    planning_size,
+    suggestion,
+    write_text,
+)
 
 FORMAT_VERSION = 2  # which added planners. Other agents stay at 1, so earlier releases read them
 DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"

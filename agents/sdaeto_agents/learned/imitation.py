@@ -11,8 +11,7 @@ from sdaeto_agents.learned.network import RowNetwork
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.lookup import make_policy
 from sdaeto_agents.policies import Policy
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError, Scenario
 
 BATCH_SIZE = 512
 PASSES = 2

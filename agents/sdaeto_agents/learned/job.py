@@ -16,11 +16,8 @@ from sdaeto_agents.learned.rollout import Network, Rollouts, make_rollouts
 from sdaeto_agents.learned.scorer import Scorer
 from sdaeto_agents.learned.settings import Settings
 from sdaeto_agents.wrapping import EnvWrapper, wrap
-from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.functions import function_name
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import FIRST_DRAWN_SEED, function_name, stored_fields
 
 ADDED_LATER: dict[str, Any] = {"env_version": 0, "interface": "stepwise"}  # as older runs had them
 

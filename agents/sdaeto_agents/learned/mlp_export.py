@@ -7,8 +7,8 @@ import numpy as np
 from sdaeto_agents.interfaces import Interface
 from sdaeto_agents.learned.models import UNKNOWN_STATISTICS, saw_normalised
 from sdaeto_agents.learned.perceptron import ACTIVATIONS, Perceptron
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array
 
 
 def model_perceptron(model: Any, interface: Interface) -> Perceptron:

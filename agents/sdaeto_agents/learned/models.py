@@ -11,9 +11,8 @@ from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
 from sdaeto_agents.interfaces import Interface, interface_of_env, interface_of_spaces, row_space
 from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.policies import Policy
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import Array
 
 _PHASES = ("deployment", "offloading")
 UNKNOWN_STATISTICS = (

@@ -15,9 +15,8 @@ from sdaeto_agents.learned.scorer import (
     Scorer,
     layer_widths,
 )
-from sdaeto_env.kernel.layout import ITEM, ROW
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import ITEM, ROW, Array
 
 ILLEGAL_RATING = -1e8
 CRITIC_HIDDEN = (64, 64)

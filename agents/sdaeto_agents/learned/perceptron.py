@@ -12,8 +12,8 @@ from sdaeto_agents.binding import Binding
 from sdaeto_agents.interfaces import Interface
 from sdaeto_agents.planners import PlannerPolicy
 from sdaeto_agents.policies import wrapper_doubts
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array
 
 _Functions = dict[str, Callable[[Array], Array]]
 ACTIVATIONS: _Functions = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}

@@ -11,7 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from sdaeto_agents.learned.centring import expected_tasks
 from sdaeto_agents.learned.vec_env import EdgeVecEnv
-from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env import InputError
+from sdaeto_env.internal import whole_number
 
 
 class RelativeRewards(VecEnvWrapper):

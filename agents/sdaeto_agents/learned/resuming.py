@@ -6,11 +6,8 @@ from typing import Any
 
 from sdaeto_agents.learned.folder import read_arrays
 from sdaeto_agents.learned.job import ADDED_LATER
-from sdaeto_env.scenario.loading import load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
-from sdaeto_env.scenario.stored import IN_MEMORY, check_version
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError, Scenario, load_scenario
+from sdaeto_env.internal import FUNCTION_FIELDS, IN_MEMORY, check_version
 
 CHECKPOINT, CHECKPOINT_VERSION = "checkpoint.npz", 1
 _KINDS = {"algo": str, "seed": int, "settings": dict, "scenarios": list}

@@ -11,13 +11,8 @@ from sdaeto_agents.interfaces import STEPWISE, Interface
 from sdaeto_agents.learned.perceptron import Perceptron
 from sdaeto_agents.learned.scorer import UNRATED, Scorer, choose
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
-from sdaeto_env.episode.metrics import episode_metrics
-from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.kernel.batching.batch import Batch, step_envs
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.jit import compiled_lean
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import Array, Batch, Simulator, compiled_lean, episode_metrics, step_envs
 
 Network = Scorer | Perceptron
 

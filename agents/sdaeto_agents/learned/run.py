@@ -26,10 +26,8 @@ from sdaeto_agents.learned.resuming import CHECKPOINT, CHECKPOINT_VERSION, damag
 from sdaeto_agents.learned.rollout import Network, require_given_worlds, validate
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.planners import ZeroPlanner
-from sdaeto_env.episode.inspection import scenario_warnings
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.files import write_text
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array, scenario_warnings, write_text
 
 TENSORBOARD = "tensorboard"
 ProgressCallback = Callable[[dict[str, float]], object]

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from sdaeto_agents.inputs import InputLayout
 from sdaeto_agents.learned.network import CRITIC_HIDDEN, ILLEGAL_RATING, RowNetwork, StateNetwork
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 DEFAULT_HIDDEN = (32, 32)
 

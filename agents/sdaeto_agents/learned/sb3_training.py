@@ -18,7 +18,7 @@ from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.learned.scorer import Scorer
 from sdaeto_agents.learned.vec_env import EdgeVecEnv
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import Array
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 _MOMENTS = ("mean", "var", "count")

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 
 def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:

@@ -15,11 +15,8 @@ import numpy as np
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
 from sdaeto_agents.policies import Policy, wrapper_doubts
-from sdaeto_env.kernel.layout import ITEM, ROW
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.jit import compiled_lean, inlined
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import ITEM, ROW, Array, compiled_lean, inlined
 
 NUM_PHASES = 2
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.

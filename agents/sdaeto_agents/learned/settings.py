@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from sdaeto_env.support.errors import InputError, explain, suggestion
+from sdaeto_env import InputError
+from sdaeto_env.internal import explain, suggestion
 
 _TUNED = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 _STEPWISE = {name: _TUNED[name] for name in _TUNED if name not in ("planning", "multi-agent")}

@@ -17,9 +17,8 @@ from sdaeto_agents.learned.settings import DEFAULT_ALGORITHM, chosen_interface, 
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper
-from sdaeto_env.episode.inspection import warn_once
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
-from sdaeto_env.support.errors import InputError, whole_number
+from sdaeto_env import InputError
+from sdaeto_env.internal import ScenarioLike, load_scenarios, warn_once, whole_number
 
 
 def train(

@@ -20,11 +20,8 @@ from sdaeto_agents.learned.vec_parts import (
     WrappedEnvs,
 )
 from sdaeto_agents.wrapping import EnvWrapper
-from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED
-from sdaeto_env.episode.view import View
-from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
-from sdaeto_env.support.errors import InputError, whole_number
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, View
+from sdaeto_env.internal import FIRST_DRAWN_SEED, Array, ScenarioLike, load_scenarios, whole_number
 
 
 class EdgeVecEnv(VecEnv):

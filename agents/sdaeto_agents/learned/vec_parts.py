@@ -13,10 +13,8 @@ from sdaeto_agents.evaluation.playing import metrics_of
 from sdaeto_agents.inputs import InputLayout
 from sdaeto_agents.interfaces import Interface, row_space
 from sdaeto_agents.wrapping import EnvWrapper, wrap
-from sdaeto_env.episode.view import View
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.records import Array
+from sdaeto_env import InputError, Scenario, View
+from sdaeto_env.internal import Array
 
 Infos = list[dict[str, Any]]
 Step = tuple[Array, Array, Array, Infos]

@@ -13,10 +13,8 @@ from gymnasium.vector import SyncVectorEnv
 from sdaeto_agents.inputs import legal_actions
 from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, NUM_PHASES, Scorer, ScorerPolicy
-from sdaeto_env.envs.vector import EdgeVectorEnv
-from sdaeto_env.kernel.layout import ITEM
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.records import Array
+from sdaeto_env import EdgeVectorEnv, Scenario
+from sdaeto_env.internal import ITEM, Array
 
 NUM_ENVS, STEPS, STRIDE = 4, 3_000, 3
 FLOOR = 0.02  # keeps the noise finite in directions that never vary

@@ -29,7 +29,7 @@ from sdaeto_agents.paper.verdicts import (
     span,
     tally,
 )
-from sdaeto_env.scenario.quantities import bounds
+from sdaeto_env.internal import bounds
 from sdaeto_env.scheme import critical_ue_count
 
 _NEAR_UES = 10

@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator
 
 from sdaeto_agents.figures import draw_curve, print_axes, with_legend_below
 from sdaeto_agents.paper.experiments import STAND_INS, Curve, Plot
-from sdaeto_env.pictures.style import INK, SERIES, policy_looks
+from sdaeto_env.internal import INK, SERIES, policy_looks
 
 _AXIS_LABELS = {
     "slot_delay_s": "Slot: start to last finish (s)",

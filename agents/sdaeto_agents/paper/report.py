@@ -13,11 +13,8 @@ from sdaeto_agents.paper.plots import draw
 from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.paper.storage_claims import storage_findings
 from sdaeto_agents.paper.verdicts import NEAR, Finding
-from sdaeto_env.data.text import read_text
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.files import atomic_path, write_text
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import atomic_path, read_text, stored_fields, write_text
 
 PAGE_START, PAGE_END = "<!-- verdicts: start -->", "<!-- verdicts: end -->"
 PAGE_IMAGES = "images/paper"

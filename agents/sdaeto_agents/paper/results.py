@@ -6,7 +6,7 @@ import pandas as pd
 
 from sdaeto_agents.evaluation.statistics import half_width
 from sdaeto_agents.paper.experiments import Curve, Experiment, Plot
-from sdaeto_env.scenario.model import Scenario
+from sdaeto_env import Scenario
 
 
 class Measurements(NamedTuple):

@@ -11,9 +11,7 @@ from sdaeto_agents.lookup import make_policy
 from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Experiment, all_runs
 from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.parallel import Failure, LocalWorkers
-from sdaeto_env.envs.single import EdgeEnv
-from sdaeto_env.episode.view import View
-from sdaeto_env.scenario.model import Scenario
+from sdaeto_env import EdgeEnv, InputError, Scenario, View
 from sdaeto_env.scheme import (
     Deployment,
     SdAetoPlanner,
@@ -21,7 +19,6 @@ from sdaeto_env.scheme import (
     minimum_storage,
     separate_storage_mb,
 )
-from sdaeto_env.support.errors import InputError
 
 
 def run_all(

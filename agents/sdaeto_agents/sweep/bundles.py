@@ -9,9 +9,8 @@ from pathlib import Path
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.learned.folder import DESCRIPTION, SHIPPED, WEIGHTS
 from sdaeto_agents.sweep.functions import LocatedFunction
-from sdaeto_env.scenario.files import COUNT_OF_FILE
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import COUNT_OF_FILE
 
 Contents = Mapping[str, bytes]  # by digest
 

@@ -18,11 +18,8 @@ from sdaeto_agents.evaluation.store import records
 from sdaeto_agents.learned.training import train
 from sdaeto_agents.sweep.bundles import Contents, FileBundle
 from sdaeto_agents.sweep.functions import load_from
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.source import source_hash
-from sdaeto_env.version import __version__
+from sdaeto_env import InputError, Scenario, __version__
+from sdaeto_env.internal import source_hash, stored_fields
 
 # torch's generator belongs to the process, so cells on a worker's threads would disturb each other.
 _ONE_AT_A_TIME = threading.Lock()

@@ -8,7 +8,7 @@ from typing import Any
 from sdaeto_agents.parallel import Failure, attempt
 from sdaeto_agents.sweep.bundles import Contents
 from sdaeto_agents.sweep.cells import Cell
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import InputError
 
 CONNECT_TIMEOUT_S = 5.0
 _CUT_OFF = Failure("The connection to the scheduler was lost.")

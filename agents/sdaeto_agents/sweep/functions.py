@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.functions import NamedFunction, load_function
+from sdaeto_env import InputError
+from sdaeto_env.internal import NamedFunction, load_function
 
 
 @dataclass(frozen=True)

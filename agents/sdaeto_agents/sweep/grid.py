@@ -22,9 +22,8 @@ from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.scenarios import ScenarioGrid
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec, spec_name
 from sdaeto_agents.wrapping import wrap
-from sdaeto_env.episode.inspection import warn_once
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env import InputError, Scenario
+from sdaeto_env.internal import suggestion, warn_once
 
 MAX_ENTRIES = 20_000
 

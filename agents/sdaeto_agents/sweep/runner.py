@@ -18,11 +18,14 @@ from sdaeto_agents.sweep.cluster import ClusterWorkers
 from sdaeto_agents.sweep.grid import Grid, GridEntry
 from sdaeto_agents.sweep.store import CellStore
 from sdaeto_agents.sweep.summary import write_summary
-from sdaeto_env.episode.inspection import scenario_warnings
-from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.errors import InputError, whole_number
-from sdaeto_env.support.source import source_hash
+from sdaeto_env import InputError
+from sdaeto_env.internal import (
+    FUNCTION_FIELDS,
+    scenario_warnings,
+    source_hash,
+    stored_fields,
+    whole_number,
+)
 
 
 class ThisProcess:

@@ -9,12 +9,8 @@ from sdaeto_agents.evaluation.points import GridPoint, field_value
 from sdaeto_agents.evaluation.values import shown
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.spec import Axes, SweepSpec
-from sdaeto_env.scenario.loading import load_scenario
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
-from sdaeto_env.scenario.presets import PRESETS
-from sdaeto_env.scenario.stored import from_file
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import PRESETS, InputError, Scenario, load_scenario
+from sdaeto_env.internal import FUNCTION_FIELDS, from_file
 
 
 class ScenarioGrid:

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
-from sdaeto_env.scenario.stored import read_toml
-from sdaeto_env.support.errors import InputError, explain, suggestion
+from sdaeto_env import InputError
+from sdaeto_env.internal import explain, read_toml, suggestion
 
 FORMAT_VERSION = 1
 

@@ -11,8 +11,8 @@ from sdaeto_agents.evaluation.store import read_document
 from sdaeto_agents.learned.folder import DESCRIPTION
 from sdaeto_agents.learned.run import CHECKPOINT
 from sdaeto_agents.sweep.cells import Cell, CellResult
-from sdaeto_env.support.files import atomic_path, write_text
-from sdaeto_env.version import __version__
+from sdaeto_env import __version__
+from sdaeto_env.internal import atomic_path, write_text
 
 FORMAT_VERSION = 1
 

@@ -13,9 +13,8 @@ from sdaeto_agents.evaluation.store import read_document
 from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
 from sdaeto_agents.evaluation.values import described
 from sdaeto_agents.sweep.grid import Grid
-from sdaeto_env.scenario.presets import SUITE
-from sdaeto_env.scenario.stored import stored_fields
-from sdaeto_env.support.errors import InputError
+from sdaeto_env import SUITE, InputError
+from sdaeto_env.internal import stored_fields
 
 MANIFEST = "sweep.json"
 FRONT_FIELDS = ("required_hit_rate", "energy_weight")

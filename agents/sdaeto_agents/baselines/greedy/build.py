@@ -5,10 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_agents.baselines.planning.problem import EpochProblem
-from sdaeto_env.kernel.energy import busy_j
-from sdaeto_env.kernel.types import NONE, ROUNDING_MB
-from sdaeto_env.support.jit import compiled, inlined
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import NONE, ROUNDING_MB, Array, busy_j, compiled, inlined
 
 
 class Weights(NamedTuple):

@@ -9,10 +9,7 @@ import numpy as np
 from sdaeto_agents.baselines.greedy.build import Weights, build_plan
 from sdaeto_agents.baselines.planning.problem import EpochProblem, SimulatedRequests
 from sdaeto_agents.baselines.planning.simulation import simulated_score
-from sdaeto_env.envs.planning.order import order_by_worth
-from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
-from sdaeto_env.support.jit import entry_point
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import Array, busy_j, entry_point, idle_w, order_by_worth, storage_w
 
 # Tuned on seeds below 1000.
 PULL_MARKUP = 4.0  # extra cost of an MB that must be pulled, per second of the pull

@@ -13,9 +13,8 @@ from sdaeto_agents.baselines.planning.problem import (
 from sdaeto_agents.baselines.planning.relaxed import best_rounding, can_relax
 from sdaeto_agents.baselines.planning.search import climb_by_formula, new_trial
 from sdaeto_agents.baselines.planning.simulation import simulated_score
-from sdaeto_env.episode.view import View
-from sdaeto_env.scheme.storage import complete_services
-from sdaeto_env.support.records import Array
+from sdaeto_env import View
+from sdaeto_env.internal import Array, complete_services
 
 
 class Greedy(Planner):

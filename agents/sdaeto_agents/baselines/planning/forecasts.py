@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from sdaeto_env.episode.view import View
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.quantities import bounds
-from sdaeto_env.support.records import Array
-from sdaeto_env.world.popularity import trend_shape
-from sdaeto_env.world.spec import zipf
+from sdaeto_env import Scenario, View
+from sdaeto_env.internal import Array, bounds, trend_shape, zipf
 
 _PERIODS, _PHASES, _MOST_SLOTS = 9, 24, 400
 

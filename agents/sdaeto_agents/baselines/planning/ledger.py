@@ -9,10 +9,7 @@ import numpy as np
 
 from sdaeto_agents.baselines.planning.problem import EpochProblem
 from sdaeto_agents.baselines.planning.simulation import SERVER_WORK, cloud_cost, copy_cost
-from sdaeto_env.kernel.energy import busy_j
-from sdaeto_env.kernel.types import ROUNDING_MB
-from sdaeto_env.support.jit import compiled_lean, inlined
-from sdaeto_env.support.records import Array, record
+from sdaeto_env.internal import ROUNDING_MB, Array, busy_j, compiled_lean, inlined, record
 
 # Rates are per task. A microservice's subtasks are split evenly over the copies in reach.
 _SERVER = record(

@@ -8,14 +8,8 @@ import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.planning.forecasts import DemandForecast, forecast_load, with_newcomers
-from sdaeto_env.episode.view import View
-from sdaeto_env.kernel.dispatch import DispatchRule
-from sdaeto_env.kernel.energy import full_w
-from sdaeto_env.kernel.reward import score_per_w
-from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.scenario.quantities import bounds
-from sdaeto_env.support.catalog import Catalog
-from sdaeto_env.support.records import Array
+from sdaeto_env import Catalog, Scenario, View
+from sdaeto_env.internal import Array, DispatchRule, bounds, full_w, score_per_w
 
 _FOLLOWED = {
     *("deadline_miss_rate", "ue_j_per_task", "peer_share", "cloud_share", "pulled_mb"),

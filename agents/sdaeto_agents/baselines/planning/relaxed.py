@@ -12,10 +12,7 @@ from sdaeto_agents.baselines.planning.simulation import (
     simulated_score,
 )
 from sdaeto_agents.bound.program import Program
-from sdaeto_env.kernel.energy import busy_j
-from sdaeto_env.kernel.types import NONE, ROUNDING_MB
-from sdaeto_env.support.jit import compiled, inlined
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import NONE, ROUNDING_MB, Array, busy_j, compiled, inlined
 
 MOST_PLACEMENTS = 30_000  # beyond that, HiGHS takes many seconds for an epoch
 

@@ -8,10 +8,7 @@ import numpy as np
 from sdaeto_agents.baselines.planning.ledger import Ledger, rating, toggle
 from sdaeto_agents.baselines.planning.problem import EpochProblem, SimulatedRequests
 from sdaeto_agents.baselines.planning.simulation import simulated_score
-from sdaeto_env.kernel.types import NONE
-from sdaeto_env.support.jit import compiled, compiled_lean, inlined
-from sdaeto_env.support.records import Array
-from sdaeto_env.world.streams import uniform, weighted
+from sdaeto_env.internal import NONE, Array, compiled, compiled_lean, inlined, uniform, weighted
 
 MOST_TOGGLES = 256  # in one change
 _KEY, _DRAWN, _TOGGLED = range(3)

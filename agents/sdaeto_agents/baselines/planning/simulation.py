@@ -3,11 +3,16 @@
 import numpy as np
 
 from sdaeto_agents.baselines.planning.problem import EpochProblem, SimulatedRequests
-from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
-from sdaeto_env.kernel.types import NONE
-from sdaeto_env.scheme.rules import start_time
-from sdaeto_env.support.jit import compiled, inlined
-from sdaeto_env.support.records import Array
+from sdaeto_env.internal import (
+    NONE,
+    Array,
+    busy_j,
+    compiled,
+    idle_w,
+    inlined,
+    start_time,
+    storage_w,
+)
 
 SERVER_WORK = 0.85  # the share of the work that stays off peers; tuned on seeds below 1000
 

@@ -1,0 +1,91 @@
+"""All that `sdaeto_agents` needs beyond the public names. It may change in any release."""
+
+from typing import TYPE_CHECKING
+
+from sdaeto_env.support.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sdaeto_env.data.sources import Source
+    from sdaeto_env.data.text import read_text
+    from sdaeto_env.envs.base import EpisodeEnv
+    from sdaeto_env.envs.planning.features import planning_size
+    from sdaeto_env.envs.planning.order import order_by_worth
+    from sdaeto_env.envs.planning.single import ServerTeamEnv
+    from sdaeto_env.envs.planning.situation import LEADING
+    from sdaeto_env.envs.planning.vector import ServerTeamVectorEnv
+    from sdaeto_env.episode.inspection import inspect_scenario, scenario_warnings, warn_once
+    from sdaeto_env.episode.log import CLOUD_CAUSES, EpisodeLog, energy_by_cause
+    from sdaeto_env.episode.metrics import episode_metrics
+    from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED, Simulator
+    from sdaeto_env.kernel.batching.batch import Batch, step_envs
+    from sdaeto_env.kernel.dispatch import (
+        DISPATCH_RULES,
+        DispatchRule,
+        earliest_finish,
+        follow_plan,
+        shortest_run,
+    )
+    from sdaeto_env.kernel.energy import busy_j, eur, full_w, idle_w, storage_w
+    from sdaeto_env.kernel.layout import (
+        ENV_VERSIONS,
+        ITEM,
+        ITEM_SIZE,
+        ITEM_V1_SIZE,
+        ROW,
+        ROW_SIZE,
+        ROW_V1_SIZE,
+        ROWS_START,
+        observation_size,
+    )
+    from sdaeto_env.kernel.reward import score, score_per_w
+    from sdaeto_env.kernel.types import DEPLOYMENT, NONE, OFFLOADING, ROUNDING_MB, State, ratio
+    from sdaeto_env.pictures.epochs import ENERGY_COLOURS
+    from sdaeto_env.pictures.style import (
+        BLUE,
+        GREEN,
+        GREY,
+        INK,
+        ORANGE,
+        PINK,
+        SERIES,
+        SKY,
+        VERMILION,
+        YELLOW,
+        plain,
+        policy_looks,
+        styled_axes,
+    )
+    from sdaeto_env.scenario.files import COUNT_OF_FILE
+    from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
+    from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
+    from sdaeto_env.scenario.quantities import bounds
+    from sdaeto_env.scenario.score import RATIOS
+    from sdaeto_env.scenario.stored import (
+        IN_MEMORY,
+        check_version,
+        from_file,
+        read_toml,
+        stored_fields,
+    )
+    from sdaeto_env.scheme.packing import pack_in_order
+    from sdaeto_env.scheme.rules import start_time
+    from sdaeto_env.scheme.storage import complete_services, needed_by, service_sizes_mb
+    from sdaeto_env.support.errors import explain, suggestion, whole_number
+    from sdaeto_env.support.files import atomic_path, write_text
+    from sdaeto_env.support.functions import (
+        CODE_NAME,
+        NamedFunction,
+        function_name,
+        load_code,
+        load_function,
+    )
+    from sdaeto_env.support.jit import compiled, compiled_lean, entry_point, inlined
+    from sdaeto_env.support.records import Array, record
+    from sdaeto_env.support.source import source_hash
+    from sdaeto_env.world.popularity import trend_shape
+    from sdaeto_env.world.radio import rate_bps, task_uplinks
+    from sdaeto_env.world.spec import WorldSpec, zipf
+    from sdaeto_env.world.streams import uniform, weighted
+    from sdaeto_env.world.types import World
+else:
+    __getattr__, __dir__ = lazy_names(__name__)
