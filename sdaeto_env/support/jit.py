@@ -1,14 +1,11 @@
 """Compilation with numba, cached where it can be written and never stale.
 
 numba notices a change to a function's own file, but not to a callee or a constant in another.
-So each cache folder is named after the text of the module and of all that it imports from here.
+So the cache folder is named after a hash of all our source.
 """
 
-import hashlib
 import logging
 import os
-import re
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -20,9 +17,10 @@ import platformdirs
 from numba.core import event
 from numba.extending import register_jitable
 
+from sdaeto_env.support.source import source_hash
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(r"^from (sdaeto_\w+(?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _PACKAGES = ("sdaeto_env", "sdaeto_agents")
 _njit: Any = numba.njit  # its stubs lack the options used here
 _entry_points: dict[Any, Any] = {}
@@ -61,7 +59,7 @@ def _cached(function: Function, **options: bool) -> Function:
     settings: Any = numba.config
     previous = settings.CACHE_DIR
     if root is not None:
-        settings.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
+        settings.CACHE_DIR = str(root / source_hash())
     try:
         decorate = _njit(
             cache=root is not None,
@@ -86,29 +84,6 @@ def _cache_root() -> Path | None:
     except OSError:
         return None
     return root
-
-
-@cache
-def _fingerprint(source: Path) -> str:
-    seen, waiting = set(), [source, Path(__file__)]
-    while waiting:
-        path = waiting.pop()
-        if path not in seen:
-            seen.add(path)
-            waiting += _imported_files(path)
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(seen))).hexdigest()[:16]
-
-
-@cache
-def _imported_files(source: Path) -> list[Path]:
-    candidates = []
-    for module, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
-        package, *parts = module.split(".")
-        for folder in sys.modules[package].__path__:
-            base = Path(folder, *parts)
-            candidates += [base.with_suffix(".py"), base / "__init__.py"]
-            candidates += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
-    return [path for path in candidates if path.is_file()]
 
 
 class _CompileNotice(event.Listener):

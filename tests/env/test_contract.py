@@ -1,8 +1,10 @@
 import copy
 import os
 import pickle
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
+import sdaeto_env
 from sdaeto_env import PRESETS, EdgeEnv, InputError
 from tests.playing import SMALL, any_legal, play
 
@@ -163,15 +166,16 @@ def ask():
 
 
 def test_a_changed_callee_is_never_run_from_the_cache(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER.format(name="callee"))
-    code = f"""import sdaeto_env; sdaeto_env.__path__.append({str(tmp_path)!r})
+    package = shutil.copytree(Path(sdaeto_env.__file__).parent, tmp_path / "sdaeto_env")
+    (package / "caller.py").write_text(CALLER.format(name="callee"))
+    code = f"""import sys; sys.path.insert(0, {str(tmp_path)!r})
 from sdaeto_env.caller import ask
 print(ask(), sum(ask.stats.cache_hits.values()))"""
     variables = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     callee = "from sdaeto_env.support.jit import inlined\n@inlined\ndef answer():\n    return {}\n"
     results = []
     for answer in (1, 1, 2):
-        (tmp_path / "callee.py").write_text(callee.format(answer))
+        (package / "callee.py").write_text(callee.format(answer))
         results.append(run_python(code, **variables))
     assert results == ["1 0", "1 1", "2 0"]
 
