@@ -6,10 +6,12 @@ from sdaeto_env import Scenario, View
 from sdaeto_env.internal import Array, bounds, trend_shape, zipf
 
 _PERIODS, _PHASES, _MOST_SLOTS = 9, 24, 400
+_FIRST_STRETCH = 4
+_DAMPING = 0.6  # a server that sleeps through a trough must be woken and filled again afterwards
 
 
 def forecast_load(view: View, slots: int) -> tuple[float, float]:
-    """The tasks per slot to expect in the next `slots`, and over the whole episode."""
+    """The tasks per slot to plan for in the next `slots`, and their mean over the episode."""
     scenario = view.scenario
     mean = scenario.num_ues * scenario.task_arrival_rate
     if scenario.trace_volume or scenario.workload or scenario.tracks:
@@ -17,7 +19,10 @@ def forecast_load(view: View, slots: int) -> tuple[float, float]:
         return float(past[-scenario.slots_per_epoch :].mean()), float(past.mean())
     if scenario.load_swing == 1 or not mean:
         return mean, mean
-    return mean * _fit_cycle(scenario, view.past_load[-_MOST_SLOTS:] / mean, slots, mean), mean
+    # The first plan is pulled for free, so it should suit a longer stretch of the cycle.
+    slots *= _FIRST_STRETCH if view.epoch == 0 else 1
+    level = _fit_cycle(scenario, view.past_load[-_MOST_SLOTS:] / mean, slots, mean)
+    return mean * level**_DAMPING, mean
 
 
 def _fit_cycle(scenario: Scenario, past: Array, slots: int, mean: float) -> float:
