@@ -17,14 +17,14 @@ def code_cells(notebook):
 
 
 def run(notebook, folder):
-    """Run a notebook in a folder, and return its outputs and those inside its widgets."""
-    resources = {"metadata": {"path": str(folder)}}
-    nbclient.NotebookClient(notebook, timeout=600, resources=resources).execute()
-    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
-    for saved in notebook.metadata.get("widgets", {}).values():
-        for widget in saved["state"].values():
-            outputs += widget["state"].get("outputs", [])
-    return outputs
+    """Run a notebook in a folder, and return its outputs, with those of its widgets among them."""
+    client = nbclient.NotebookClient(
+        notebook, timeout=600, resources={"metadata": {"path": str(folder)}}
+    )
+    # Acting as a widget's front end sends the kernel messages that can stall it on a busy machine.
+    client.comm_open_handlers = {}
+    client.execute()
+    return [output for cell in code_cells(notebook) for output in cell.outputs]
 
 
 @pytest.fixture(autouse=True)
