@@ -26,7 +26,8 @@ def test_the_wheel_runs_elsewhere_without_torch(tmp_path):
 
     def sdaeto(*arguments):
         command = [sys.executable, "-c", WITHOUT_TORCH, *arguments, "--scenario", "tiny"]
-        variables = os.environ | {"PYTHONPATH": str(site)}
+        # A copy elsewhere would compile everything anew, and plain Python is quicker on `tiny`.
+        variables = os.environ | {"PYTHONPATH": str(site), "NUMBA_DISABLE_JIT": "1"}
         return subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
 
     compared = sdaeto("compare", "--seeds", "0:2", "--policies", "sd-aeto,pretrained")

@@ -42,7 +42,7 @@ def write_v1_plan_entries(world: World, state: State, out: Array) -> None:
             eur(wake_j, summary.full_power_w, rules.epoch_s), HALF_ENERGY
         )
         out[row + ROW_V1.capacity] = ratio(capacity_mb, capacity_mb + summary.mean_capacity_mb)
-        if not cursor.awake:  # so once in an epoch
+        if not (cursor.awake and rules.agent_deploys):  # it is the same for a whole epoch
             shares = world.site_shares[cursor.epoch]
             near = _within_reach(world, server, shares, shares)[0] if rules.limited_reach else 1.0
             out[row + ROW_V1.ues_in_reach] = min(near, 1.0)

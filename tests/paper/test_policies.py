@@ -100,11 +100,13 @@ def test_no_variant_stores_less_than_the_optimum():
     assert (results["hit_rate"] >= 0.9 - 1e-9).all()
 
 
-def test_min_storage_reports_an_unreachable_quota_once(caplog):
-    evaluate("min-storage", seeds=[9000], **SMALL)
-    assert "min-storage" not in caplog.text
-    evaluate("min-storage", seeds=[9000, 9001], num_servers=1, server_capacity_mb=40, **SMALL)
-    assert caplog.text.count("does not reach required_hit_rate=0.9") == 1
+def test_min_storage_reports_an_unreachable_quota_once():
+    assert evaluate("min-storage", seeds=[9000], **SMALL).attrs["warnings"] == []
+    with pytest.warns(UserWarning):
+        short = evaluate(
+            "min-storage", seeds=[9000, 9001], num_servers=1, server_capacity_mb=40, **SMALL
+        )
+    assert " ".join(short.attrs["warnings"]).count("does not reach required_hit_rate=0.9") == 1
 
 
 @pytest.mark.parametrize(

@@ -123,11 +123,13 @@ class Baseline:
 
     def _take_up(self, view: View) -> bool:
         """Follow this view from now on. True if it shows another episode than the last one did."""
-        if not isinstance(view, View):
+        if isinstance(view, np.ndarray | dict) or hasattr(view, "step"):
             raise InputError(
                 f"A Baseline reads env.unwrapped.view, and got a {type(view).__name__}. To act on "
                 "observations, call make_policy(baseline, env).predict."
             )
+        if not isinstance(view, View):  # a stand-in in a user's test, which calls reset itself
+            return False
         if not view.episode:
             raise InputError(
                 f"{type(self).__name__} reads an env that was never reset. Call its reset() first, "

@@ -57,6 +57,7 @@ class DemandForecast:
     levels = 32
     drift = 0.02  # the chance of moving to each neighbouring level in an epoch
     jump = 0.005
+    long_catalog = 100
     trace_drift, trace_jump = 0.15, 0.03
 
     def __init__(self, scenario: Scenario, epochs_ahead: int) -> None:
@@ -118,12 +119,14 @@ class DemandForecast:
         shares = beliefs @ self._ahead * ~new
         if not shares.any():
             return view.popularity
-        # Where the scenario does not say how demand changes, the env's own estimate is a hedge.
-        return (
-            shares / shares.sum()
-            if self._regular
-            else (shares / shares.sum() + view.popularity) / 2
-        )
+        shares /= shares.sum()
+        if self._regular:
+            return shares
+        # The scenario does not say how demand changes, so the env's own estimate is a hedge.
+        shares += view.popularity
+        # In a long catalog of real services, most of those that have been silent stay so.
+        shares -= shares.min() * max(1 - (self.long_catalog / len(shares)) ** 2, 0.0)
+        return shares / shares.sum()
 
 
 def _trends(scenario: Scenario) -> list[Array]:
