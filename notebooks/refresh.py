@@ -19,15 +19,18 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 def refresh(path: Path) -> None:
     """Replace a notebook's outputs, less notices and widgets, which need a running kernel."""
     notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, record_timing=False).execute()
+    client = NotebookClient(notebook, record_timing=False, timeout=600)
+    client.comm_open_handlers = {}  # acting as a widget's front end can stall the kernel
+    client.execute()
     notebook.metadata.pop("widgets", None)
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":
+            has_widget = any(WIDGET in output.get("data", {}) for output in cell.outputs)
             cell.outputs = [
                 output
                 for output in cell.outputs
-                if output.get("name") != "stderr" and WIDGET not in output.get("data", {})
+                if output.get("name") != "stderr" and not has_widget
             ]
     write_text(path, nbformat.writes(notebook) + "\n", overwrite=True)
 

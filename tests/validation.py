@@ -19,7 +19,7 @@ def slotted_wait(ues, load):
     fields = {"num_servers": 1, "server_speed_ghz": 1, "slot_s": 1, "queue_limit_s": 1e9}
     fields |= {"num_ues": ues, "task_arrival_rate": load / ues, "cloud_delay_s": 1e6}
     fields |= {"slots_per_epoch": 50_000, "num_epochs": 1, "queue_order": "arrival"}
-    results = evaluate("lru", seeds=range(8), catalog=Catalog.from_chains([[0]]), **STILL | fields)
+    results = evaluate("lru", seeds=range(32), catalog=Catalog.from_chains([[0]]), **STILL | fields)
     return results["latency_s"].mean() - 1, (ues - 1) / ues * load / (2 * (1 - load))
 
 
