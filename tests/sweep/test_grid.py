@@ -48,7 +48,7 @@ def test_a_bad_file_is_refused_before_any_work(sweep, tmp_path, text, message):
     ("options", "message"),
     [
         (["--set", "num_ues=3"], "cannot fix it"),
-        (["--processes", "0"], "at least 1"),
+        (["--processes", "-1"], "at least 0"),
         (["--processes", "1", "--scheduler", "x"], "not both"),
     ],
 )

@@ -9,7 +9,6 @@ import typer
 
 from sdaeto_agents.cli.options import SetOption, parse_assignments
 from sdaeto_agents.cli.terminal import progress_bar, say
-from sdaeto_env.internal import whole_number
 
 
 def sweep(
@@ -53,8 +52,6 @@ def sweep(
     from sdaeto_agents.sweep.runner import Sweep, choose_workers
     from sdaeto_agents.sweep.summary import check_output
 
-    if processes is not None:
-        whole_number("--processes", processes)
     start_workers = choose_workers(processes, scheduler, say)
     changes = parse_assignments(assignments, "observed_popularity")
     out = out or Path("results", file.stem)
