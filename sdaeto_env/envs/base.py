@@ -43,6 +43,7 @@ class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
         self._running = False
         self._renderer: Renderer | None = None
         self.view = View(simulator, 0)
+        """A read-only view of the present and the past."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_renderer": None}

@@ -52,6 +52,7 @@ class View:
 
     @property
     def scenario(self) -> Scenario:
+        """The scenario of the running episode."""
         return self._simulator.scenario
 
     @property
@@ -66,11 +67,12 @@ class View:
 
     @property
     def phase(self) -> Phase:
-        """The kind of decision that is up; "idle" if there is none."""
+        """The kind of the current decision; "idle" if there is none."""
         return _PHASES.get(self._phase.item(), "idle")
 
     @property
     def epoch(self) -> int:
+        """The current epoch, counted from 0."""
         return self._epoch.item()
 
     @property

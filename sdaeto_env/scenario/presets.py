@@ -57,4 +57,6 @@ PRESET_FIELDS: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     }
 )
 PRESETS = tuple(PRESET_FIELDS)
+"""The names of the built-in scenarios."""
 SUITE = ("paper", "massive", "churn", "estimated", "scarce", "rush", "city")
+"""The presets over which the suite score is a mean."""

@@ -40,7 +40,11 @@ class OffloadingMatrix:
 
 
 class Priority(NamedTuple):
-    """The paper's one number, as a pair: a popularity of 1 would carry into its integer part."""
+    """The paper's integration priority.
+
+    The paper adds both parts into one number. Here they are a pair, because a popularity of 1
+    would change the integer part of that number.
+    """
 
     main: int
     """The quickest target's number in the renumbered object sequence."""

@@ -22,6 +22,7 @@ class Deployment:
     services: NDArray[np.int64]
     """The services chosen, as rows of the catalog. Their microservices may complete others too."""
     storage_mb: float
+    """The total size of all copies."""
     de_redundancy: float
     """Storage after de-redundancy over storage before; 0 if nothing is stored."""
     quota_reached: bool

@@ -21,7 +21,10 @@ class Catalog(NamedTuple):
     def from_chains(
         cls, chains: Sequence[Sequence[int]], size_mb: ArrayLike = 1.0, gcycles: ArrayLike = 1.0
     ) -> "Catalog":
-        """Build a catalog from lists of microservice indices. A scalar size or cost fits all."""
+        """Build a catalog from lists of microservice indices.
+
+        `size_mb` and `gcycles` each take a value per microservice, or one value for all of them.
+        """
         chain = _indices(chains)
         count = max(
             int(chain.max(initial=-1)) + 1,
@@ -37,10 +40,12 @@ class Catalog(NamedTuple):
 
     @property
     def num_services(self) -> int:
+        """The number of services."""
         return len(self.chain_start) - 1
 
     @property
     def num_microservices(self) -> int:
+        """The number of microservices."""
         return len(self.size_mb)
 
     def microservices(self, service: int) -> NDArray[np.int64]:

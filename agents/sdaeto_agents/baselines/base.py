@@ -38,7 +38,7 @@ def _in_episode(method: Callable[..., Any]) -> Any:
 
 
 class Baseline:
-    """A policy that reads the env's `View`. As it stands it is SD-AETO: override what differs.
+    """A policy that reads the env's `View`. It plays as SD-AETO until you override a method.
 
     `plan`, `dispatch` and `act` can be called directly. They call `reset` when an episode is new.
     """
@@ -74,12 +74,12 @@ class Baseline:
 
     @_in_episode
     def dispatch(self, view: View) -> int:
-        """The action for the subtask that is up."""
+        """The action for the current subtask."""
         return apply_rule(view, self._builtin_dispatch)
 
     @_in_episode
     def act(self, view: View) -> int:
-        """The action for whatever is up. Override it only to decide offer by offer."""
+        """The action for the current offer or subtask. Override it only to decide each offer."""
         phase = view.phase
         if phase == "offloading":
             return self.dispatch(view)
@@ -108,7 +108,7 @@ class Baseline:
         return inherited and vars(self).keys().isdisjoint(("act", "dispatch"))
 
     def cannot_follow(self, scenario: Scenario) -> Iterable[str]:
-        """What of the scenario this policy takes no account of, such as "the weight of peer_share".
+        """The parts of the scenario that this policy ignores, such as "the weight of peer_share".
 
         `evaluate` puts a warning in its report for each.
         """

@@ -14,9 +14,10 @@ def shortest_run(view: View) -> int:
 
 
 def earliest_finish(view: View, s_per_j: float = 0.0) -> int:
-    """The target that finishes first, with server energy priced in if asked.
+    """The target that finishes first. Each joule of server energy counts as `s_per_j` seconds.
 
-    The cloud forfeits the task, so it competes only once the task is lost anyway.
+    A task that uses the cloud is lost. So the cloud is chosen only if no other target is legal, or
+    if the task is already lost and the cloud finishes first.
     """
     return apply_rule(view, DispatchRule(True, float(s_per_j)))
 

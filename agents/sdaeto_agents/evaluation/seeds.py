@@ -7,7 +7,9 @@ from sdaeto_env import InputError
 from sdaeto_env.internal import whole_number
 
 VALIDATION_SEEDS = range(9_000, 9_100)
+"""The seeds for choosing among policies and settings. Do not train on them."""
 REPORTING_SEEDS = range(10_000, 10_100)
+"""The seeds for the figures that you publish. Play them last, and do not train on them."""
 MAX_SEEDS = 1_000_000
 
 
