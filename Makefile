@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint notebooks benchmark examples run-examples
+.PHONY: demo test lint docs notebooks benchmark examples run-examples
 
 # Train for at most 3 minutes, then print the scoreboard. A second run keeps the agent.
 demo: $(VENV)/.train
@@ -18,8 +18,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Build the manual into site/. Any warning, such as a dead link, is an error.
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# Jupyter serves the whole clone, so that the notebooks' links to docs/ work.
 notebooks: $(VENV)/.notebooks
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/1-quick-start.ipynb
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/speed.py
