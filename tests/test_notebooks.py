@@ -32,8 +32,8 @@ def inline_figures(monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
 
 
-def test_there_are_five():
-    assert [path.name[0] for path in NOTEBOOKS] == list("12345")
+def test_there_are_seven():
+    assert [path.name[0] for path in NOTEBOOKS] == list("1234567")
 
 
 @each_notebook
@@ -52,10 +52,10 @@ def test_stored_outputs_read_on_the_web(path):
     counts = [cell.execution_count for cell in code_cells(notebook)]
     assert counts == list(range(1, len(counts) + 1)), "Run python notebooks/refresh.py"
     assert len(text) < 500_000
-    without_images = re.sub(r'"image/png": "[^"]*"', "", text)
+    without_images = re.sub(r'"image/\w+": "[^"]*"', "", text)
     assert not re.findall(r'vnd\.jupyter\.widget|"stderr"|/(?:tmp|home|Users)/', without_images)
     prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    for link in re.findall(r"\]\((?!https:)([^)]+)\)", prose):
+    for link in re.findall(r"\]\((?!https:)([^)#]+)", prose):
         assert (path.parent / link).exists()
 
 
