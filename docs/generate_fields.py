@@ -11,10 +11,10 @@ INTRODUCTION = """\
 
 <!-- Written by docs/generate_fields.py. -->
 
-Defaults are the `paper` preset. A field marked ↔ takes a number or a range `[low, high]`, which is
-drawn uniformly for each item. The [model](model.md) and [harder worlds](worlds.md) explain the
-fields, [formats](formats.md) those that take files, and [changing the model](changing.md) the
-functions.
+Defaults are the `paper` preset. A field marked ↔ takes a number or a range `[low, high]`, from
+which each item draws its own value uniformly. The [model](model.md) and [harder worlds](worlds.md)
+explain the fields. [Formats](formats.md) explains those that take files, and
+[changing the model](changing.md) explains those that take functions.
 
 | Field | Default | Unit | Meaning |
 |---|---|---|---|
