@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from sdaeto_env.episode.inspection import inspect_scenario, scenario_warnings, warn_once
     from sdaeto_env.episode.log import CLOUD_CAUSES, EpisodeLog, energy_by_cause
     from sdaeto_env.episode.metrics import episode_metrics
+    from sdaeto_env.episode.observation import count_targets
     from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED, Simulator
-    from sdaeto_env.kernel.batching.batch import Batch, step_envs
+    from sdaeto_env.episode.translation import V1Observer
+    from sdaeto_env.kernel.batching.batch import Batch, state_of, world_of
     from sdaeto_env.kernel.dispatch import (
         DISPATCH_RULES,
         DispatchRule,
@@ -35,9 +37,15 @@ if TYPE_CHECKING:
         ROW_SIZE,
         ROW_V1_SIZE,
         ROWS_START,
+        Item,
+        ItemV1,
+        Row,
+        RowV1,
         observation_size,
     )
+    from sdaeto_env.kernel.observation import observe
     from sdaeto_env.kernel.reward import score, score_per_w
+    from sdaeto_env.kernel.step import step
     from sdaeto_env.kernel.types import DEPLOYMENT, NONE, OFFLOADING, ROUNDING_MB, State, ratio
     from sdaeto_env.pictures.epochs import ENERGY_COLOURS
     from sdaeto_env.pictures.style import (

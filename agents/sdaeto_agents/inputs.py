@@ -17,6 +17,11 @@ from sdaeto_env.internal import (
     ROW_V1_SIZE,
     ROWS_START,
     Array,
+    Item,
+    ItemV1,
+    Row,
+    RowV1,
+    count_targets,
     observation_size,
 )
 
@@ -73,17 +78,16 @@ class InputLayout:
 
     def count_actions(self, size: int) -> int:
         """The number of actions that goes with an observation of this length."""
-        fixed, each = self.size(0), self.size(1) - self.size(0)
-        count, rest = divmod(size - fixed, each)
-        if rest or count < 2:
-            raise InputError(
-                f"An observation has {fixed} + {each} x (servers + 2) entries, not {size}. "
-                "Pass it as the env returns it."
-            )
-        return count
+        return count_targets(size, self.version, self.appended)
 
     def tables(self, num_actions: int) -> IndexTables:
         return _tables(self, num_actions)
+
+    @property
+    def names(self) -> list[str | None]:
+        """Of the inputs that rate one action. Those that a wrapper appends have none."""
+        item, row = (ItemV1._fields, RowV1._fields) if self.version else ((), ())
+        return [*Item._fields, *item, *[None] * self.appended, *Row._fields, *row]
 
     @property
     def width(self) -> int:

@@ -55,9 +55,7 @@ class EdgeEnv(EpisodeEnv):
             )
         simulator = self._simulator
         observation, names = np.empty(self._size, np.float32), simulator.reward_terms
-        truncated, reward, first, second, third = simulator.step_alone(
-            simulator.batch, target, observation
-        )
+        truncated, reward, first, second, third = simulator.step_alone(target, observation)
         # Spelt out, as zip() would cost a tenth of the step.
         info: dict[str, Any] = {names[0]: first, names[1]: second, names[2]: third}
         if len(names) > 3:

@@ -72,12 +72,14 @@ class ObservationParts:
         return "\n\n".join(frame.round(2).to_string() for frame in frames)
 
 
-def count_targets(size: int) -> int:
+def count_targets(size: int, version: int = 0, appended: int = 0) -> int:
     """The number of actions that goes with an observation of this length."""
-    count, extra = divmod(size - ROWS_START, ROW_SIZE)
+    fixed = observation_size(-2, version) + appended
+    each = observation_size(1, version) - observation_size(0, version)
+    count, extra = divmod(size - fixed, each)
     if extra or count < 2:
         raise InputError(
-            f"An observation has {ROWS_START} + {ROW_SIZE} x (servers + 2) entries, not {size}. "
+            f"An observation has {fixed} + {each} x (servers + 2) entries, not {size}. "
             "Pass it as the env returns it."
         )
     return count

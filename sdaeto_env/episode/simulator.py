@@ -1,13 +1,14 @@
 """A batch of episodes of one scenario: its arrays, and the calls that reset and step them."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from sdaeto_env.kernel.batching.batch import Batch, step_alone, step_envs
 from sdaeto_env.kernel.batching.epochs import play_epoch
+from sdaeto_env.kernel.batching.pinning import pin
 from sdaeto_env.kernel.dispatch import DispatchRule
 from sdaeto_env.kernel.layout import ENV_VERSIONS, observation_size
 from sdaeto_env.kernel.opening import summarise
@@ -80,8 +81,9 @@ class Simulator:
 
     @cached_property
     def step_alone(self) -> Any:
-        """The machine code for the step of a single env."""
-        return entry_point(step_alone, self.batch, 0, np.empty(1, np.float32))
+        """The machine code for the step of a single env. It takes the action and the observation."""
+        pinned = pin(self.batch)
+        return partial(entry_point(step_alone, *pinned, 0, np.empty(1, np.float32)), *pinned)
 
     def switched(self, scenario: Scenario, record: bool | None = None) -> "Simulator":
         """A simulator that takes over from this one, with another scenario or with a log."""

@@ -61,7 +61,7 @@ def _index_services(world: World, state: State) -> None:
         count = stock.end_dependent
         stock.first_dependent = stock.end_dependent = start
         start += count
-        cursor.demand_ghz += _demand_ghz(world.rules[0], world.microservices[part], stock)
+        cursor.demand_ghz += demand_ghz(world.rules[0], world.microservices[part], stock)
     for rank in range(len(services)):
         service = services[rank]
         for link in range(service.first_link, service.first_link + service.length):
@@ -71,7 +71,8 @@ def _index_services(world: World, state: State) -> None:
 
 
 @inlined
-def _demand_ghz(rules: Record, microservice: Record, stock: Record) -> float:
+def demand_ghz(rules: Record, microservice: Record, stock: Record) -> float:
+    """The work that a microservice is expected to get."""
     return rules.expected_tasks_per_s * stock.demand * microservice.gcycles
 
 
@@ -157,8 +158,8 @@ def _share_load(world: World, state: State, newcomer: int) -> None:
     """Split the microservice's expected work evenly over its copies and one more."""
     part = state.cursor[0].microservice
     copies = state.stock[part].copies
-    demand_ghz = _demand_ghz(world.rules[0], world.microservices[part], state.stock[part])
-    each_ghz = demand_ghz / (copies + 1)
+    work_ghz = demand_ghz(world.rules[0], world.microservices[part], state.stock[part])
+    each_ghz = work_ghz / (copies + 1)
     state.stores[newcomer].load += each_ghz / world.hosts[newcomer].speed_ghz
     for server in range(len(state.stores) if copies else 0):
         if state.stored[part, server]:

@@ -72,6 +72,12 @@ class ItemV1(NamedTuple):
     rest: int
     rest_overflow: int
     unserved: int
+    estimated: int
+    surprise: int
+    offered_before: int
+    held_elsewhere: int
+    copy_load: int
+    fits: int
 
 
 class RowV1(NamedTuple):
@@ -85,6 +91,18 @@ class RowV1(NamedTuple):
     ues_in_reach: int
     demand_in_reach: int
     unserved_in_reach: int
+    relative_speed: int
+    worth_waking: int
+    worth_adding: int
+    relative_load: int
+    together: int
+    blocked: int
+    unreserved: int
+    pays: int
+    displaces: int
+    outbids: int
+    bid: int
+    best_bid: int
 
 
 ENV_VERSIONS = (0, 1)
@@ -107,13 +125,28 @@ HALF_ENERGY = 0.01
 HALF_SIZE = 0.2
 HALF_GCYCLES = 0.04
 HALF_LOAD = 0.2
+HALF_COPY_LOAD = 0.03
+HALF_BLOCKED_S = 0.5
 HALF_SPEED_GHZ = 10.0
+LEAST_RIVAL = 1e-6
 
 
 @inlined
 def squash(value: float, half: float) -> float:
     """Map [0, inf) onto [0, 1), with `half` at the middle."""
     return value / (value + half)
+
+
+@inlined
+def share_of(value: float, other: float) -> float:
+    """Like `squash`, where both may be 0."""
+    return value / (value + other) if value + other > 0 else 0.0
+
+
+@inlined
+def lead(claim: float, rival: float) -> float:
+    """Like `squash`, for claims and costs. A trace of a claim does not count as a lead."""
+    return squash(max(claim, 0.0), max(rival, 0.0) + LEAST_RIVAL)
 
 
 @inlined

@@ -21,7 +21,11 @@ from sdaeto_env.kernel.layout import (
     observation_size,
     squash,
 )
-from sdaeto_env.kernel.observation_v1 import write_v1_entries, write_v1_plan_entries
+from sdaeto_env.kernel.observation_v1 import (
+    write_v1_entries,
+    write_v1_epoch_entries,
+    write_v1_plan_entries,
+)
 from sdaeto_env.kernel.offloading import due_time_s
 from sdaeto_env.kernel.types import IDLE, NONE, OFFLOADING, State, ratio
 from sdaeto_env.support.jit import inlined
@@ -34,6 +38,8 @@ def observe(world: World, state: State, out: Array) -> None:
     """Write the item, the highest popularities and a row per target."""
     rules, cursor = world.rules[0], state.cursor[0]
     v0_end = observation_size(len(state.stores), 0)
+    if rules.env_version and cursor.surveyed_epochs != cursor.epoch + 1:
+        write_v1_epoch_entries(world, state, state.plan_entries[v0_end:])
     if cursor.plan_changed:
         _write_plan_entries(world, state, state.plan_entries)
         if rules.env_version:

@@ -39,6 +39,8 @@ CURSOR = record(
     used_mb=float,
     demand_ghz=float,
     needed_mb=float,  # to store the most popular services
+    surveyed_offer=np.int64,  # what the outlook is for
+    surveyed_epochs=np.int32,
     newcomers_ahead=np.int32,
     lost=bool,  # the service was passed over, or the task went to the cloud
     used_peer=bool,
@@ -106,6 +108,16 @@ MISSING = record(
     needed_so_far_mb=np.float32,  # the part of `needed_mb` that is offered up to this service
 )
 
+# What lies ahead of a server in the epoch's offers.
+OUTLOOK = record(
+    cost=float,  # the score that it takes if it is awake and full
+    pending_mb=float,
+    pending_load=float,
+    first_offer=np.int64,  # of any of its last copies
+    count=np.int64,  # of its last copies
+)
+LAST_COPY = record(microservice=np.uint32, density=float)
+
 # What one action would do. `run_s` includes transfers. In deployment it is waking and the pull.
 OPTION = record(
     run_s=float,
@@ -150,7 +162,9 @@ class State(NamedTuple):
     plan_entries: Array  # those of the observation that change only with the plan
     choices: Array  # room to list some of the actions
     scratch: Array  # [action]
-    site_scratch: Array  # [3, site], where reach is limited
+    site_scratch: Array  # [6, site], for v1
+    outlooks: Array  # [server], for v1
+    last_copies: Array  # [server, :count], for v1
     latencies_s: Array  # of the tasks done
     subtask_log: Array
     pull_log_s: Array  # [epoch, microservice, server]; NaN where nothing is stored
@@ -160,6 +174,7 @@ def state_layout(spec: WorldSpec) -> Layout:
     """The shape and type of each array of a `State`."""
     scenario, recording = spec.scenario, bool(spec.rules["recording"])
     servers, microservices = scenario.num_servers, spec.num_microservices
+    surveyed = servers * bool(spec.claim_sites)
     return {
         "cursor": ((1,), CURSOR),
         "totals": ((2,), TOTALS),
@@ -179,7 +194,9 @@ def state_layout(spec: WorldSpec) -> Layout:
         "plan_entries": ((observation_size(servers, int(spec.rules["env_version"])),), np.float32),
         "choices": ((servers + 2,), np.uint16),
         "scratch": ((servers + 2,), float),
-        "site_scratch": ((3, servers * bool(spec.rules["limited_reach"])), float),
+        "site_scratch": ((6, spec.claim_sites), float),
+        "outlooks": ((surveyed,), OUTLOOK),
+        "last_copies": ((surveyed, microservices), LAST_COPY),
         "latencies_s": ((spec.max_tasks,), float),
         "subtask_log": ((spec.max_subtasks * recording,), LOGGED),
         "pull_log_s": ((scenario.num_epochs * recording, microservices, servers), float),

@@ -5,6 +5,7 @@ import numpy as np
 from sdaeto_env.scheme.planner import SdAetoPlanner
 from sdaeto_env.support.records import Array
 from sdaeto_env.world import demand, estimate, hosts, radio, services, tasks
+from sdaeto_env.world.claims import draw_claims
 from sdaeto_env.world.mobility import move_ues
 from sdaeto_env.world.popularity import draw_popularity
 from sdaeto_env.world.priorities import interleave_subtasks
@@ -32,6 +33,8 @@ def draw_world(spec: WorldSpec, seed: int, world: World) -> None:
     requests, ranks = _draw_demand(spec, keys, uplinks, world)
     tasks.draw_tasks(spec, keys, requests, ranks, world)
     radio.draw_channels(scenario, keys, distances_m[before:], world)
+    if spec.claim_sites:
+        draw_claims(spec, world)
     if spec.interleaved:
         interleave_subtasks(scenario, keys, world)
     if scenario.control == "offloading":

@@ -10,7 +10,17 @@ from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.support.records import Array, Layout
 from sdaeto_env.world.radio import radio_rules
-from sdaeto_env.world.types import HOST, MICROSERVICE, RULES, SERVICE, SUMMARY, TASK, UPLINK
+from sdaeto_env.world.types import (
+    BY_DENSITY,
+    CLAIM,
+    HOST,
+    MICROSERVICE,
+    RULES,
+    SERVICE,
+    SUMMARY,
+    TASK,
+    UPLINK,
+)
 
 
 class WorldSpec:
@@ -38,6 +48,7 @@ class WorldSpec:
         self.by_site = limited or scenario.local_demand > 0
         self.interleaved = scenario.queue_order == "microservice" or bool(scenario.priority_model)
         self.rules = self._rules(recording, version)
+        self.claim_sites = version and (scenario.num_servers if self.rules["limited_reach"] else 1)
 
         if catalog is None:
             self.num_microservices = scenario.num_microservices
@@ -68,6 +79,7 @@ class WorldSpec:
         sites, local = max(servers, 1) * self.by_site, scenario.local_demand > 0
         planned = 0 if self.rules["agent_deploys"] else epochs
         held = min(scenario.ue_microservices, self.num_microservices)
+        claimed = (epochs * bool(self.claim_sites), self.num_microservices)
         return {
             "rules": ((1,), RULES),
             "summary": ((1,), SUMMARY),
@@ -89,6 +101,9 @@ class WorldSpec:
             "first_task": ((epochs + 1,), np.int64),
             "accepts": ((self.num_slots, scenario.num_ues), bool),
             "builtin_plan": ((planned, self.num_microservices, servers), bool),
+            "site_claims": ((*claimed, self.claim_sites), float),
+            "claims": (claimed, CLAIM),
+            "by_density": (claimed, BY_DENSITY),
         }
 
     def _rules(self, recording: bool, version: int) -> Any:
@@ -106,6 +121,7 @@ class WorldSpec:
             "backhaul": self.linked,
             "limited_reach": self.linked and scenario.reach_hops is not None,
             "links_vary": self.links_vary,
+            "estimated": self.estimated,
             "env_version": version,
             "recording": recording,
         }

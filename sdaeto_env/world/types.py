@@ -38,6 +38,7 @@ RULES = record(
     limited_reach=bool,
     links_vary=bool,  # from slot to slot
     shared_bandwidth=bool,
+    estimated=bool,
     recording=bool,
     env_version=np.int8,
 )
@@ -86,6 +87,13 @@ SERVICE = record(
     is_new=bool,  # it arrived in this epoch
 )
 
+CLAIM = record(
+    first_offer=np.int64,
+    denser_later_mb=float,  # of the microservices with more claim per MB that come up after that
+)
+# The microservices by falling claim per MB, with running totals.
+BY_DENSITY = record(microservice=np.uint32, end_mb=float, end_claim=float)
+
 TASK = record(
     ue=np.uint32,
     service=np.uint32,  # a rank in its epoch's row of `services`
@@ -123,3 +131,6 @@ class World(NamedTuple):
     first_task: Array  # [epoch + 1]
     accepts: Array  # [slot, UE]
     builtin_plan: Array  # [epoch, microservice, server], if the agent does not deploy
+    site_claims: Array  # [epoch, microservice, site], for v1
+    claims: Array  # [epoch, microservice], for v1
+    by_density: Array  # [epoch, place], for v1

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sdaeto_agents.learned.run import TrainingRun
 
 DEFAULT_FOLDER = Path("runs/agent")
-_ALGORITHMS = "maskable-ppo (the default), ppo, a2c, dqn, cem, sac or td3."
+_ALGORITHMS = "paired-ars (the default), maskable-ppo, ppo, a2c, dqn, cem, sac or td3."
 _INTERFACES = "The env for ppo: stepwise (the default), planning or multi-agent."
 _STEPS = "Env steps to train for, such as 1e6. With --resume, more steps extend a run."
 
@@ -53,7 +53,8 @@ def train(
         str | None, typer.Option(metavar="FILE.py:NAME", help="A function from env to env.")
     ] = None,
     env_version: Annotated[
-        int | None, typer.Option(help="The observation that a stepwise agent reads (0).")
+        int | None,
+        typer.Option(help="The observation that a stepwise agent reads: 1 for paired-ars, else 0."),
     ] = None,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
     resume: Annotated[
@@ -83,6 +84,7 @@ def train(
         wrapper=None if wrapper is None else load_function(wrapper),
         version=env_version,
         interface=interface,
+        taught=imitate is not None,
     )
     run, teacher = training.open_run(job, out, imitate, max_minutes, resume, overwrite)
     total = job.settings.steps

@@ -1,14 +1,17 @@
 """A warm start: teach a scorer to choose as another policy does."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from sdaeto_agents.learned.ars.gate import has_gate, with_open_gate
+from sdaeto_agents.learned.ars.parts import PLACING, layers
 from sdaeto_agents.learned.job import Job, training_seed
 from sdaeto_agents.learned.network import RowNetwork
-from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
 from sdaeto_agents.lookup import make_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_env import InputError, Scenario
@@ -40,6 +43,19 @@ def imitate(job: Job, teacher: Policy) -> Scorer:
             lessons.append(_watch(env, seated, pupil, per_lesson, training_seed(generator)))
         _fit(network, lessons)
     return network.to_scorer()
+
+
+def start_search(job: Job, teacher: Policy) -> Scorer:
+    """The teacher's own weights if they came from the same search. Otherwise a pupil with a gate."""
+    (width,), layout = job.settings.hidden, job.layout
+    own = teacher.scorer if isinstance(teacher, ScorerPolicy) else None
+    if own and (own.hidden, own.layout) == ((width,), layout) and has_gate(own.weights, layout):
+        return own
+    narrower = job.settings.model_copy(update={"hidden": (width - 1,)})
+    pupil = imitate(replace(job, settings=narrower), teacher)
+    weights = np.zeros((NUM_PHASES, count_weights((width,), layout)), np.float32)
+    layers(weights, layout)[:, :, PLACING.units] = layers(pupil.weights, layout)
+    return Scorer((width,), with_open_gate(weights, layout), layout)
 
 
 def seat_teacher(job: Job, teacher: Policy, scenario: Scenario) -> tuple[Any, Policy]:

@@ -12,7 +12,19 @@ from sdaeto_agents.learned.perceptron import Perceptron
 from sdaeto_agents.learned.scorer import UNRATED, Scorer, choose
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import Array, Batch, Simulator, compiled_lean, episode_metrics, step_envs
+from sdaeto_env.internal import (
+    NONE,
+    Array,
+    Batch,
+    Simulator,
+    compiled_lean,
+    entry_point,
+    episode_metrics,
+    observe,
+    state_of,
+    step,
+    world_of,
+)
 
 Network = Scorer | Perceptron
 
@@ -22,8 +34,9 @@ class CompiledRollouts:
 
     def __init__(self, scenario: Scenario, version: int) -> None:
         self._simulator = Simulator(scenario, 1, version=version)
-        self._observations = self._simulator.new_observations()
         self._allowed = np.ones(scenario.num_servers + 2, bool)
+        self._scratch = (self._simulator.new_observations()[0], self._allowed)
+        self._hits_pay = scenario.workload is None and scenario.reach_hops is None
         self.steps = 0
         self.changed: set[str] = set()
 
@@ -38,16 +51,15 @@ class CompiledRollouts:
             if scorer.layout.size(len(self._allowed)) > simulator.shape[1]:
                 raise ValueError("The scorer reads more entries than this env gives.")
             simulator.rewind(0)
-            network = (scorer.weights, *scorer.workspace())
             item, rows, _ = scorer.layout.tables(len(self._allowed))
-            self.steps += _play(
-                simulator.batch, *network, item, rows, self._observations, self._allowed
-            )
+            arguments = (simulator.batch, *scorer.for_playing(), item, rows, *self._scratch)
+            self.steps += entry_point(_play, *arguments)(*arguments)
             world, state = simulator.worlds[0], simulator.states[0]
             metrics = episode_metrics(simulator.scenario, world, state)
             hit_share = state.totals["hit_tasks"].item(0) / max(metrics["task_count"], 1)
-            follows_popularity = metrics["task_count"] and simulator.scenario.workload is None
-            luck = hit_share - metrics["hit_rate"] if follows_popularity else 0.0
+            luck = (
+                hit_share - metrics["hit_rate"] if metrics["task_count"] and self._hits_pay else 0.0
+            )
             results.append(metrics | {"mean_reward": metrics["score"], "luck": luck})
         return results
 
@@ -101,7 +113,7 @@ def require_given_worlds(rollouts: Rollouts) -> None:
     """Refuse a curriculum, which rollouts do not follow."""
     if "reset" in rollouts.changed:
         raise InputError(
-            "The wrapper chooses its own seeds or scenarios, and cem must play each pair of "
+            "The wrapper chooses its own seeds or scenarios, and a search must play each pair of "
             "candidates in one world. Use another algorithm, such as maskable-ppo."
         )
 
@@ -117,15 +129,29 @@ def _play(
     batch: Batch,
     weights: Array,
     widths: Array,
+    inputs: Array,
+    ends: Array,
     scratch: Array,
     item: Array,
     rows: Array,
-    observations: Array,
+    observation: Array,
     allowed: Array,
 ) -> int:
-    steps = 0
-    while not step_envs(batch, 0, 1, observations):
-        action = choose(weights, widths, scratch, item, rows, observations[0], allowed)
-        batch.actions[0] = len(rows) - 1 if action == UNRATED else action
-        steps += 1
+    # The step is inlined here once more, which saves a third of the time.
+    world, state, rewards = (
+        world_of(batch.worlds, 0),
+        state_of(batch.states, 0),
+        batch.rewards[:, 0],
+    )
+    action, steps, cloud = NONE, 0, len(rows) - 1
+    while not step(world, state, action, rewards):
+        observe(world, state, observation)
+        action, steps, others = cloud, steps + 1, 0
+        for target in range(cloud):
+            others += state.legal[target]
+        if others:
+            chosen = choose(
+                weights, widths, inputs, ends, scratch, item, rows, observation, allowed
+            )
+            action = cloud if chosen == UNRATED else chosen
     return steps

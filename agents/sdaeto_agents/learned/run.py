@@ -24,6 +24,7 @@ from sdaeto_agents.learned.folder import (
 from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.resuming import CHECKPOINT, CHECKPOINT_VERSION, damaged_checkpoint
 from sdaeto_agents.learned.rollout import Network, require_given_worlds, validate
+from sdaeto_agents.learned.settings import SEARCH
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.planners import ZeroPlanner
 from sdaeto_env import InputError
@@ -58,7 +59,7 @@ class TrainingRun:
         """Take up the folder's checkpoint, or make sure that nothing in it is lost unasked."""
         if self.job.wrapper is not None:  # a trial, so that a faulty one costs no earlier agent
             validate(self._untrained, self._envs, VALIDATION_SEEDS[:1])
-            for env in self._envs if self.job.algo == "cem" else []:
+            for env in self._envs if self.job.algo in ("cem", SEARCH) else []:
                 require_given_worlds(env)
         # The curve is first, since a spreadsheet may hold it and so stop the rest from going.
         ours = (PROGRESS, DESCRIPTION, WEIGHTS, CHECKPOINT, TENSORBOARD)

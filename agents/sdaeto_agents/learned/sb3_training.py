@@ -10,6 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
+from sdaeto_agents.learned.ars.algorithm import SETTINGS, PairedARS
 from sdaeto_agents.learned.centring import CentredRewards
 from sdaeto_agents.learned.job import Job, training_seed
 from sdaeto_agents.learned.mlp_export import model_perceptron
@@ -17,6 +18,7 @@ from sdaeto_agents.learned.planner_training import make_planner
 from sdaeto_agents.learned.run import TrainingRun
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.learned.scorer import Scorer
+from sdaeto_agents.learned.settings import SEARCH
 from sdaeto_agents.learned.vec_env import EdgeVecEnv
 from sdaeto_env.internal import Array
 
@@ -42,10 +44,23 @@ def make_model(job: Job, steps_done: int = 0) -> Any:
     torch.set_num_threads(job.settings.threads)
     generator = job.generator(3, steps_done)
     seed = int(generator.integers(2**32))
-    model = make_planner(job, seed) if job.interface.by_epoch else _stepwise(job, seed, steps_done)
+    model: Any
+    if job.algo == SEARCH:
+        model = _search(job)
+    elif job.interface.by_epoch:
+        model = make_planner(job, seed)
+    else:
+        model = _stepwise(job, seed, steps_done)
     model.set_logger(Logger(None, []))
     model.env.seed(training_seed(generator))
     return model
+
+
+def _search(job: Job) -> PairedARS:
+    envs = EdgeVecEnv(len(job.scenarios), job.scenarios, wrapper=job.wrapper, version=job.version)
+    options = {name: value for name, value in job.settings.given().items() if name in SETTINGS}
+    # Each round has a stream of its own, so a resumed run takes the same seed.
+    return PairedARS(SharedRowPolicy, envs, seed=int(job.generator(3).integers(2**32)), **options)
 
 
 def _stepwise(job: Job, seed: int, steps_done: int) -> Any:
@@ -114,6 +129,7 @@ def _snapshot(model: Any) -> dict[str, Array]:
         for index, moments in optimiser.state_dict()["state"].items():
             tensors |= {f"{owner}/{index}/{name}": values for name, values in moments.items()}
     arrays = {name: values.numpy() for name, values in tensors.items()}
+    arrays |= {f"search/{name}": values for name, values in getattr(model, "memory", {}).items()}
     if (normaliser := model.get_vec_normalize_env()) is not None:
         arrays |= {f"inputs/{name}": getattr(normaliser.obs_rms, name) for name in _MOMENTS}
     return arrays
@@ -126,6 +142,8 @@ def _restore(model: Any, arrays: dict[str, Array]) -> None:
         owner, *path = key.split("/")
         if owner == "policy":
             weights[path[0]] = torch.tensor(values)
+        elif owner == "search":
+            model.memory["/".join(path)] = values
         elif owner == "inputs":
             setattr(model.get_vec_normalize_env().obs_rms, path[0], values)
         else:

@@ -23,6 +23,8 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
     from sb3_contrib import MaskablePPO  # needs torch
     from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 
+    from sdaeto_agents.sb3 import PairedARS
+
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
@@ -35,10 +37,11 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
             "maskable" in data["policy_class"].get("__module__", "")
         ):
             algorithm = MaskablePPO
+        algorithm = PairedARS if "search_seed" in data else algorithm
         model = algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} does not load as a MaskablePPO, PPO, A2C, DQN, SAC or TD3 model ({error}). "
+            f"{path} does not load as a PairedARS, MaskablePPO, PPO, A2C, DQN, SAC or TD3 model ({error}). "
             "Load it in Python and pass the model to evaluate."
         ) from None
     return model, None if model._last_original_obs is None else _load_normaliser(path, model)

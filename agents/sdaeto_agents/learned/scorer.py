@@ -6,7 +6,7 @@ takes the legal target with the highest rating.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -14,9 +14,10 @@ import numpy as np
 
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
+from sdaeto_agents.learned.lanes import add_weighted
 from sdaeto_agents.policies import Policy, wrapper_doubts
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import ITEM, ROW, Array, compiled_lean, inlined
+from sdaeto_env.internal import ITEM, ROW, Array, V1Observer, compiled_lean, inlined
 
 NUM_PHASES = 2
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.
@@ -59,16 +60,24 @@ class Scorer:
     def as_policy(self, name: str) -> "ScorerPolicy":
         return ScorerPolicy(name, self)
 
-    def workspace(self) -> tuple[Array, Array]:
-        """The widths and the scratch space that `choose` needs."""
+    def for_playing(self) -> tuple[Array, ...]:
+        """What `choose` needs of the network, with scratch space of its own."""
         widths, shape = _sizes(self.hidden, self.layout)
-        return widths, np.empty(shape, np.float32)
+        return self.weights, widths, *self._inputs_in_use, np.empty(shape, np.float32)
+
+    @cached_property
+    def _inputs_in_use(self) -> tuple[Array, Array]:
+        """By phase: the inputs that have a weight, and where the item's and the row's end."""
+        count, width = layer_widths(self.hidden, self.layout)[:2]
+        used = self.weights[:, : count * width].reshape(NUM_PHASES, count, width).any(axis=2)
+        ends = used.cumsum(axis=1).take([len(self.layout.tables(2).item) - 1, -1], axis=1)
+        return np.argsort(~used, axis=1, kind="stable").astype(np.uint32), ends
 
 
 @cache
 def _sizes(hidden: tuple[int, ...], layout: InputLayout) -> tuple[Array, tuple[int, int]]:
     widths = layer_widths(hidden, layout)
-    return np.array(widths, np.int64), (len(widths), max(widths))
+    return np.array(widths, np.int64), (len(widths) + 1, max(widths))
 
 
 @dataclass(eq=False, repr=False)
@@ -86,6 +95,7 @@ class ScorerPolicy(Policy):
     def __post_init__(self) -> None:
         self.env_version = self.scorer.layout.version
         self._tables: dict[int, tuple[Array, Array, Array]] = {}
+        self._observers: list[V1Observer] = []
 
     def _reads(self, version: int | None) -> bool:
         # A later version starts with the entries of an earlier one, but moves appended entries.
@@ -101,13 +111,19 @@ class ScorerPolicy(Policy):
     def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
         if observations.ndim != 2:
             raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
+        if self._observers:
+            if len(observations) != len(self._observers):
+                raise InputError(
+                    f"{self.name} reads env version 1, so with version 0 it can only play the envs "
+                    "that make_policy got. Make the env with version=1."
+                )
+            observations = np.array([observer.observe() for observer in self._observers])
         item, rows, all_allowed = self._tables_for(observations.shape[1])
         if masks is not None and masks.shape[1] != len(rows):
             raise InputError(f"action_masks must cover {len(rows)} actions, not {masks.shape[1]}.")
         masks = all_allowed if masks is None else np.ascontiguousarray(masks)
         actions, batch = np.empty(len(observations), np.int64), np.ascontiguousarray(observations)
-        network = (self.scorer.weights, *self.scorer.workspace())
-        if not _choose_all(*network, item, rows, batch, masks, actions):
+        if not _choose_all(*self.scorer.for_playing(), item, rows, batch, masks, actions):
             if not is_intact(batch, len(rows)):
                 raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
             raise InputError(
@@ -138,10 +154,14 @@ class ScorerPolicy(Policy):
             )
 
     def _bind(self, binding: Binding) -> Self:
-        bound = super()._bind(binding)
+        # A program that trains with the defaults and makes a v0 env must keep working.
+        translates = binding.version == 0 and self.scorer.layout == InputLayout(0, 1)
+        observers = [V1Observer(view) for view in binding.views if translates]
+        bound = super()._bind(replace(binding, version=None) if observers else binding)
+        bound._observers = observers
         bound._tables = {}
         binding.require_own_actions(self.name)
-        if binding.observation_space is not None:
+        if binding.observation_space is not None and not observers:
             self._check_space(binding.observation_space.shape or (), binding.num_actions or 0)
         return bound
 
@@ -166,6 +186,8 @@ class ScorerPolicy(Policy):
 def _choose_all(
     weights: Array,
     widths: Array,
+    inputs: Array,
+    ends: Array,
     scratch: Array,
     item: Array,
     rows: Array,
@@ -182,7 +204,7 @@ def _choose_all(
         seen, allowed = batch[env], masks[min(env, len(masks) - 1)]
         if not seen[peer[ROW.is_peer]] == seen[cloud[ROW.legal]] == seen[cloud[ROW.is_cloud]] == 1:
             return False
-        out[env] = choose(weights, widths, scratch, item, rows, seen, allowed)
+        out[env] = choose(weights, widths, inputs, ends, scratch, item, rows, seen, allowed)
         if out[env] == UNRATED:
             return False
     return True
@@ -192,6 +214,8 @@ def _choose_all(
 def choose(
     weights: Array,
     widths: Array,
+    inputs: Array,
+    ends: Array,
     scratch: Array,
     item: Array,
     rows: Array,
@@ -199,23 +223,21 @@ def choose(
     allowed: Array,
 ) -> int:
     """The action with the highest rating among those that are legal and allowed, or UNRATED."""
-    own = weights[int(observation[ITEM.offloading] > 0)]
-    width, cloud = widths[1], len(rows) - 1
+    phase = int(observation[ITEM.offloading] > 0)
+    own, width, cloud = weights[phase], widths[1], len(rows) - 1
+    of_item = inputs[phase, : ends[phase, 0]]
+    of_row = inputs[phase, ends[phase, 0] : ends[phase, 1]]
+    shared, first, values = scratch[0, :width], scratch[1, :width], scratch[len(widths)]
     # The item's part of the first layer is the same for every row.
-    shared, first = scratch[0, :width], scratch[1, :width]
-    _copy(own[widths[0] * width :], shared)
-    for entry in range(len(item)):
-        _add_scaled(_centred(observation[item[entry]]), own[entry * width :], shared)
+    _gather(observation, item, of_item, 0, values)
+    add_weighted(shared, own[widths[0] * width :], own, of_item, values)
     best, best_rating = cloud, -np.inf
     for action in range(cloud + 1):
-        row = rows[action]
-        if observation[row[ROW.legal]] > 0 and allowed[action]:
-            _copy(shared, first)
-            for entry in range(len(row)):
-                value = _centred(observation[row[entry]])
-                _add_scaled(value, own[(len(item) + entry) * width :], first)
+        if observation[rows[action, ROW.legal]] > 0 and allowed[action]:
+            _gather(observation, rows[action], of_row, len(item), values)
+            add_weighted(first, shared, own, of_row, values)
             rating = _later_layers(own[(widths[0] + 1) * width :], widths, scratch)
-            if not abs(first[0]) < np.inf:  # every input has gone into it
+            if not abs(first[0]) < np.inf:  # every input in use has gone into it
                 return UNRATED
             if rating > best_rating:
                 best, best_rating = action, rating
@@ -244,8 +266,11 @@ def _later_layers(weights: Array, widths: Array, scratch: Array) -> float:
 
 
 @inlined
-def _centred(entry: np.float32) -> np.float32:
-    return (entry - np.float32(INPUT_CENTRE)) * np.float32(INPUT_GAIN)
+def _gather(observation: Array, places: Array, inputs: Array, first: int, out: Array) -> None:
+    """The values of some inputs. `places` has their entries, from the input `first` on."""
+    for index in range(len(inputs)):
+        entry = observation[places[np.uint32(inputs[index] - first)]]
+        out[index] = (entry - np.float32(INPUT_CENTRE)) * np.float32(INPUT_GAIN)
 
 
 @inlined

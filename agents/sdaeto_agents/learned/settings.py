@@ -1,6 +1,8 @@
 """Training settings: the tuned ones in `settings.toml`, with the user's changes."""
 
 import tomllib
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +14,9 @@ from sdaeto_env.internal import explain, suggestion
 _TUNED = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 _STEPWISE = {name: _TUNED[name] for name in _TUNED if name not in ("planning", "multi-agent")}
 _TABLES = {"stepwise": _STEPWISE} | {name: _TUNED[name] for name in ("planning", "multi-agent")}
-DEFAULT_ALGORITHM = "maskable-ppo"
+SEARCH, FIRST_DEFAULT = "paired-ars", "maskable-ppo"
+_LEAST_SEARCH_STEPS = 10_000_000
+_OF_ANY_RUN = {"steps", "checkpoints", "validation_seeds", "threads"}
 ALGORITHMS = tuple({algo: None for table in _TABLES.values() for algo in table if algo != "all"})
 
 Count = Annotated[int, Field(ge=1)]
@@ -31,8 +35,8 @@ class Settings(BaseModel):
     validation_seeds: int = Field(ge=1, le=100)
     hidden: tuple[Annotated[int, Field(ge=1, le=1024)], ...] = Field(max_length=8)
     threads: int = Field(ge=1, le=256)
-    learning_rate: Amount
 
+    learning_rate: Amount = 0.0
     imitation_steps: Count = 1
     imitation_rounds: Count = 1
     num_envs: Count = 1
@@ -63,10 +67,20 @@ class Settings(BaseModel):
     elite_share: float = Field(1.0, gt=0, le=1)
     noise: Positive = 1.0
     momentum: float = Field(0.0, ge=0, lt=1)
+    step_size: Positive = 1.0
+    drawn_share: Share = 0.0
 
     def given(self) -> dict[str, Any]:
         """The settings that the algorithm has."""
         return self.model_dump(mode="json", exclude_unset=True)
+
+
+def default_algorithm(changes: Mapping[str, Any], wrapped_or_taught: bool) -> str:
+    """The search, unless the options were written for the first release's default."""
+    its_own = (_STEPWISE["all"] | _STEPWISE[FIRST_DEFAULT]).keys() - _OF_ANY_RUN
+    steps = changes.get("steps")
+    is_brief = isinstance(steps, Real) and float(steps) < _LEAST_SEARCH_STEPS
+    return FIRST_DEFAULT if wrapped_or_taught or is_brief or its_own & {*changes} else SEARCH
 
 
 def chosen_interface(algo: str, interface: str | None) -> str:
@@ -95,6 +109,9 @@ def load_settings(algo: str, changes: dict[str, Any], interface: str | None = No
     if isinstance(values["hidden"], int):
         values["hidden"] = [values["hidden"]]
     try:
-        return Settings(**values)
+        settings = Settings(**values)
     except ValidationError as error:
         raise InputError(explain(error)) from None
+    if algo == SEARCH and (len(settings.hidden) != 1 or settings.hidden[0] < 2):
+        raise InputError(f"{algo} has one hidden layer of 2 or more units. Set hidden=32, say.")
+    return settings

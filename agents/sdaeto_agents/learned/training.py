@@ -13,7 +13,12 @@ from sdaeto_agents.learned.cem import search
 from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.resuming import stored_job, stored_scenarios
 from sdaeto_agents.learned.run import ProgressCallback, TrainingRun
-from sdaeto_agents.learned.settings import DEFAULT_ALGORITHM, chosen_interface, load_settings
+from sdaeto_agents.learned.settings import (
+    SEARCH,
+    chosen_interface,
+    default_algorithm,
+    load_settings,
+)
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.policies import Policy
 from sdaeto_agents.wrapping import EnvWrapper
@@ -40,15 +45,18 @@ def train(
 ) -> Path:
     """Train on one scenario or a list, and return the folder, which `make_policy` takes.
 
-    The defaults are "maskable-ppo", "paper" and seed 0. With `resume=True` they are those of the
-    folder's run, and more `steps` in `settings` extend it.
+    The defaults are "paired-ars", "paper" and seed 0. The default algorithm is "maskable-ppo" with
+    one of its settings, a wrapper, a policy to imitate or under 10 million steps.
+    With `resume=True` the defaults are
+    those of the folder's run, and more `steps` in `settings` extend it.
 
     The folder always holds the checkpoint that scored best on validation seeds. `settings` change
     the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
     row of the learning curve. Further keywords override the scenarios' fields.
 
     `interface` is "stepwise", "planning" or "multi-agent". The default is "planning" for "sac" and
-    "td3", and otherwise "stepwise". `version` is that of the stepwise env.
+    "td3", and otherwise "stepwise". `version` is that of the stepwise env: 1 for
+    "paired-ars", and otherwise 0.
 
     `wrapper` is a function from env to env. The agent learns from its observations and rewards,
     and is validated by the score of the env under it.
@@ -65,6 +73,7 @@ def train(
         wrapper=wrapper,
         version=version,
         interface=interface,
+        taught=imitate is not None,
     )
     run, teacher = open_run(job, Path(out), imitate, max_minutes, resume, overwrite)
     complete_run(run, teacher, progress or (lambda row: None))
@@ -81,11 +90,13 @@ def describe_job(
     wrapper: EnvWrapper | None,
     version: int | None,
     interface: str | None,
+    taught: bool,
 ) -> Job:
     """The job that the options ask for. What they leave open is as `stored`, or the default."""
     if len({one.control for one in scenarios}) != 1:
         raise InputError("Give at least one scenario, and the same control in all.")
-    algo = stored.get("algo", DEFAULT_ALGORITHM) if algo is None else algo
+    if algo is None:
+        algo = stored.get("algo", default_algorithm(settings, taught or wrapper is not None))
     if interface is None and algo == stored.get("algo"):
         interface = stored["interface"]
     interface = chosen_interface(algo, interface)
@@ -98,7 +109,7 @@ def describe_job(
         tuned,
         stored.get("imitated"),
         wrapper,
-        stored.get("env_version", 0) if version is None else version,
+        stored.get("env_version", int(algo == SEARCH)) if version is None else version,
         Interface(interface, tuned.dispatch),
     )
 
@@ -141,7 +152,9 @@ def complete_run(run: TrainingRun, teacher: Policy | None, progress: ProgressCal
     if teacher is not None and not run.state:
         from sdaeto_agents.learned import imitation  # needs torch
 
-        start = imitation.imitate(run.job, teacher)
+        start = (imitation.start_search if run.job.algo == SEARCH else imitation.imitate)(
+            run.job, teacher
+        )
     if run.job.algo == "cem":
         search(run, start)
     else:

@@ -4,8 +4,7 @@ Many inputs hardly vary, or vary together, so even noise on the first layer woul
 biases. Noise times the inverse root of the inputs' second moments tries all directions alike.
 """
 
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector import SyncVectorEnv
@@ -13,32 +12,50 @@ from gymnasium.vector import SyncVectorEnv
 from sdaeto_agents.inputs import legal_actions
 from sdaeto_agents.learned.job import Job
 from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, NUM_PHASES, Scorer, ScorerPolicy
-from sdaeto_env import EdgeVectorEnv, Scenario
+from sdaeto_agents.wrapping import EnvWrapper, wrap
+from sdaeto_env import EdgeEnv, EdgeVectorEnv, Scenario
 from sdaeto_env.internal import ITEM, Array
 
 NUM_ENVS, STEPS, STRIDE = 4, 3_000, 3
+SERVER_STRIDE = 41  # a server's facts change only from epoch to epoch
 FLOOR = 0.02  # keeps the noise finite in directions that never vary
+
+
+class InputsMet(NamedTuple):
+    """A sample of a network's inputs, centred as it reads them."""
+
+    legal: Array
+    """Of the actions that it rated."""
+    servers: Array
+    """Of every server, legal or not, while copies were on offer."""
 
 
 def noise_shapes(scorer: Scorer, job: Job, seed: int) -> Array:
     """A matrix per phase, over the inputs and the bias, from what `scorer` meets as it plays."""
-    inputs = np.vstack([_inputs_met(scorer, job, scenario, seed) for scenario in job.scenarios])
-    offloading = inputs[:, ITEM.offloading]
-    inputs = np.c_[(inputs - INPUT_CENTRE) * INPUT_GAIN, np.ones(len(inputs))]
+    met = np.vstack([inputs_met(scorer, one, job.wrapper, seed).legal for one in job.scenarios])
     shapes = []
     for phase in range(NUM_PHASES):
-        own = inputs[offloading == phase]
+        own = np.insert(in_phase(met, phase).astype(float), met.shape[1], 1.0, axis=1)
         moments, directions = np.linalg.eigh(own.T @ own / max(len(own), 1))
         shapes.append(directions / np.sqrt(moments + FLOOR) @ directions.T)
     return np.array(shapes, np.float32)
 
 
-def _inputs_met(scorer: Scorer, job: Job, scenario: Scenario, seed: int) -> Array:
+def in_phase(inputs: Array, phase: int) -> Array:
+    """Those of the inputs that belong to a phase."""
+    return inputs[(inputs[:, ITEM.offloading] > 0) == phase]
+
+
+def inputs_met(
+    scorer: Scorer, scenario: Scenario, wrapper: EnvWrapper | None, seed: int
+) -> InputsMet:
+    """Play the start of a few episodes."""
+    version = scorer.layout.version
     envs: Any
-    if job.wrapper is None:
-        envs = EdgeVectorEnv(NUM_ENVS, scenario, version=job.version)
+    if wrapper is None:
+        envs = EdgeVectorEnv(NUM_ENVS, scenario, version=version)
     else:
-        envs = SyncVectorEnv([partial(job.make_env, scenario)] * NUM_ENVS)
+        envs = SyncVectorEnv([lambda: wrap(EdgeEnv(scenario, version=version), wrapper)] * NUM_ENVS)
     policy = ScorerPolicy("The agent", scorer)
     observations, met = envs.reset(seed=seed)[0], []
     for step in range(STEPS):
@@ -46,6 +63,13 @@ def _inputs_met(scorer: Scorer, job: Job, scenario: Scenario, seed: int) -> Arra
             met.append(observations)
         observations = envs.step(policy.predict(observations)[0])[0]
     seen, count = np.vstack(met), scenario.num_servers + 2
-    index, action = legal_actions(seen, count).nonzero()
     tables = scorer.layout.tables(count)
-    return np.c_[seen[:, tables.item][index], seen[:, tables.rows][index, action]]
+    item, rows = seen[:, tables.item], seen[:, tables.rows]
+    servers = np.zeros(rows.shape[:2], bool)
+    servers[np.flatnonzero(seen[:, ITEM.offloading] == 0)[::SERVER_STRIDE], :-2] = True
+    return InputsMet(
+        *(
+            (np.c_[item[chosen.nonzero()[0]], rows[chosen]] - INPUT_CENTRE) * INPUT_GAIN
+            for chosen in (legal_actions(seen, count), servers)
+        )
+    )

@@ -12,6 +12,7 @@ from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
+from sdaeto_env.world.claims import demand_at
 from sdaeto_env.world.services import ranked_catalog
 from sdaeto_env.world.types import World
 
@@ -52,11 +53,9 @@ def read_situation(world: World, state: State) -> Situation:
     popularity = np.empty(services)
     site_demand = np.empty((services, max(len(world.in_reach), 1)))
     for service in range(services):
-        popularity[service] = site_demand[service, 0] = world.services[epoch, service].observed
-        local = world.site_popularity[epoch, service]
-        for site in range(len(world.in_reach)):
-            share = local[site] if len(local) else popularity[service]
-            site_demand[service, site] = world.site_shares[epoch, site] * share
+        popularity[service] = world.services[epoch, service].observed
+        for site in range(site_demand.shape[1]):
+            site_demand[service, site] = demand_at(world, epoch, service, site)
     gcycles, pull_s, cost_mb = np.empty(parts), np.empty(parts), np.empty((parts, 2))
     for part in range(parts):
         size_mb = catalog.size_mb[part]

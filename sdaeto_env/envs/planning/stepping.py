@@ -38,10 +38,6 @@ class EpochStepper:
         chosen = (count, 1 + LEADING) if per_server else (count + LEADING + 1,)
         self.observation_space = Box(0.0, 1.0, seen, np.float32)
         self.action_space = Box(-1.0, 1.0, chosen, np.float32)
-        self._entries: dict[Any, Any] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_entries": {}}  # machine code
 
     def checked(self, actions: Any, *leading: int) -> Array:
         """Actions with these leading axes, clipped to the space."""
@@ -78,9 +74,7 @@ class EpochStepper:
 
     def _call(self, function: Any, simulator: Simulator, env: int, *arrays: Array) -> None:
         arguments = (simulator.worlds[env], simulator.states[env], *arrays)
-        if function not in self._entries:
-            self._entries[function] = entry_point(function, *arguments)
-        self._entries[function](*arguments)
+        entry_point(function, *arguments)(*arguments)
 
 
 # A situation stays in compiled code, as handing it to Python costs more than reading it anew.

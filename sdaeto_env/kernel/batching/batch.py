@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdaeto_env.kernel.batching.pinning import unpin
 from sdaeto_env.kernel.batching.prefetch import fetch_first_links, fetch_last_links
 from sdaeto_env.kernel.observation import observe
 from sdaeto_env.kernel.step import step
@@ -45,9 +46,10 @@ def step_envs(batch: Batch, first: int, end: int, observations: Array) -> int:
 
 @compiled_lean
 def step_alone(
-    batch: Batch, action: int, observation: Array
+    pinned: Any, kind: Any, action: int, observation: Array
 ) -> tuple[bool, float, float, float, float]:
-    """Step a batch of one. Python gets the end and the first rewards fastest as a tuple."""
+    """Step a pinned batch of one. Python gets the end and the first rewards fastest as a tuple."""
+    batch = unpin(pinned, kind)
     batch.actions[0] = action
     ended, paid = step_envs(batch, 0, 1, observation[np.newaxis]), batch.rewards[:, 0]
     return ended > 0, paid[0], paid[1], paid[2], paid[3]
@@ -87,6 +89,9 @@ def world_of(worlds: World, env: int) -> World:
         worlds.first_task[env],
         worlds.accepts[env],
         worlds.builtin_plan[env],
+        worlds.site_claims[env],
+        worlds.claims[env],
+        worlds.by_density[env],
     )
 
 
@@ -113,6 +118,8 @@ def state_of(states: State, env: int) -> State:
         states.choices[env],
         states.scratch[env],
         states.site_scratch[env],
+        states.outlooks[env],
+        states.last_copies[env],
         states.latencies_s[env],
         states.subtask_log[env],
         states.pull_log_s[env],
