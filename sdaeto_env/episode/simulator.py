@@ -81,7 +81,7 @@ class Simulator:
 
     @cached_property
     def step_alone(self) -> Any:
-        """The machine code for the step of a single env. It takes the action and the observation."""
+        """The machine code for the step of a single env, given the action and the observation."""
         pinned = pin(self.batch)
         return partial(entry_point(step_alone, *pinned, 0, np.empty(1, np.float32)), *pinned)
 

@@ -29,9 +29,7 @@ from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
 
 _IDLE_CLAIM = 1e-4  # keeps a site's price above 0
-_FREE_ROOM_COST = (
-    0.05  # as a share of the storage's cost: what to outbid where nothing is displaced
-)
+_FREE_ROOM_COST = 0.05  # of the storage's cost; all there is to outbid where nothing is displaced
 
 
 @inlined
@@ -80,9 +78,8 @@ def _price_sites(world: World, state: State) -> None:
         for site in range(sites):
             by_site[PRICE, site] += free_mb * reaches(world, server, site)
     for site in range(sites):
-        by_site[PRICE, site] = ratio(
-            by_site[PENDING_CLAIM, site] + _IDLE_CLAIM, by_site[PRICE, site]
-        )
+        pending = by_site[PENDING_CLAIM, site] + _IDLE_CLAIM
+        by_site[PRICE, site] = ratio(pending, by_site[PRICE, site])
 
 
 @inlined

@@ -54,10 +54,8 @@ def write_v1_plan_entries(world: World, state: State, out: Array) -> None:
     out[ITEM_V1.all_used] = min(ratio(state.cursor[0].used_mb, summary.total_capacity_mb), 1.0)
     for server in range(len(state.stores)):
         wake_s, wake_j = wake_costs(rules, state.stores[server])
-        row, spent = (
-            ITEM_V1_SIZE + server * ROW_V1_SIZE,
-            eur(wake_j, summary.full_power_w, rules.epoch_s),
-        )
+        row = ITEM_V1_SIZE + server * ROW_V1_SIZE
+        spent = eur(wake_j, summary.full_power_w, rules.epoch_s)
         out[row + ROW_V1.wake_time] = squash(wake_s, HALF_TIME_S)
         out[row + ROW_V1.wake_energy] = squash(spent, HALF_ENERGY)
 

@@ -132,9 +132,8 @@ def displaced_claim(
         copy = state.last_copies[server, place]
         if world.claims[cursor.epoch, copy.microservice].first_offer > cursor.surveyed_offer:
             end_mb = start_mb + world.microservices[copy.microservice].size_mb
-            claim += copy.density * max(
-                min(end_mb, short_mb) - max(start_mb, short_mb - size_mb), 0
-            )
+            lost_mb = min(end_mb, short_mb) - max(start_mb, short_mb - size_mb)
+            claim += copy.density * max(lost_mb, 0.0)
             start_mb = end_mb
     return claim
 

@@ -32,6 +32,8 @@ _POLICY_COLOURS = {
     "cloud": INK,
     "pretrained-cem": "#882255",
     "pretrained-scratch": "#117733",
+    "pretrained-v1": "#B2182B",
+    "paired-ars": "#5B3794",
     "maskable-ppo": "#AA4499",
     "ppo": "#CC6677",
     "a2c": "#6699CC",

@@ -35,17 +35,16 @@ def site_share(world: World, epoch: int, site: int) -> float:
 @inlined
 def demand_at(world: World, epoch: int, rank: int, site: int) -> float:
     """A service's observed popularity at a site, times the site's share."""
-    local = world.rules[0].limited_reach and world.site_popularity.shape[2] > 0
-    share = (
-        world.site_popularity[epoch, rank, site] if local else world.services[epoch, rank].observed
-    )
+    share = world.services[epoch, rank].observed
+    if world.rules[0].limited_reach and world.site_popularity.shape[2] > 0:
+        share = world.site_popularity[epoch, rank, site]
     return share * site_share(world, epoch, site)
 
 
 @inlined
 def offer_number(rank: int, position: int) -> int:
     """A number that grows from each offered link of an epoch to the next."""
-    return (np.int64(rank) << 32) + np.int64(position)
+    return int(np.int64(rank) * 2**32 + position)
 
 
 @compiled

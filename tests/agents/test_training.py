@@ -19,11 +19,13 @@ from sdaeto_agents.lookup import find_policy
 from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.playing import SMALL
 
-ALGORITHMS = ("maskable-ppo", "ppo", "a2c", "dqn", "cem")
+ALGORITHMS = ("paired-ars", "maskable-ppo", "ppo", "a2c", "dqn", "cem")
 
 
 def brief(algo, **changes):
     settings = {"steps": 2048, "checkpoints": 4, "validation_seeds": 2, "imitation_steps": 2000}
+    if algo == "paired-ars":
+        return settings | {"steps": 250_000, "pairs": 8} | changes
     if algo == "cem":
         return settings | {"steps": 40_000, "pairs": 8} | changes
     more = {"learning_starts": 100, "buffer_size": 1000} if algo == "dqn" else {"n_steps": 64}
@@ -33,7 +35,7 @@ def brief(algo, **changes):
 
 def last_weights(folder):
     with np.load(folder / "checkpoint.npz") as arrays:
-        return np.concatenate([arrays[name].ravel() for name in arrays if name != "run"])
+        return np.concatenate([arrays[name].ravel() for name in sorted(arrays) if name != "run"])
 
 
 def curve(folder):
@@ -112,11 +114,12 @@ def test_a_run_resumes_where_it_stopped(algo, tmp_path):
     assert json.loads((tmp_path / "agent.json").read_text())["finished"]
 
 
-def test_search_depends_on_neither_threads_nor_interruptions(tmp_path):
-    whole = train(tmp_path / "whole", "cem", settings=brief("cem", threads=3), **SMALL)
-    options = {"settings": brief("cem", threads=1), **SMALL}
-    interrupted(tmp_path / "parts", "cem", **options)
-    parts = train(tmp_path / "parts", "cem", resume=True, **options)
+@pytest.mark.parametrize("algo", ["paired-ars", "cem"])
+def test_search_depends_on_neither_threads_nor_interruptions(algo, tmp_path):
+    whole = train(tmp_path / "whole", algo, settings=brief(algo, threads=3), **SMALL)
+    options = {"settings": brief(algo, threads=1), **SMALL}
+    interrupted(tmp_path / "parts", algo, **options)
+    parts = train(tmp_path / "parts", algo, resume=True, **options)
     np.testing.assert_array_equal(last_weights(whole), last_weights(parts))
 
 
@@ -165,7 +168,8 @@ def test_a_bad_folder_is_explained(damage, message, tmp_path):
     ("options", "message"),
     [
         ({"algo": "pp0"}, "Did you mean 'ppo'"),
-        ({"settings": {"gama": 1}}, "Did you mean 'gamma'"),
+        ({"settings": {"nois": 1}}, "Did you mean 'noise'"),
+        ({"algo": "ppo", "settings": {"gama": 1}}, "Did you mean 'gamma'"),
         ({"algo": "cem", "settings": {"gamma": 1}}, "cem has no setting"),
         ({"settings": {"steps": 0}}, "steps = 0"),
         ({"seed": -1}, "seed must be"),

@@ -1,10 +1,9 @@
 """The observation of docs/observation.md, entry by entry, from a `Reference`."""
 
 import math
+from functools import cached_property
 
-
-def sq(value, half):
-    return value / (value + half) if value + half > 0 else 0.0
+from tests.env.reference_claims import Claims, sq
 
 
 class Observer:
@@ -31,6 +30,10 @@ class Observer:
         self.needed = [
             chain for rank, chain in enumerate(reference.chains) if sum(self.observed[:rank]) < 0.95
         ]
+
+    @cached_property
+    def claims(self):
+        return Claims(self)
 
     def mb(self, parts):
         return sum(self.r.size[part] for part in parts)
@@ -72,6 +75,13 @@ class Observer:
             rows[j]["demand_in_reach"] = sq(sum(by_site[site] for site in near), 0.02)
             rows[j]["unserved_in_reach"] = sq(sum(unserved[site] for site in near), 0.02)
             rows[j]["room"] = sq(self.capacity[j] - self.used[j], self.lacking)
+        last, name = r.sent(r.epoch - 1), r.services["id"][self.service]
+        requests = sum(asked == name for _, asked in last)
+        expected = self.observed[self.service] * len(last)
+        item["surprise"] = sq(requests, expected) if item["estimated"] else 0.5
+        item |= self.claims.of_offer()
+        for j, entries in self.claims.of_servers(options).items():
+            rows[j] |= entries
         return item, self.top(), rows
 
     def reaches(self, site, part):
@@ -124,6 +134,7 @@ class Observer:
             "load_trend": sq(len(last), len(earlier)),
             "last_share": sq(sum(asked == name for _, asked in last), 0.02 * len(last)),
             "earlier_share": sq(sum(asked == name for _, asked in earlier), 0.02 * len(earlier)),
+            "estimated": self.s.observed_popularity == "estimated",
             "all_used": sum(self.used) / (sum(self.capacity) or 1),
         }
 
@@ -169,4 +180,6 @@ class Observer:
             "wake_energy": sq(waking * self.s.wake_j / (r.full_w() * self.epoch_s), 0.01),
             "capacity": sq(self.capacity[j], self.mean_capacity),
             "ues_in_reach": sum(share for site, share in r.site_shares() if r.in_reach(j, site)),
+            "relative_speed": sq(r.speed[j], sum(r.speed[: self.m]) / self.m),
+            **self.claims.of_waking(j),
         }

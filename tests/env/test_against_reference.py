@@ -101,6 +101,7 @@ def test_kernel_equals_the_reference_at_full_size(preset):
 def test_every_entry_of_the_observation_is_checked_where_it_is_not_0():
     """So an entry that the kernel left at 0 would differ from the reference."""
     fields = {"wake_s": 0.1, "wake_j": 20, "reach_hops": 1, "local_demand": 0.5, "num_servers": 4}
+    fields["observed_popularity"] = "estimated"
     env, lit = (
         EdgeEnv("urban", version=1, **SMALL | fields | {"server_capacity_mb": (5, 60)}),
         set(),

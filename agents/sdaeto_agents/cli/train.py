@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 DEFAULT_FOLDER = Path("runs/agent")
 _ALGORITHMS = "paired-ars (the default), maskable-ppo, ppo, a2c, dqn, cem, sac or td3."
 _INTERFACES = "The env for ppo: stepwise (the default), planning or multi-agent."
+_VERSION = "The observation that a stepwise agent reads: 1 for paired-ars, else 0."
 _STEPS = "Env steps to train for, such as 1e6. With --resume, more steps extend a run."
 
 
@@ -54,7 +55,7 @@ def train(
     ] = None,
     env_version: Annotated[
         int | None,
-        typer.Option(help="The observation that a stepwise agent reads: 1 for paired-ars, else 0."),
+        typer.Option(help=_VERSION),
     ] = None,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
     resume: Annotated[

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sdaeto_agents.learned.ars.gate import has_gate, with_open_gate
-from sdaeto_agents.learned.ars.parts import PLACING, layers
+from sdaeto_agents.learned.ars.gate import has_gates, with_open_gates
+from sdaeto_agents.learned.ars.parts import NUM_GATES, PLACING, layers
 from sdaeto_agents.learned.job import Job, training_seed
 from sdaeto_agents.learned.network import RowNetwork
 from sdaeto_agents.learned.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
@@ -46,16 +46,16 @@ def imitate(job: Job, teacher: Policy) -> Scorer:
 
 
 def start_search(job: Job, teacher: Policy) -> Scorer:
-    """The teacher's own weights if they came from the same search. Otherwise a pupil with a gate."""
+    """The teacher's own weights if this search made them, or else a pupil with gates."""
     (width,), layout = job.settings.hidden, job.layout
     own = teacher.scorer if isinstance(teacher, ScorerPolicy) else None
-    if own and (own.hidden, own.layout) == ((width,), layout) and has_gate(own.weights, layout):
+    if own and (own.hidden, own.layout) == ((width,), layout) and has_gates(own):
         return own
-    narrower = job.settings.model_copy(update={"hidden": (width - 1,)})
+    narrower = job.settings.model_copy(update={"hidden": (width - NUM_GATES,)})
     pupil = imitate(replace(job, settings=narrower), teacher)
     weights = np.zeros((NUM_PHASES, count_weights((width,), layout)), np.float32)
     layers(weights, layout)[:, :, PLACING.units] = layers(pupil.weights, layout)
-    return Scorer((width,), with_open_gate(weights, layout), layout)
+    return with_open_gates(Scorer((width,), weights, layout))
 
 
 def seat_teacher(job: Job, teacher: Policy, scenario: Scenario) -> tuple[Any, Policy]:

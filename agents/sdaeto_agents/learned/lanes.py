@@ -60,20 +60,19 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
     builder.store(builder.load(total), lanes_at(out.data), align=4)
 
 
-@intrinsic
-def _instructions(
+def _typed(
     _typing: Any, out: Any, start: Any, weights: Any, inputs: Any, values: Any, width: Any
 ) -> Any:
     floats, indices = types.float32[::1], types.uint32[::1]
     return types.void(floats, floats, floats, indices, floats, types.int64), _generate
 
 
+_instructions: Any = intrinsic(_typed)
 _INLINED: Any = {"forceinline": True, "_nrt": False}
 
 
 @overload(_add_lanes, jit_options=_INLINED)
 def _compile(out, start, weights, inputs, values, width):  # type: ignore[no-untyped-def]
-    call: Any = _instructions
-    return lambda out, start, weights, inputs, values, width: call(
+    return lambda out, start, weights, inputs, values, width: _instructions(
         out, start, weights, inputs, values, width
     )

@@ -52,14 +52,13 @@ class CompiledRollouts:
                 raise ValueError("The scorer reads more entries than this env gives.")
             simulator.rewind(0)
             item, rows, _ = scorer.layout.tables(len(self._allowed))
-            arguments = (simulator.batch, *scorer.for_playing(), item, rows, *self._scratch)
+            arguments: Any = (simulator.batch, *scorer.for_playing(), item, rows, *self._scratch)
             self.steps += entry_point(_play, *arguments)(*arguments)
             world, state = simulator.worlds[0], simulator.states[0]
             metrics = episode_metrics(simulator.scenario, world, state)
             hit_share = state.totals["hit_tasks"].item(0) / max(metrics["task_count"], 1)
-            luck = (
-                hit_share - metrics["hit_rate"] if metrics["task_count"] and self._hits_pay else 0.0
-            )
+            is_known = metrics["task_count"] and self._hits_pay
+            luck = hit_share - metrics["hit_rate"] if is_known else 0.0
             results.append(metrics | {"mean_reward": metrics["score"], "luck": luck})
         return results
 
@@ -138,20 +137,14 @@ def _play(
     allowed: Array,
 ) -> int:
     # The step is inlined here once more, which saves a third of the time.
-    world, state, rewards = (
-        world_of(batch.worlds, 0),
-        state_of(batch.states, 0),
-        batch.rewards[:, 0],
-    )
+    world, state = world_of(batch.worlds, 0), state_of(batch.states, 0)
     action, steps, cloud = NONE, 0, len(rows) - 1
-    while not step(world, state, action, rewards):
+    while not step(world, state, action, batch.rewards[:, 0]):
         observe(world, state, observation)
         action, steps, others = cloud, steps + 1, 0
         for target in range(cloud):
             others += state.legal[target]
         if others:
-            chosen = choose(
-                weights, widths, inputs, ends, scratch, item, rows, observation, allowed
-            )
-            action = cloud if chosen == UNRATED else chosen
+            best = choose(weights, widths, inputs, ends, scratch, item, rows, observation, allowed)
+            action = cloud if best == UNRATED else best
     return steps

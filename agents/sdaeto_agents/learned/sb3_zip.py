@@ -41,8 +41,8 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
         model = algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} does not load as a PairedARS, MaskablePPO, PPO, A2C, DQN, SAC or TD3 model ({error}). "
-            "Load it in Python and pass the model to evaluate."
+            f"{path} does not load as a PairedARS, MaskablePPO, PPO, A2C, DQN, SAC or TD3 model "
+            f"({error}). Load it in Python and pass the model to evaluate."
         ) from None
     return model, None if model._last_original_obs is None else _load_normaliser(path, model)
 

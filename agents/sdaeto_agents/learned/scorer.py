@@ -60,7 +60,7 @@ class Scorer:
     def as_policy(self, name: str) -> "ScorerPolicy":
         return ScorerPolicy(name, self)
 
-    def for_playing(self) -> tuple[Array, ...]:
+    def for_playing(self) -> tuple[Array, Array, Array, Array, Array]:
         """What `choose` needs of the network, with scratch space of its own."""
         widths, shape = _sizes(self.hidden, self.layout)
         return self.weights, widths, *self._inputs_in_use, np.empty(shape, np.float32)

@@ -112,6 +112,6 @@ def load_settings(algo: str, changes: dict[str, Any], interface: str | None = No
         settings = Settings(**values)
     except ValidationError as error:
         raise InputError(explain(error)) from None
-    if algo == SEARCH and (len(settings.hidden) != 1 or settings.hidden[0] < 2):
-        raise InputError(f"{algo} has one hidden layer of 2 or more units. Set hidden=32, say.")
+    if algo == SEARCH and (len(settings.hidden) != 1 or settings.hidden[0] < 3):
+        raise InputError(f"{algo} has one hidden layer of 3 or more units. Set hidden=32, say.")
     return settings

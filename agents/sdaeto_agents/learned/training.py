@@ -152,9 +152,8 @@ def complete_run(run: TrainingRun, teacher: Policy | None, progress: ProgressCal
     if teacher is not None and not run.state:
         from sdaeto_agents.learned import imitation  # needs torch
 
-        start = (imitation.start_search if run.job.algo == SEARCH else imitation.imitate)(
-            run.job, teacher
-        )
+        prepare = imitation.start_search if run.job.algo == SEARCH else imitation.imitate
+        start = prepare(run.job, teacher)
     if run.job.algo == "cem":
         search(run, start)
     else:

@@ -1,4 +1,4 @@
-"""Handing compiled code a batch as one pointer. Unpacking its fifty arrays costs more than a step."""
+"""Handing compiled code a batch as one pointer. Unpacking its arrays costs more than a step."""
 
 from typing import Any
 

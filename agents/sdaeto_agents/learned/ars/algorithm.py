@@ -2,13 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sb3_contrib import ARS
 from stable_baselines3.common.callbacks import BaseCallback
 
-from sdaeto_agents.learned.ars.gate import has_gate
+from sdaeto_agents.learned.ars.gate import has_gates
 from sdaeto_agents.learned.ars.matches import Matches
 from sdaeto_agents.learned.ars.search import PairedSearch
 from sdaeto_agents.learned.sb3_policies import SharedRowPolicy
@@ -56,7 +56,7 @@ class PairedARS(ARS):
         self.memory: dict[str, Array] = {}
         self._matches: Matches | None = None
         super().__init__(
-            policy,
+            cast(Any, policy),
             env,
             n_delta=tuned.pairs,
             learning_rate=tuned.step_size,
@@ -97,7 +97,7 @@ class PairedARS(ARS):
         return Matches(scenarios, envs.wrapper, envs.version, self.drawn_share)
 
     def learn(self, *args: Any, **options: Any) -> Any:
-        """Train for `total_timesteps` env steps, with the arguments of ARS. 1e8 is a usual number."""
+        """Train for `total_timesteps` env steps, such as 1e8. The arguments are those of ARS."""
         with suppress(_Stopped):
             super().learn(*args, **options)
         return self
@@ -109,7 +109,7 @@ class PairedARS(ARS):
             raise InputError("PairedARS has threads of its own. Leave async_eval out.")
         callback.on_rollout_start()
         scorer = rows.to_scorer()
-        if scorer.weights.any() and not has_gate(scorer.weights, scorer.layout):
+        if scorer.weights.any() and not has_gates(scorer):
             raise InputError("PairedARS can go on only from weights that it has trained itself.")
         progress, before = self.num_timesteps / self._total_steps, matches.steps
         step_size = self.lr_schedule(1 - progress) * (1 - (1 - LAST_STEP_SIZE) * progress)

@@ -1,70 +1,87 @@
-"""The gate: one hidden unit that keeps a server asleep, whatever is on offer.
+"""Gates: hidden units that forbid a server outright, where their sum is above 0.
 
-A single copy wakes a server for the epoch, so a network must refuse it hundreds of times in a row.
-Noise on all weights almost never finds that. The gate's sum depends on the server alone. Where it
-is above 0, the unit outweighs all others. It is silent for the cloud and for servers that are awake.
+One gate judges the servers that sleep, and one those that are awake. A single copy wakes a server
+for the epoch, so a network must refuse it hundreds of times in a row. Noise on all weights almost
+never finds such a rule, but a gate has so few inputs that simple rules can be tried one by one.
 """
 
 import numpy as np
 
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.ars.parts import BIAS, GATE, GATE_UNIT, OUTPUT, inputs_of, layers
-from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN
+from sdaeto_agents.learned.ars.parts import BIAS, GATES, NUM_GATES, OUTPUT, Part, inputs_of, layers
+from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, Scorer
 from sdaeto_env.internal import Array
 
 _VETO, _SILENCE = -100.0, -300.0
-_SILENCED_BY = ("awake", "is_cloud")
-# What cancels the silencing inputs where they are 0.
-_REST = len(_SILENCED_BY) * _SILENCE * INPUT_CENTRE * INPUT_GAIN
-_MARGIN = 0.3  # in standard deviations of the gate's sum
-_LEAST_AWAKE = 0.1
+_MARGIN = 0.3  # in standard deviations of a gate's sum
+_LEAST_ALLOWED = 0.1
 
 
-def has_gate(weights: Array, layout: InputLayout) -> bool:
-    """Whether a network with one hidden layer has been given a gate."""
-    return bool(layers(weights, layout)[GATE.phase, OUTPUT, GATE_UNIT] == _VETO)
+def has_gates(scorer: Scorer) -> bool:
+    """Whether a network with one hidden layer has been given gates."""
+    return bool((layers(scorer.weights, scorer.layout)[0, OUTPUT, :NUM_GATES] == _VETO).all())
 
 
-def with_gate(weights: Array, layout: InputLayout, slopes: Array | float, bias: float) -> Array:
-    """A copy whose gate has these weights for its inputs."""
-    weights = weights.copy()
-    unit = layers(weights, layout)[GATE.phase, :, GATE_UNIT]
-    unit[:] = 0.0
-    unit[inputs_of(GATE, layout)] = slopes
-    unit[[layout.names.index(name) for name in _SILENCED_BY]] = _SILENCE
-    unit[BIAS], unit[OUTPUT] = _REST + bias, _VETO
-    return weights
+def with_open_gates(scorer: Scorer) -> Scorer:
+    """A copy that forbids nothing."""
+    for gate in GATES:
+        scorer = _with_rule(scorer, gate, 0.0, -_MARGIN)
+    return scorer
 
 
-def with_open_gate(weights: Array, layout: InputLayout) -> Array:
-    """A copy that may wake any server."""
-    return with_gate(weights, layout, 0.0, -_MARGIN)
+def judged_by(gate: Part, layout: InputLayout, met: Array) -> Array:
+    """Those of the inputs for which a gate is not silent."""
+    return met[met @ _silencing(gate, layout)[:BIAS] + _silencing(gate, layout)[BIAS] > _SILENCE]
 
 
-def rescaled(weights: Array, layout: InputLayout, servers: Array) -> Array:
-    """A copy whose gate stays within reach of the noise, on the `servers` that were met.
+def with_random_rule(
+    scorer: Scorer, gate: Part, met: Array, generator: np.random.Generator
+) -> Scorer:
+    """A copy whose gate reads one or two inputs, and forbids some of what was `met`."""
+    own = met[:, inputs_of(gate, scorer.layout)]
+    varying = generator.permutation(np.flatnonzero(own.std(axis=0) > 0.01 * INPUT_GAIN))
+    chosen, slopes = varying[: generator.integers(1, 3)], np.zeros(own.shape[1])
+    slopes[chosen] = generator.standard_normal(len(chosen)) / own[:, chosen].std(axis=0)
+    sums = own @ slopes
+    # Many inputs have few values, and most thresholds by rank would then be the same.
+    by_rank, by_range = (
+        np.quantile(sums, generator.uniform(0.4, 0.9)) + 0.01,
+        generator.uniform(sums.mean(), sums.max() + 1e-9),
+    )
+    threshold = by_range if gate.judges_awake else by_rank
+    return rescaled(_with_rule(scorer, gate, slopes, -threshold), gate, met)
+
+
+def rescaled(scorer: Scorer, gate: Part, met: Array) -> Scorer:
+    """A copy whose gate stays within reach of the noise.
 
     Only the sign of its sum counts. So the sum could grow, or drift away from 0, until no noise
     changed a decision and the gate stopped learning.
     """
-    inputs = inputs_of(GATE, layout)
-    unit = layers(weights, layout)[GATE.phase, :, GATE_UNIT].astype(float)
-    slopes, bias = unit[inputs], unit[BIAS] - _REST
-    sums = servers[:, inputs] @ slopes + bias
+    inputs, layout = inputs_of(gate, scorer.layout), scorer.layout
+    unit = layers(scorer.weights, layout)[gate.phase, :, gate.units.start] - _silencing(
+        gate, layout
+    )
+    sums = met[:, inputs] @ unit[inputs] + unit[BIAS]
     if (spread := sums.std()) < 1e-3:
-        return weights
-    sums, bias = sums / spread, bias / spread
-    bias += max(-_MARGIN - sums.max(), 0.0) - max(np.quantile(sums, _LEAST_AWAKE), 0.0)
-    return with_gate(weights, layout, slopes / spread, bias)
+        return scorer
+    sums, bias = sums / spread, unit[BIAS] / spread
+    bias += max(-_MARGIN - sums.max(), 0.0) - max(np.quantile(sums, _LEAST_ALLOWED), 0.0)
+    return _with_rule(scorer, gate, unit[inputs] / spread, bias)
 
 
-def with_random_gate(
-    weights: Array, layout: InputLayout, servers: Array, generator: np.random.Generator
-) -> Array:
-    """A copy whose gate reads one or two inputs, and keeps some of the `servers` asleep."""
-    met = servers[:, inputs_of(GATE, layout)]
-    varying = generator.permutation(np.flatnonzero(met.std(axis=0) > 0.01 * INPUT_GAIN))
-    chosen, slopes = varying[: generator.integers(1, 3)], np.zeros(met.shape[1])
-    slopes[chosen] = generator.standard_normal(len(chosen)) / met[:, chosen].std(axis=0)
-    bias = -np.quantile(met @ slopes, generator.uniform(0.4, 0.9)) - 0.01
-    return rescaled(with_gate(weights, layout, slopes, bias), layout, servers)
+def _with_rule(scorer: Scorer, gate: Part, slopes: Array | float, bias: float) -> Scorer:
+    unit, weights = _silencing(gate, scorer.layout), scorer.weights.copy()
+    unit[inputs_of(gate, scorer.layout)] = slopes
+    unit[BIAS], unit[OUTPUT] = unit[BIAS] + bias, _VETO
+    layers(weights, scorer.layout)[gate.phase, :, gate.units.start] = unit
+    return scorer.with_weights(weights)
+
+
+def _silencing(gate: Part, layout: InputLayout) -> Array:
+    """Weights that add 0 for the servers that a gate judges, and far less for any other target."""
+    unit = np.zeros(layout.width + 2)
+    for name, judged in (("awake", bool(gate.judges_awake)), ("is_cloud", False)):
+        slope = unit[layout.names.index(name)] = -_SILENCE if judged else _SILENCE
+        unit[BIAS] -= slope * (judged - INPUT_CENTRE) * INPUT_GAIN
+    return unit

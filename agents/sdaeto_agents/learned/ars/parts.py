@@ -1,7 +1,7 @@
-"""The three parts of a network that are searched one at a time, and the noise for each.
+"""The parts of a network that are searched one at a time, and the noise for each.
 
-Together they are a `Scorer` with one hidden layer. The first hidden unit of its deployment phase is
-the *gate*, which can forbid waking a server.
+Together they are a `Scorer` with one hidden layer. Two hidden units of its deployment phase are
+*gates*, which can forbid an action.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.scorer import INPUT_GAIN
+from sdaeto_agents.learned.scorer import INPUT_GAIN, Scorer
 from sdaeto_env.internal import Array
 
 BIAS, OUTPUT = -2, -1  # the rows of `layers` that follow the inputs
-GATE_UNIT = 0
+NUM_GATES = 2  # the first units
 
 
 class Part(NamedTuple):
@@ -26,12 +26,17 @@ class Part(NamedTuple):
     pairs: float  # as a share of the `pairs` setting
     noise: float  # as a multiple of the `noise` and `step_size` settings
     ridge: float  # the larger, the less the noise heeds how the inputs vary together
+    judges_awake: bool | None = None  # a gate rates only the servers that are awake, or the others
+
+    @property
+    def is_gate(self) -> bool:
+        return self.judges_awake is not None
 
 
 PLACING = Part(
     "placing",
     phase=0,
-    units=slice(GATE_UNIT + 1, None),
+    units=slice(NUM_GATES, None),
     inputs="""
         popularity demand size cycles copies worth to_pull newcomer chain_left lost first_epoch
         offered_load awake_share hit_rate unoffered newcomers_ahead last_load last_share
@@ -57,11 +62,11 @@ DISPATCH = Part(
     noise=1.0,
     ridge=0.3,
 )
-# These stay the same through an epoch's offers, so the gate decides once which servers may wake.
-GATE = Part(
-    "gate",
+# These stay the same through an epoch's offers, so this gate decides once which servers may wake.
+WAKING = Part(
+    "waking",
     phase=0,
-    units=slice(GATE_UNIT, GATE_UNIT + 1),
+    units=slice(0, 1),
     inputs="""
         offered_load estimated thrift slept capacity relative_speed ues_in_reach worth_waking
         worth_adding
@@ -69,7 +74,22 @@ GATE = Part(
     pairs=0.3,
     noise=1.4,
     ridge=3.0,
+    judges_awake=False,
 )
+STORING = Part(
+    "storing",
+    phase=0,
+    units=slice(1, 2),
+    inputs="""
+        copies worth to_pull lost first_epoch surprise offered_before fits held_before unreserved
+        pays displaces outbids bid best_bid
+    """,
+    pairs=0.25,
+    noise=1.0,
+    ridge=3.0,
+    judges_awake=True,
+)
+GATES = (WAKING, STORING)
 
 _BIAS_NOISE = 0.4
 _LEAST_SPREAD = 0.03 * INPUT_GAIN  # an input that varies less gets less noise, and a constant none
@@ -82,7 +102,7 @@ def layers(weights: Array, layout: InputLayout) -> Array:
 
 def inputs_of(part: Part, layout: InputLayout) -> list[int]:
     """The network's inputs that a part reads. Those that a wrapper appends describe the item."""
-    wanted = {*part.inputs.split(), *([] if part is GATE else [None])}
+    wanted = {*part.inputs.split(), *([] if part.is_gate else [None])}
     return [index for index, name in enumerate(layout.names) if name in wanted]
 
 
@@ -105,12 +125,12 @@ def noise_shape(part: Part, layout: InputLayout, met: Array, width: int) -> Arra
         shape[inputs, :count] = scale[:, np.newaxis] * whitening
         shape[BIAS, :count] = -mean @ shape[inputs, :count]
     shape[BIAS, BIAS] = _BIAS_NOISE
-    shape[OUTPUT, OUTPUT] = 0.0 if part is GATE else width**-0.5
+    shape[OUTPUT, OUTPUT] = 0.0 if part.is_gate else width**-0.5
     return shape
 
 
-def shifted(weights: Array, layout: InputLayout, part: Part, change: Array) -> Array:
-    """A copy of the weights with a change to one part."""
-    weights = weights.copy()
-    layers(weights, layout)[part.phase, :, part.units] += change
-    return weights
+def shifted(scorer: Scorer, part: Part, change: Array | float) -> Scorer:
+    """A copy with a change to one part."""
+    weights = scorer.weights.copy()
+    layers(weights, scorer.layout)[part.phase, :, part.units] += change
+    return scorer.with_weights(weights)

@@ -1,6 +1,7 @@
 """The search: pairs of opposite changes to one part play the same world, and the better pulls."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from sdaeto_agents.learned.ars import gate
 from sdaeto_agents.learned.ars.matches import Matches
 from sdaeto_agents.learned.ars.parts import (
     DISPATCH,
-    GATE,
+    GATES,
     OUTPUT,
     PLACING,
+    WAKING,
     Part,
     layers,
     noise_shape,
@@ -22,18 +24,19 @@ from sdaeto_env.internal import Array
 
 # Counted in rounds. A round is one update of every part.
 FIRST_EPOCH_ROUNDS = 3  # only the first epoch is played, in which storing costs no pull
-GATE_FROM = 6  # before that, no server is of any use and the gate would learn to close
+GATES_FROM = 6  # before that, no server is of any use and the gates would learn to close
 WHOLE_EPISODES_FROM = 300
 CONTESTS = (6, 12, 20, 32, 50, 80)
 WHITENINGS = (1, 3, 9, 27, 81, 243, 729, 2187)
 
 MOMENTUM = 0.7
-GATE_JITTER = 0.7
+JITTER = 1.3
 FIRST_CANDIDATES = 128
-# Successive halving: how many gates play, and in how many more worlds for each scenario.
+# Successive halving: how many rules play, and in how many more worlds of each scenario.
 HALVING = ((32, 1), (10, 3), (4, 8))
+GATE_SAMPLE = 2000
 
-_PARTS = {"joint": (PLACING, DISPATCH, GATE), "deployment": (PLACING, GATE)}
+_PARTS = {"joint": (PLACING, DISPATCH, *GATES), "deployment": (PLACING, *GATES)}
 
 
 class PairedSearch:
@@ -41,9 +44,7 @@ class PairedSearch:
 
     def __init__(self, matches: Matches, memory: dict[str, Array], seed: int) -> None:
         self._matches, self._memory, self._seed = matches, memory, seed
-        parts = _PARTS.get(matches.scenarios[0].control, (DISPATCH,))
-        has_servers = any(scenario.num_servers for scenario in matches.scenarios)
-        self._parts = [part for part in parts if part is not GATE or has_servers]
+        self._parts = _PARTS.get(matches.scenarios[0].control, (DISPATCH,))
 
     def advance(
         self, scorer: Scorer, pairs: int, noise: float, step_size: float, progress: float
@@ -66,38 +67,31 @@ class PairedSearch:
             scorer = self._first_network(scorer)
         elif not number or number in WHITENINGS:
             self._whiten([scorer])
-        parts = [part for part in self._parts if part is not GATE or age >= GATE_FROM]
-        if GATE in parts and number in CONTESTS:
-            scorer = self._best_gate(scorer)
-        jitter = GATE_JITTER * (1 - progress) * (GATE in parts)
-        scorer, mean_score = self._update(scorer, parts, pairs, noise, step_size, jitter)
+        parts = [
+            part
+            for part in self._parts
+            if not part.is_gate or (age >= GATES_FROM and len(memory[f"{part.name}/met"]))
+        ]
+        self._jitter = JITTER * (1 - progress) * (WAKING in parts)
+        for part in parts:
+            if part.is_gate and number in CONTESTS:
+                scorer = self._best_rule(scorer, part)
+        scorer, mean_score = self._update(scorer, parts, pairs, noise, step_size)
         memory["round"] = np.array(number + 1)
         return scorer, mean_score
 
     def _update(
-        self,
-        scorer: Scorer,
-        parts: list[Part],
-        pairs: int,
-        noise: float,
-        step_size: float,
-        jitter: float,
+        self, scorer: Scorer, parts: list[Part], pairs: int, noise: float, step_size: float
     ) -> tuple[Scorer, float]:
-        layout, weights = scorer.layout, scorer.weights
         turns = [part for part in parts for _ in range(max(round(pairs * part.pairs), 1))]
         venues = self._matches.venues(len(turns), self._generator)
         draws = [self._white_noise(part, scorer) for part in turns]
-        jolts = [jitter * self._white_noise(GATE, scorer) if jitter else None for _ in turns]
+        jolts = [self._jolt(part, scorer) for part in turns]
 
         def pair(index: int) -> list[Scorer]:
-            part, centre, jolt = turns[index], scorer.weights, jolts[index]
-            if part is PLACING and jolt is not None:
-                # Placing must suit other servers too, or no change of the gate could win.
-                centre = self._moved(centre, scorer, GATE, jolt)
-            return [
-                scorer.with_weights(self._moved(centre, scorer, part, size * draws[index]))
-                for size in (noise * part.noise, -noise * part.noise)
-            ]
+            part, centre = turns[index], shifted(scorer, WAKING, jolts[index])
+            change = self._shaped(part, noise * part.noise * draws[index])
+            return [shifted(centre, part, change), shifted(centre, part, -change)]
 
         scores = self._matches.play(venues, pair)
         for part in parts:
@@ -109,10 +103,10 @@ class PairedSearch:
             velocity = MOMENTUM * self._memory.get(name, 0.0) + (1 - MOMENTUM) * pull
             self._memory[name] = velocity
             step = step_size * part.noise * np.sqrt(part.pairs) * velocity
-            weights = self._moved(weights, scorer, part, step)
-        if GATE in parts:
-            weights = gate.rescaled(weights, layout, self._memory["servers"])
-        return scorer.with_weights(weights), float(scores.mean())
+            scorer = shifted(scorer, part, self._shaped(part, step))
+            if part.is_gate:
+                scorer = gate.rescaled(scorer, part, self._memory[f"{part.name}/met"])
+        return scorer, float(scores.mean())
 
     def _evened(self, part: Part, leads: Array, kinds: Array) -> Array:
         """Leads over their usual size in that kind of world, so that no scenario drowns another."""
@@ -123,68 +117,81 @@ class PairedSearch:
 
     def _first_network(self, blank: Scorer) -> Scorer:
         """The best of many random networks. From most, the search settles on storing nothing."""
-        self._whiten([Scorer.random(blank.hidden, self._generator, blank.layout) for _ in range(4)])
+        (width,), layout = blank.hidden, blank.layout
+        self._whiten([Scorer.random(blank.hidden, self._generator, layout) for _ in range(4)])
         weights = blank.weights.copy()
-        layers(weights, blank.layout)[:, OUTPUT] = (-1) ** np.arange(blank.hidden[0]) / np.sqrt(
-            blank.hidden[0]
-        )
-        start = gate.with_open_gate(weights, blank.layout)
-        parts, best = [part for part in self._parts if part is not GATE], start
+        layers(weights, layout)[:, OUTPUT] = (-1) ** np.arange(width) / np.sqrt(width)
+        best = start = gate.with_open_gates(blank.with_weights(weights))
+        parts, self._jitter = [part for part in self._parts if not part.is_gate], 0.0
+
+        def redrawn(scorer: Scorer, drawn: list[Part]) -> Scorer:
+            weights = scorer.weights.copy()
+            for part in drawn:
+                white = 0.5 * self._white_noise(part, blank)
+                white[OUTPUT] = 0.0
+                fresh = shifted(start, part, self._shaped(part, white))
+                weights[part.phase] = fresh.weights[part.phase]
+            return blank.with_weights(weights)
+
         # First all parts are drawn together, and then each anew beside the best of the other.
         for drawn in (parts, *([part] for part in reversed(parts))):
-            candidates = [blank.with_weights(best)]
-            for _ in range(FIRST_CANDIDATES):
-                weights = best.copy()
-                for part in drawn:
-                    weights[part.phase] = start[part.phase]
-                    white = 0.5 * self._white_noise(part, blank)
-                    white[OUTPUT] = 0.0
-                    weights = self._moved(weights, blank, part, white)
-                candidates.append(blank.with_weights(weights))
-            candidates = candidates[best is start :]
-            best = candidates[int(self._totals(candidates, 1).argmax())].weights
-        return blank.with_weights(best)
+            candidates = [redrawn(best, drawn) for _ in range(FIRST_CANDIDATES)]
+            candidates += [] if best is start else [best]
+            best = candidates[int(self._totals(candidates, PLACING, 1).argmax())]
+        return best
 
-    def _best_gate(self, scorer: Scorer) -> Scorer:
-        """Let simple random gates challenge the present one, which small steps may have trapped."""
-        options = (scorer.weights, scorer.layout, self._memory["servers"], self._generator)
-        rivals = [
-            scorer.with_weights(gate.with_random_gate(*options)) for _ in range(HALVING[0][0] - 1)
-        ]
-        candidates, totals = [scorer, *rivals], np.zeros(len(rivals) + 1)
+    def _best_rule(self, scorer: Scorer, part: Part) -> Scorer:
+        """Let simple random rules challenge a gate, which small steps may have trapped."""
+        options = (scorer, part, self._memory[f"{part.name}/met"], self._generator)
+        candidates = [scorer, *(gate.with_random_rule(*options) for _ in range(HALVING[0][0] - 1))]
+        totals = np.zeros(len(candidates))
         for count, worlds in HALVING:
-            # The present gate stays to the end.
+            # The present rule stays to the end.
             left = [0, *(1 + np.argsort(-totals[1:], kind="stable")[: count - 1])]
             candidates = [candidates[index] for index in left]
-            totals = totals[left] + self._totals(candidates, worlds)
+            totals = totals[left] + self._totals(candidates, part, worlds)
         return candidates[int(totals.argmax())]
 
-    def _totals(self, candidates: Sequence[Scorer], worlds: int) -> Array:
+    def _totals(self, candidates: Sequence[Scorer], part: Part, worlds: int) -> Array:
         """Each one's summed score over so many new worlds of each scenario."""
         venues = self._matches.venues(worlds * len(self._matches.scenarios), self._generator)
-        return np.asarray(self._matches.play(venues, lambda _: candidates).sum(axis=0))
+        jolts = [self._jolt(part, candidates[0]) for _ in venues]
+        scores = self._matches.play(
+            venues, lambda index: [shifted(one, WAKING, jolts[index]) for one in candidates]
+        )
+        return np.asarray(scores.sum(axis=0))
+
+    def _jolt(self, part: Part, scorer: Scorer) -> Array | float:
+        """A change of the waking gate that all candidates in a world share.
+
+        Placing must suit other servers too. Otherwise no change of that gate could win.
+        """
+        if not self._jitter or part in (WAKING, DISPATCH):
+            return 0.0
+        return self._shaped(WAKING, self._jitter * self._white_noise(WAKING, scorer))
 
     def _whiten(self, scorers: Sequence[Scorer]) -> None:
         """Shape each part's noise to the inputs that these networks meet."""
         matches, layout = self._matches, scorers[0].layout
         count = max(len(matches.scenarios) * (3 if matches.drawn_share else 1), len(scorers), 2)
-        legal, servers = [], []
-        for turn, venue in enumerate(matches.venues(count, self._generator)):
-            scenario = matches.whole(venue)
-            met = inputs_met(scorers[turn % len(scorers)], scenario, matches.wrapper, venue.seed)
-            legal.append(met.legal)
-            servers.append(met.servers)
-        rated, self._memory["servers"] = np.vstack(legal), np.vstack(servers)
+        met = [
+            inputs_met(scorer, matches.whole(venue), matches.wrapper, venue.seed)
+            for scorer, venue in zip(cycle(scorers), matches.venues(count, self._generator))
+        ]
+        rated, servers = (np.vstack(each) for each in zip(*met, strict=True))
         for part in self._parts:
-            own = self._memory["servers"] if part is GATE else in_phase(rated, part.phase)
+            own = in_phase(rated, part.phase)
+            if part.is_gate:
+                own = gate.judged_by(part, layout, own) if part.judges_awake else servers
+                own = self._memory[f"{part.name}/met"] = own[:: len(own) // GATE_SAMPLE + 1]
             self._memory[f"{part.name}/shape"] = noise_shape(part, layout, own, *scorers[0].hidden)
 
     def _white_noise(self, part: Part, scorer: Scorer) -> Array:
         units = len(range(scorer.hidden[0])[part.units])
         return self._generator.standard_normal((self._memory[f"{part.name}/shape"].shape[1], units))
 
-    def _moved(self, weights: Array, scorer: Scorer, part: Part, white: Array) -> Array:
-        return shifted(weights, scorer.layout, part, self._memory[f"{part.name}/shape"] @ white)
+    def _shaped(self, part: Part, white: Array) -> Array:
+        return np.asarray(self._memory[f"{part.name}/shape"] @ white)
 
 
 def _votes(leads: Array) -> Array:
