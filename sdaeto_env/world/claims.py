@@ -10,6 +10,7 @@ from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.support.jit import compiled, entry_point, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
+from sdaeto_env.world.adaptive import adapt_estimate
 from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.types import World
 
@@ -19,11 +20,14 @@ NEVER = -1  # the first offer of a microservice that no service uses
 _TINY = 1e-200
 
 
-def draw_claims(spec: WorldSpec, world: World) -> None:
+def draw_claims(spec: WorldSpec, counts: Array, is_new: Array, ranks: Array, world: World) -> None:
     """Fill `site_claims`, `claims` and `by_density`."""
-    # An estimate knows nothing of a newcomer, but the scenario does.
-    newcomer = sum(bounds(spec.scenario.new_popularity)) / 2 if spec.estimated else 0.0
-    entry_point(_draw_epochs, world, newcomer)(world, newcomer)
+    popularity, newcomer = world.services["observed"].copy(), 0.0
+    if spec.estimated:
+        adapt_estimate(counts, is_new, ranks, popularity)
+        # An estimate knows nothing of a newcomer, but the scenario does.
+        newcomer = sum(bounds(spec.scenario.new_popularity)) / 2
+    entry_point(_draw_epochs, world, popularity, newcomer)(world, popularity, newcomer)
 
 
 @inlined
@@ -48,7 +52,7 @@ def offer_number(rank: int, position: int) -> int:
 
 
 @compiled
-def _draw_epochs(world: World, newcomer: float) -> None:
+def _draw_epochs(world: World, popularity: Array, newcomer: float) -> None:
     services, chain, (_, parts, sites) = world.services, world.chain, world.site_claims.shape
     bids, demand = np.empty(len(chain)), np.empty(services.shape[1])
     size_mb, claim, room = np.empty(parts), np.empty(parts), np.empty(parts)
@@ -59,6 +63,8 @@ def _draw_epochs(world: World, newcomer: float) -> None:
         for site in range(sites):
             for rank in range(len(demand)):
                 demand[rank] = demand_at(world, epoch, rank, site)
+                if world.rules[0].estimated:
+                    demand[rank] *= popularity[epoch, rank] / services[epoch, rank].observed
                 if newcomer and services[epoch, rank].is_new:
                     demand[rank] = newcomer * site_share(world, epoch, site)
             _share_out(services[epoch], chain, size_mb, demand, bids, claim, room)

@@ -33,8 +33,6 @@ def draw_world(spec: WorldSpec, seed: int, world: World) -> None:
     requests, ranks = _draw_demand(spec, keys, uplinks, world)
     tasks.draw_tasks(spec, keys, requests, ranks, world)
     radio.draw_channels(scenario, keys, distances_m[before:], world)
-    if spec.claim_sites:
-        draw_claims(spec, world)
     if spec.interleaved:
         interleave_subtasks(scenario, keys, world)
     if scenario.control == "offloading":
@@ -67,6 +65,8 @@ def _draw_demand(spec: WorldSpec, keys: Keys, uplinks: Array, world: World) -> t
         if spec.estimated:
             estimate.estimate_by_site(requests, uplinks, table.is_new, observed, local)
         world.site_popularity[np.arange(len(ranks))[:, np.newaxis], ranks] = local[1:]
+    if spec.claim_sites:
+        draw_claims(spec, counts, table.is_new, ranks, world)
     return requests, ranks
 
 

@@ -89,7 +89,7 @@ def test_a_policy_from_a_file(sdaeto, tmp_path):
         ("explain --policies lru", "two policies"),
         ("compare --vary num_ues=3", "two values or more"),
         ("train --algo rainbow", "Choose from"),
-        ("train --tune noise=1", "no setting 'noise'"),
+        ("train --tune momentum=0", "no setting 'momentum'"),
         ("inspect --out model.zip", "already exists"),
     ],
 )

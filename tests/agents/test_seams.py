@@ -53,8 +53,10 @@ def test_agents_of_both_versions_share_a_scoreboard(algo, tmp_path):
     assert results["env_version"].tolist() == [0, 1]
     alone = [play(newer, acting(make_policy(one, newer)))[3] for one in ("pretrained", folder)]
     assert results["score"].tolist() == [metrics["score"] for metrics in alone]
-    with pytest.raises(InputError, match="version=1"):
-        make_policy(folder, EdgeEnv(**SMALL))
+    older = EdgeEnv(**SMALL)
+    assert play(older, acting(make_policy(folder, older)))[3] == pytest.approx(
+        alone[1], nan_ok=True
+    )
     with pytest.raises(InputError, match=r"other env_version \(1\)"):
         train(tmp_path, algo, mix, settings=BRIEF[algo], resume=True, version=0)
 

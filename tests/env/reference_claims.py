@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from scipy.special import expit
 
 
 def sq(value, half):
@@ -26,19 +27,48 @@ def share_out(chains, demands, size):
     return claims
 
 
+def adaptive_estimate(r):
+    """By rank, in the present epoch."""
+    count = len(r.services)
+    memory, shares = {}, dict.fromkeys(range(count), 1 / count)
+    log_odds = 0.0
+    for epoch in range(r.epoch + 1):
+        asked = Counter(name for _, name in r.sent(epoch - 1))
+        present, tasks = r.world.services[epoch], asked.total()
+        if epoch:
+            for name, observed in r.world.services[epoch - 1][["id", "observed"]]:
+                log_odds += asked[name] * np.log(shares[name] / observed)
+        before, memory = memory, {}
+        for name, is_new in zip(present["id"], present["is_new"], strict=True):
+            if is_new:
+                memory[name] = np.zeros(2)
+                continue
+            z = 2 * ((asked[name] + 3 / 8) ** 0.5 - (shares[name] * tasks + 3 / 8) ** 0.5)
+            kept = 0.9 / (1 + max(z / 2, -z / 3) ** 8)
+            memory[name] = kept * before.get(name, 0) + np.array([asked[name], tasks])
+        silent = sum(own == 0 for own, _ in memory.values())
+        rare = sum(own <= 1 for own, _ in memory.values()) - silent
+        prior = min((rare + 5) / (silent + 5) / 2, 1)
+        raw = {name: (own + prior) / (seen + prior * count) for name, (own, seen) in memory.items()}
+        shares = {name: value / sum(raw.values()) for name, value in raw.items()}
+    second = np.array([shares[name] for name in r.services["id"]])
+    return expit(log_odds) * second + expit(-log_odds) * r.services["observed"]
+
+
 class Claims:
     def __init__(self, observer):
         self.o, self.r, s = observer, observer.r, observer.s
         o, r = self.o, self.r
         limited = s.reach_hops is not None and o.m
         self.shares = dict(r.site_shares()) if limited else {0: 1.0}
-        self.by_site = {}
+        self.by_site, estimated = {}, s.observed_popularity == "estimated"
+        scale = adaptive_estimate(r) / o.observed if estimated else np.ones(len(o.observed))
         for site, share in self.shares.items():
-            popularity = [
+            popularity = scale * [
                 r.site_observed(site, rank) if limited else observed
                 for rank, observed in enumerate(o.observed)
             ]
-            if s.observed_popularity == "estimated" and np.mean(s.new_popularity):
+            if estimated and np.mean(s.new_popularity):
                 popularity = np.where(r.services["is_new"], np.mean(s.new_popularity), popularity)
             self.by_site[site] = share_out(r.chains, [share * p for p in popularity], r.size)
         self.offers = [part for chain in r.chains for part in chain]

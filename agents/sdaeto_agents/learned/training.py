@@ -90,7 +90,7 @@ def describe_job(
     wrapper: EnvWrapper | None,
     version: int | None,
     interface: str | None,
-    taught: bool,
+    taught: bool = False,
 ) -> Job:
     """The job that the options ask for. What they leave open is as `stored`, or the default."""
     if len({one.control for one in scenarios}) != 1:

@@ -26,7 +26,8 @@ def draw_scenario(base: Scenario, generator: np.random.Generator) -> Scenario:
     def counted(name: str, times: float) -> int:
         return math.ceil(getattr(base, name) * times)
 
-    catalog = factor(0.5, max(MOST_SERVICES / base.num_services, 1.0))
+    longest = max(MOST_SERVICES / base.num_services, 1.0)
+    catalog = factor(0.5, longest)
     low_mb, high_mb = scaled("microservice_size_mb", factor(0.5, 1.5))
     changes: list[dict[str, Any]] = [
         {"num_servers": counted("num_servers", factor(0.45, 3))},
@@ -41,6 +42,11 @@ def draw_scenario(base: Scenario, generator: np.random.Generator) -> Scenario:
         {"service_arrival_rate": 0.0},
         {"trends_per_epoch": factor(0.2, 2), "trend_epochs": (1.0, factor(2, 12))},
     ]
+    if generator.random() < CHANCE:  # a long tail, which is what real traces have
+        changes.append(
+            {"num_services": counted("num_services", longest), "zipf_exponent": factor(1.5, 3)}
+            | {"observed_popularity": "estimated"}
+        )
     given = {count for file, count in COUNT_OF_FILE.items() if getattr(base, file) is not None}
     chosen = {
         name: value

@@ -8,7 +8,15 @@ never finds such a rule, but a gate has so few inputs that simple rules can be t
 import numpy as np
 
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.ars.parts import BIAS, GATES, NUM_GATES, OUTPUT, Part, inputs_of, layers
+from sdaeto_agents.learned.ars.parts import (
+    BIAS,
+    GATES,
+    NUM_GATES,
+    OUTPUT,
+    NetworkPart,
+    inputs_of,
+    layers,
+)
 from sdaeto_agents.learned.scorer import INPUT_CENTRE, INPUT_GAIN, Scorer
 from sdaeto_env.internal import Array
 
@@ -29,13 +37,13 @@ def with_open_gates(scorer: Scorer) -> Scorer:
     return scorer
 
 
-def judged_by(gate: Part, layout: InputLayout, met: Array) -> Array:
+def judged_by(gate: NetworkPart, layout: InputLayout, met: Array) -> Array:
     """Those of the inputs for which a gate is not silent."""
     return met[met @ _silencing(gate, layout)[:BIAS] + _silencing(gate, layout)[BIAS] > _SILENCE]
 
 
 def with_random_rule(
-    scorer: Scorer, gate: Part, met: Array, generator: np.random.Generator
+    scorer: Scorer, gate: NetworkPart, met: Array, generator: np.random.Generator
 ) -> Scorer:
     """A copy whose gate reads one or two inputs, and forbids some of what was `met`."""
     own = met[:, inputs_of(gate, scorer.layout)]
@@ -52,7 +60,7 @@ def with_random_rule(
     return rescaled(_with_rule(scorer, gate, slopes, -threshold), gate, met)
 
 
-def rescaled(scorer: Scorer, gate: Part, met: Array) -> Scorer:
+def rescaled(scorer: Scorer, gate: NetworkPart, met: Array) -> Scorer:
     """A copy whose gate stays within reach of the noise.
 
     Only the sign of its sum counts. So the sum could grow, or drift away from 0, until no noise
@@ -70,7 +78,7 @@ def rescaled(scorer: Scorer, gate: Part, met: Array) -> Scorer:
     return _with_rule(scorer, gate, unit[inputs] / spread, bias)
 
 
-def _with_rule(scorer: Scorer, gate: Part, slopes: Array | float, bias: float) -> Scorer:
+def _with_rule(scorer: Scorer, gate: NetworkPart, slopes: Array | float, bias: float) -> Scorer:
     unit, weights = _silencing(gate, scorer.layout), scorer.weights.copy()
     unit[inputs_of(gate, scorer.layout)] = slopes
     unit[BIAS], unit[OUTPUT] = unit[BIAS] + bias, _VETO
@@ -78,7 +86,7 @@ def _with_rule(scorer: Scorer, gate: Part, slopes: Array | float, bias: float) -
     return scorer.with_weights(weights)
 
 
-def _silencing(gate: Part, layout: InputLayout) -> Array:
+def _silencing(gate: NetworkPart, layout: InputLayout) -> Array:
     """Weights that add 0 for the servers that a gate judges, and far less for any other target."""
     unit = np.zeros(layout.width + 2)
     for name, judged in (("awake", bool(gate.judges_awake)), ("is_cloud", False)):

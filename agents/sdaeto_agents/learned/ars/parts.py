@@ -16,7 +16,7 @@ BIAS, OUTPUT = -2, -1  # the rows of `layers` that follow the inputs
 NUM_GATES = 2  # the first units
 
 
-class Part(NamedTuple):
+class NetworkPart(NamedTuple):
     """Some hidden units of one phase. Inputs that an env version lacks are left out."""
 
     name: str
@@ -33,7 +33,7 @@ class Part(NamedTuple):
         return self.judges_awake is not None
 
 
-PLACING = Part(
+PLACING = NetworkPart(
     "placing",
     phase=0,
     units=slice(NUM_GATES, None),
@@ -49,7 +49,7 @@ PLACING = Part(
     noise=1.0,
     ridge=0.3,
 )
-DISPATCH = Part(
+DISPATCH = NetworkPart(
     "dispatch",
     phase=1,
     units=slice(None),
@@ -63,7 +63,7 @@ DISPATCH = Part(
     ridge=0.3,
 )
 # These stay the same through an epoch's offers, so this gate decides once which servers may wake.
-WAKING = Part(
+WAKING = NetworkPart(
     "waking",
     phase=0,
     units=slice(0, 1),
@@ -76,7 +76,7 @@ WAKING = Part(
     ridge=3.0,
     judges_awake=False,
 )
-STORING = Part(
+STORING = NetworkPart(
     "storing",
     phase=0,
     units=slice(1, 2),
@@ -100,13 +100,13 @@ def layers(weights: Array, layout: InputLayout) -> Array:
     return weights[:, :-1].reshape(len(weights), layout.width + 2, -1)
 
 
-def inputs_of(part: Part, layout: InputLayout) -> list[int]:
+def inputs_of(part: NetworkPart, layout: InputLayout) -> list[int]:
     """The network's inputs that a part reads. Those that a wrapper appends describe the item."""
     wanted = {*part.inputs.split(), *([] if part.is_gate else [None])}
     return [index for index, name in enumerate(layout.names) if name in wanted]
 
 
-def noise_shape(part: Part, layout: InputLayout, met: Array, width: int) -> Array:
+def noise_shape(part: NetworkPart, layout: InputLayout, met: Array, width: int) -> Array:
     """The matrix that turns white noise into a change of a unit's weights.
 
     Many inputs hardly vary, or vary together, so white noise would mostly shake the bias. This
@@ -129,7 +129,7 @@ def noise_shape(part: Part, layout: InputLayout, met: Array, width: int) -> Arra
     return shape
 
 
-def shifted(scorer: Scorer, part: Part, change: Array | float) -> Scorer:
+def shifted(scorer: Scorer, part: NetworkPart, change: Array | float) -> Scorer:
     """A copy with a change to one part."""
     weights = scorer.weights.copy()
     layers(weights, scorer.layout)[part.phase, :, part.units] += change

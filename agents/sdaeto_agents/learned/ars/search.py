@@ -13,7 +13,7 @@ from sdaeto_agents.learned.ars.parts import (
     OUTPUT,
     PLACING,
     WAKING,
-    Part,
+    NetworkPart,
     layers,
     noise_shape,
     shifted,
@@ -81,7 +81,7 @@ class PairedSearch:
         return scorer, mean_score
 
     def _update(
-        self, scorer: Scorer, parts: list[Part], pairs: int, noise: float, step_size: float
+        self, scorer: Scorer, parts: list[NetworkPart], pairs: int, noise: float, step_size: float
     ) -> tuple[Scorer, float]:
         turns = [part for part in parts for _ in range(max(round(pairs * part.pairs), 1))]
         venues = self._matches.venues(len(turns), self._generator)
@@ -108,7 +108,7 @@ class PairedSearch:
                 scorer = gate.rescaled(scorer, part, self._memory[f"{part.name}/met"])
         return scorer, float(scores.mean())
 
-    def _evened(self, part: Part, leads: Array, kinds: Array) -> Array:
+    def _evened(self, part: NetworkPart, leads: Array, kinds: Array) -> Array:
         """Leads over their usual size in that kind of world, so that no scenario drowns another."""
         name, count = f"{part.name}/leads", self._matches.num_kinds
         seen = np.array([np.bincount(kinds, np.abs(leads), count), np.bincount(kinds, None, count)])
@@ -124,7 +124,7 @@ class PairedSearch:
         best = start = gate.with_open_gates(blank.with_weights(weights))
         parts, self._jitter = [part for part in self._parts if not part.is_gate], 0.0
 
-        def redrawn(scorer: Scorer, drawn: list[Part]) -> Scorer:
+        def redrawn(scorer: Scorer, drawn: list[NetworkPart]) -> Scorer:
             weights = scorer.weights.copy()
             for part in drawn:
                 white = 0.5 * self._white_noise(part, blank)
@@ -140,7 +140,7 @@ class PairedSearch:
             best = candidates[int(self._totals(candidates, PLACING, 1).argmax())]
         return best
 
-    def _best_rule(self, scorer: Scorer, part: Part) -> Scorer:
+    def _best_rule(self, scorer: Scorer, part: NetworkPart) -> Scorer:
         """Let simple random rules challenge a gate, which small steps may have trapped."""
         options = (scorer, part, self._memory[f"{part.name}/met"], self._generator)
         candidates = [scorer, *(gate.with_random_rule(*options) for _ in range(HALVING[0][0] - 1))]
@@ -152,7 +152,7 @@ class PairedSearch:
             totals = totals[left] + self._totals(candidates, part, worlds)
         return candidates[int(totals.argmax())]
 
-    def _totals(self, candidates: Sequence[Scorer], part: Part, worlds: int) -> Array:
+    def _totals(self, candidates: Sequence[Scorer], part: NetworkPart, worlds: int) -> Array:
         """Each one's summed score over so many new worlds of each scenario."""
         venues = self._matches.venues(worlds * len(self._matches.scenarios), self._generator)
         jolts = [self._jolt(part, candidates[0]) for _ in venues]
@@ -161,7 +161,7 @@ class PairedSearch:
         )
         return np.asarray(scores.sum(axis=0))
 
-    def _jolt(self, part: Part, scorer: Scorer) -> Array | float:
+    def _jolt(self, part: NetworkPart, scorer: Scorer) -> Array | float:
         """A change of the waking gate that all candidates in a world share.
 
         Placing must suit other servers too. Otherwise no change of that gate could win.
@@ -186,11 +186,11 @@ class PairedSearch:
                 own = self._memory[f"{part.name}/met"] = own[:: len(own) // GATE_SAMPLE + 1]
             self._memory[f"{part.name}/shape"] = noise_shape(part, layout, own, *scorers[0].hidden)
 
-    def _white_noise(self, part: Part, scorer: Scorer) -> Array:
+    def _white_noise(self, part: NetworkPart, scorer: Scorer) -> Array:
         units = len(range(scorer.hidden[0])[part.units])
         return self._generator.standard_normal((self._memory[f"{part.name}/shape"].shape[1], units))
 
-    def _shaped(self, part: Part, white: Array) -> Array:
+    def _shaped(self, part: NetworkPart, white: Array) -> Array:
         return np.asarray(self._memory[f"{part.name}/shape"] @ white)
 
 
