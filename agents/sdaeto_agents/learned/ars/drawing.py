@@ -35,14 +35,14 @@ def draw_scenario(base: Scenario, generator: np.random.Generator) -> Scenario:
         {name: counted(name, catalog) for name in ("num_services", "num_microservices")},
         {"server_capacity_mb": scaled("server_capacity_mb", factor(0.5, 4))},
         {"microservice_size_mb": (low_mb * factor(0.1, 1), high_mb * factor(1, 2))},
-        {"chain_length": (1, round(factor(2, 8)))},
-        {"pull_mb_per_s": base.pull_mb_per_s * factor(0.25, 2)},
+        {"chain_length": (1, round(factor(2, 12)))},
+        {"pull_mb_per_s": base.pull_mb_per_s * factor(0.1, 2)},
         {"zipf_exponent": factor(0.6, 2.2)},
         {"observed_popularity": "estimated"},
         {"service_arrival_rate": 0.0},
         {"trends_per_epoch": factor(0.2, 2), "trend_epochs": (1.0, factor(2, 12))},
     ]
-    if generator.random() < CHANCE:  # a long tail, which is what real traces have
+    if generator.random() < CHANCE:  # a long tail like a real trace's; rarer, as it plays slowly
         changes.append(
             {"num_services": counted("num_services", longest), "zipf_exponent": factor(1.5, 3)}
             | {"observed_popularity": "estimated"}
