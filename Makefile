@@ -28,6 +28,7 @@ notebooks: $(VENV)/.notebooks
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/training.py
 
 # In a venv of their own, as these libraries hold back pandas and Pillow.
 examples:

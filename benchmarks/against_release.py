@@ -13,18 +13,19 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-TRIALS = ("one env", "256 envs", "sd-aeto", "greedy", "pretrained")
+TRIALS = ("one env", "256 envs", "training", "sd-aeto", "greedy", "pretrained")
 
 
 def serve() -> None:
     """Answer each trial's name with its processor time per step."""
     import gymnasium as gym
-    from trials import evaluation, single, vector
+    from trials import evaluation, single, training, vector
 
     trials = {
         "one env": single(gym.make("SDAETO-v0"), 30_000),
         "256 envs": vector(gym.make_vec("SDAETO-v0", 256), 2_500),
-        **{name: evaluation(name) for name in TRIALS[2:]},
+        "training": training,
+        **{name: evaluation(name) for name in TRIALS[3:]},
     }
     for line in sys.stdin:
         started = time.process_time()

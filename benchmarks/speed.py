@@ -25,6 +25,7 @@ from sdaeto_env import Scenario, load_scenario
 
 REFERENCE = "CartPole, gym.make (C)"
 HARD = {"rush": 21_000, "city": 6_000}  # about an episode's steps, so that resets count
+EVALUATED = ("sd-aeto", "greedy", "pretrained", "pretrained-v1")
 ONE_THREAD, TWO_THREADS = "sdaeto, 256 envs, 1 thread", "sdaeto, 256 envs, 2 threads"
 
 
@@ -46,7 +47,7 @@ def report_rates(repeats: int) -> None:
             for name, steps in HARD.items()
         },
         "planning env, gym.make": single(gym.make("SDAETO-Planning-v0"), 2_000),
-        **{f"evaluate {name}": evaluation(name) for name in ("sd-aeto", "greedy", "pretrained")},
+        **{f"evaluate {name}": evaluation(name) for name in EVALUATED},
     }
     rates: dict[str, list[Any]] = {name: [] for name in trials}
     for _ in range(repeats + 1):

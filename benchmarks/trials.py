@@ -1,12 +1,13 @@
 """Pieces of work to time. They use only public names, so an earlier release can run them too."""
 
 import itertools
+import tempfile
 from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 
-from sdaeto_agents import evaluate, make_policy
+from sdaeto_agents import evaluate, make_policy, train
 from sdaeto_env import EdgeEnv
 
 Trial = Callable[[], tuple[int, int]]  # does some work, and returns its steps and tasks
@@ -56,3 +57,11 @@ def evaluation(name: str, seeds: range = range(10)) -> Trial:
             observation, _, _, over, _ = env.step(policy.predict(observation)[0])
             steps += 1
     return lambda: (steps, evaluate(name, seeds=seeds)["task_count"].sum())
+
+
+def training() -> tuple[int, int]:
+    """A quarter of a minute of the default learner."""
+    rows: list[dict[str, float]] = []
+    with tempfile.TemporaryDirectory() as folder:
+        train(folder, max_minutes=0.25, progress=rows.append)
+    return int(rows[-1]["steps"]), 0

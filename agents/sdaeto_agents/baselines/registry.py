@@ -28,4 +28,5 @@ BASELINES: dict[str, type[Baseline]] = {
     "cloud": Cloud,
 }
 
-SCOREBOARD = ("sd-aeto", "sd-aeto-services", "lru", "greedy", "pretrained", "random", "cloud")
+_SHIPPED = ("pretrained-v1", "pretrained")
+SCOREBOARD = ("sd-aeto", "sd-aeto-services", "lru", "greedy", *_SHIPPED, "random", "cloud")

@@ -24,7 +24,7 @@ def compare(
             metavar="A,B",
             help="Names, agent folders or file.py:name. 'greedy(moves=0)' sets a heuristic's "
             "parameter. A pattern such as 'runs/ppo-*' groups training seeds. Default: the main "
-            "baselines, pretrained, and runs/agent if it exists.",
+            "baselines and shipped agents, and runs/agent if it exists.",
         ),
     ] = None,
     scenario: Annotated[

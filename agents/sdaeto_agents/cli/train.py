@@ -53,10 +53,7 @@ def train(
     wrapper: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="A function from env to env.")
     ] = None,
-    env_version: Annotated[
-        int | None,
-        typer.Option(help=_VERSION),
-    ] = None,
+    env_version: Annotated[int | None, typer.Option(help=_VERSION)] = None,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the run in --out, as it was started.")

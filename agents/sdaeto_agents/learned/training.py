@@ -46,9 +46,9 @@ def train(
     """Train on one scenario or a list, and return the folder, which `make_policy` takes.
 
     The defaults are "paired-ars", "paper" and seed 0. The default algorithm is "maskable-ppo" with
-    one of its settings, a wrapper, a policy to imitate or under 10 million steps.
-    With `resume=True` the defaults are
-    those of the folder's run, and more `steps` in `settings` extend it.
+    one of its settings, a wrapper, a policy to imitate or under 10 million steps. With
+    `resume=True` the defaults are those of the folder's run, and more `steps` in `settings` extend
+    it.
 
     The folder always holds the checkpoint that scored best on validation seeds. `settings` change
     the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
