@@ -25,6 +25,7 @@ nav:
       - policies.md
       - choosing-an-env.md
       - training.md
+      - learner.md
       - libraries.md
   - Experiments:
       - comparing.md
