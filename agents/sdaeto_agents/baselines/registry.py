@@ -28,5 +28,13 @@ BASELINES: dict[str, type[Baseline]] = {
     "cloud": Cloud,
 }
 
-_SHIPPED = ("pretrained-v1", "pretrained")
-SCOREBOARD = ("sd-aeto", "sd-aeto-services", "lru", "greedy", *_SHIPPED, "random", "cloud")
+SCOREBOARD = (
+    "sd-aeto",
+    "sd-aeto-services",
+    "lru",
+    "greedy",
+    "pretrained-v1",
+    "pretrained",
+    "random",
+    "cloud",
+)

@@ -10,6 +10,7 @@ from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import COUNT_OF_FILE, bounds
 
 CHANCE = 0.4  # of each change
+LONG_TAIL_CHANCE = 0.16  # lower, as it plays slowly
 MOST_SERVICES = 400  # unless the scenario has more; episodes grow long with them
 
 
@@ -42,7 +43,8 @@ def draw_scenario(base: Scenario, generator: np.random.Generator) -> Scenario:
         {"service_arrival_rate": 0.0},
         {"trends_per_epoch": factor(0.2, 2), "trend_epochs": (1.0, factor(2, 12))},
     ]
-    if generator.random() < CHANCE:  # a long tail like a real trace's; rarer, as it plays slowly
+    changes = [change for change in changes if generator.random() < CHANCE]
+    if generator.random() < LONG_TAIL_CHANCE:  # like a trace, it adds services but no microservices
         changes.append(
             {"num_services": counted("num_services", longest), "zipf_exponent": factor(1.5, 3)}
             | {"observed_popularity": "estimated"}
@@ -51,7 +53,7 @@ def draw_scenario(base: Scenario, generator: np.random.Generator) -> Scenario:
     chosen = {
         name: value
         for change in changes
-        if generator.random() < CHANCE and given.isdisjoint(change)
+        if given.isdisjoint(change)
         for name, value in change.items()
     }
     with suppress(InputError):  # the changes may not go together, or pass a limit

@@ -39,7 +39,8 @@ def with_open_gates(scorer: Scorer) -> Scorer:
 
 def judged_by(gate: NetworkPart, layout: InputLayout, met: Array) -> Array:
     """Those of the inputs for which a gate is not silent."""
-    return met[met @ _silencing(gate, layout)[:BIAS] + _silencing(gate, layout)[BIAS] > _SILENCE]
+    unit = _silencing(gate, layout)
+    return met[met @ unit[:BIAS] + unit[BIAS] > _SILENCE]
 
 
 def with_random_rule(
@@ -51,12 +52,10 @@ def with_random_rule(
     chosen, slopes = varying[: generator.integers(1, 3)], np.zeros(own.shape[1])
     slopes[chosen] = generator.standard_normal(len(chosen)) / own[:, chosen].std(axis=0)
     sums = own @ slopes
-    # Many inputs have few values, and most thresholds by rank would then be the same.
-    by_rank, by_range = (
-        np.quantile(sums, generator.uniform(0.4, 0.9)) + 0.01,
-        generator.uniform(sums.mean(), sums.max() + 1e-9),
-    )
-    threshold = by_range if gate.judges_awake else by_rank
+    if gate.judges_awake:  # its inputs have few values, so most quantiles would be the same
+        threshold = generator.uniform(sums.mean(), sums.max() + 1e-9)
+    else:
+        threshold = np.quantile(sums, generator.uniform(0.4, 0.9)) + 0.01
     return rescaled(_with_rule(scorer, gate, slopes, -threshold), gate, met)
 
 
@@ -67,9 +66,8 @@ def rescaled(scorer: Scorer, gate: NetworkPart, met: Array) -> Scorer:
     changed a decision and the gate stopped learning.
     """
     inputs, layout = inputs_of(gate, scorer.layout), scorer.layout
-    unit = layers(scorer.weights, layout)[gate.phase, :, gate.units.start] - _silencing(
-        gate, layout
-    )
+    unit = layers(scorer.weights, layout)[gate.phase, :, gate.units.start]
+    unit = unit - _silencing(gate, layout)
     sums = met[:, inputs] @ unit[inputs] + unit[BIAS]
     if (spread := sums.std()) < 1e-3:
         return scorer

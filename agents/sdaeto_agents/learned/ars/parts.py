@@ -129,7 +129,7 @@ def noise_shape(part: NetworkPart, layout: InputLayout, met: Array, width: int) 
     return shape
 
 
-def shifted(scorer: Scorer, part: NetworkPart, change: Array | float) -> Scorer:
+def shifted(scorer: Scorer, part: NetworkPart, change: Array) -> Scorer:
     """A copy with a change to one part."""
     weights = scorer.weights.copy()
     layers(weights, scorer.layout)[part.phase, :, part.units] += change

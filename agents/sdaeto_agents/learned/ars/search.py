@@ -72,24 +72,30 @@ class PairedSearch:
             for part in self._parts
             if not part.is_gate or (age >= GATES_FROM and len(memory[f"{part.name}/met"]))
         ]
-        self._jitter = JITTER * (1 - progress) * (WAKING in parts)
+        jitter = JITTER * (1 - progress) * (WAKING in parts)
         for part in parts:
             if part.is_gate and number in CONTESTS:
-                scorer = self._best_rule(scorer, part)
-        scorer, mean_score = self._update(scorer, parts, pairs, noise, step_size)
+                scorer = self._best_rule(scorer, part, jitter)
+        scorer, mean_score = self._update(scorer, parts, pairs, noise, step_size, jitter)
         memory["round"] = np.array(number + 1)
         return scorer, mean_score
 
     def _update(
-        self, scorer: Scorer, parts: list[NetworkPart], pairs: int, noise: float, step_size: float
+        self,
+        scorer: Scorer,
+        parts: list[NetworkPart],
+        pairs: int,
+        noise: float,
+        step_size: float,
+        jitter: float,
     ) -> tuple[Scorer, float]:
         turns = [part for part in parts for _ in range(max(round(pairs * part.pairs), 1))]
         venues = self._matches.venues(len(turns), self._generator)
         draws = [self._white_noise(part, scorer) for part in turns]
-        jolts = [self._jolt(part, scorer) for part in turns]
+        jolts = [self._jolt(part, scorer, jitter) for part in turns]
 
         def pair(index: int) -> list[Scorer]:
-            part, centre = turns[index], shifted(scorer, WAKING, jolts[index])
+            part, centre = turns[index], _jolted(scorer, jolts[index])
             change = self._shaped(part, noise * part.noise * draws[index])
             return [shifted(centre, part, change), shifted(centre, part, -change)]
 
@@ -122,7 +128,7 @@ class PairedSearch:
         weights = blank.weights.copy()
         layers(weights, layout)[:, OUTPUT] = (-1) ** np.arange(width) / np.sqrt(width)
         best = start = gate.with_open_gates(blank.with_weights(weights))
-        parts, self._jitter = [part for part in self._parts if not part.is_gate], 0.0
+        parts = [part for part in self._parts if not part.is_gate]
 
         def redrawn(scorer: Scorer, drawn: list[NetworkPart]) -> Scorer:
             weights = scorer.weights.copy()
@@ -137,10 +143,10 @@ class PairedSearch:
         for drawn in (parts, *([part] for part in reversed(parts))):
             candidates = [redrawn(best, drawn) for _ in range(FIRST_CANDIDATES)]
             candidates += [] if best is start else [best]
-            best = candidates[int(self._totals(candidates, PLACING, 1).argmax())]
+            best = candidates[int(self._totals(candidates, PLACING, worlds=1, jitter=0.0).argmax())]
         return best
 
-    def _best_rule(self, scorer: Scorer, part: NetworkPart) -> Scorer:
+    def _best_rule(self, scorer: Scorer, part: NetworkPart, jitter: float) -> Scorer:
         """Let simple random rules challenge a gate, which small steps may have trapped."""
         options = (scorer, part, self._memory[f"{part.name}/met"], self._generator)
         candidates = [scorer, *(gate.with_random_rule(*options) for _ in range(HALVING[0][0] - 1))]
@@ -149,26 +155,28 @@ class PairedSearch:
             # The present rule stays to the end.
             left = [0, *(1 + np.argsort(-totals[1:], kind="stable")[: count - 1])]
             candidates = [candidates[index] for index in left]
-            totals = totals[left] + self._totals(candidates, part, worlds)
+            totals = totals[left] + self._totals(candidates, part, worlds, jitter)
         return candidates[int(totals.argmax())]
 
-    def _totals(self, candidates: Sequence[Scorer], part: NetworkPart, worlds: int) -> Array:
+    def _totals(
+        self, candidates: Sequence[Scorer], part: NetworkPart, worlds: int, jitter: float
+    ) -> Array:
         """Each one's summed score over so many new worlds of each scenario."""
         venues = self._matches.venues(worlds * len(self._matches.scenarios), self._generator)
-        jolts = [self._jolt(part, candidates[0]) for _ in venues]
+        jolts = [self._jolt(part, candidates[0], jitter) for _ in venues]
         scores = self._matches.play(
-            venues, lambda index: [shifted(one, WAKING, jolts[index]) for one in candidates]
+            venues, lambda index: [_jolted(one, jolts[index]) for one in candidates]
         )
         return np.asarray(scores.sum(axis=0))
 
-    def _jolt(self, part: NetworkPart, scorer: Scorer) -> Array | float:
+    def _jolt(self, part: NetworkPart, scorer: Scorer, jitter: float) -> Array | None:
         """A change of the waking gate that all candidates in a world share.
 
         Placing must suit other servers too. Otherwise no change of that gate could win.
         """
-        if not self._jitter or part in (WAKING, DISPATCH):
-            return 0.0
-        return self._shaped(WAKING, self._jitter * self._white_noise(WAKING, scorer))
+        if not jitter or part in (WAKING, DISPATCH):
+            return None
+        return self._shaped(WAKING, jitter * self._white_noise(WAKING, scorer))
 
     def _whiten(self, scorers: Sequence[Scorer]) -> None:
         """Shape each part's noise to the inputs that these networks meet."""
@@ -192,6 +200,10 @@ class PairedSearch:
 
     def _shaped(self, part: NetworkPart, white: Array) -> Array:
         return np.asarray(self._memory[f"{part.name}/shape"] @ white)
+
+
+def _jolted(scorer: Scorer, jolt: Array | None) -> Scorer:
+    return scorer if jolt is None else shifted(scorer, WAKING, jolt)
 
 
 def _votes(leads: Array) -> Array:
