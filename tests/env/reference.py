@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-import networkx as nx
 import numpy as np
 
 from sdaeto_env.world import estimate
 from tests.env.reference_observation import Observer
+from tests.env.reference_places import Places
 
 
 @dataclass(eq=False)
@@ -51,17 +51,15 @@ def reset_and_spy(env, seed):
         estimate.count_requests = count
 
 
-class Reference:
+class Reference(Places):
     """`decisions()` yields (phase, mask, a hint, a function that observes) and is sent actions.
 
     The hint is what SD-AETO would dispatch, or the epoch and microservice of an offer.
     """
 
     def __init__(self, env, first_requests):
-        self.s = s = env.scenario
-        self.world = world = env._simulator.worlds[0]
-        self.m, self.first_requests = s.num_servers, first_requests
-        self.servers = [(host["x_m"], host["y_m"]) for host in world.hosts[: self.m]]
+        super().__init__(s := env.scenario, world := env._simulator.worlds[0])
+        self.first_requests = first_requests
         self.speed = world.hosts["speed_ghz"].tolist()
         self.capacity = world.hosts["capacity_mb"].tolist()
         self.size = world.microservices["size_mb"].tolist()
@@ -80,10 +78,6 @@ class Reference:
                 None, {"speed_ghz": np.array(self.speed[: self.m])}
             ).items():
                 self.power[name][: self.m] = values
-        fibre = nx.complete_graph(self.m)
-        for a, b in fibre.edges:
-            fibre[a][b]["weight"] = math.dist(self.servers[a], self.servers[b])
-        self.hops = dict(nx.all_pairs_shortest_path_length(nx.minimum_spanning_tree(fibre)))
         self.busy = [[] for _ in self.speed]
         self.pulled_until = {}
         self.ue_done = [0.0] * s.num_ues
@@ -97,19 +91,6 @@ class Reference:
     def full_w(self, server=None):
         servers = range(self.m) if server is None else [server]
         return sum(watts[j] for j in servers for watts in self.power.values())
-
-    def drawn(self, ue, slot):
-        return self.world.uplinks[min(slot, len(self.world.uplinks) - 1), ue]
-
-    def place(self, ue, slot):
-        return self.drawn(ue, slot)["x_m"], self.drawn(ue, slot)["y_m"]
-
-    def home(self, ue, slot):
-        here = self.place(ue, slot)
-        return min(range(self.m), key=lambda j: math.dist(here, self.servers[j]), default=0)
-
-    def in_reach(self, server, site):
-        return self.s.reach_hops is None or self.hops[server][site] <= self.s.reach_hops
 
     def site_shares(self):
         return enumerate(self.shares)
@@ -130,22 +111,6 @@ class Reference:
         return [
             (task.slot, ids[task.service]) for task in self.tasks if task.slot // slots == epoch
         ]
-
-    def rate(self, ue, slot, place):
-        s, hertz, gain = self.s, self.s.bandwidth_mhz * 1e6, self.drawn(ue, slot)["gain"]
-        if s.shared_bandwidth:
-            hertz /= [self.home(other, slot) for other in self.senders[slot]].count(
-                self.home(ue, slot)
-            )
-        if s.radio == "unit_gain":
-            return hertz * math.log2(1 + gain * self.tx_w() / (s.noise_w_per_hz * hertz))
-        km = max(math.dist(self.place(ue, slot), place), 10) / 1000
-        loss_db = s.path_loss_db + 10 * s.path_loss_exponent * math.log10(km)
-        noise_dbm = -174 + 10 * math.log10(hertz) + s.noise_figure_db
-        return hertz * math.log2(1 + gain * 10 ** ((s.tx_power_dbm - loss_db - noise_dbm) / 10))
-
-    def tx_w(self):
-        return 10 ** ((self.s.tx_power_dbm - 30) / 10)
 
     def free_s(self, host):
         return max((end for _, end in self.busy[host]), default=0.0)
