@@ -26,6 +26,7 @@ from sdaeto_env.kernel.outlook import (
 from sdaeto_env.kernel.types import State, ratio
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Array
+from sdaeto_env.world.claims import claimed_mb
 from sdaeto_env.world.types import World
 
 _IDLE_CLAIM = 1e-4  # keeps a site's price above 0
@@ -46,7 +47,7 @@ def write_claim_entries(world: World, state: State, legal_count: int, out: Array
         awaited = (outlook.count > 0) & (outlook.first_offer >= cursor.surveyed_offer)
         likely = store.awake | awaited
         count += likely
-        free_mb += likely * (world.hosts[server].capacity_mb - store.used_mb)
+        free_mb += likely * (outlook.capacity_mb - store.used_mb)
         load += likely * (store.load + outlook.pending_load)
         held += state.held_before[part, server] & (not state.stored[part, server])
     copy_ghz = demand_ghz(world.rules[0], microservice, state.stock[part])
@@ -74,7 +75,7 @@ def _price_sites(world: World, state: State) -> None:
         by_site[OPEN_CLAIM, site] = claim * (by_site[COPIES, site] == 0)
         by_site[PRICE, site] = world.microservices[part].size_mb
     for server in range(len(state.stores)):
-        free_mb = world.hosts[server].capacity_mb - state.stores[server].used_mb
+        free_mb = state.outlooks[server].capacity_mb - state.stores[server].used_mb
         for site in range(sites):
             by_site[PRICE, site] += free_mb * reaches(world, server, site)
     for site in range(sites):
@@ -84,20 +85,22 @@ def _price_sites(world: World, state: State) -> None:
 
 @inlined
 def _write_rows(world: World, state: State, count: int, mean_load: float, out: Array) -> None:
-    by_site, size_mb = state.site_scratch, world.microservices[state.cursor[0].microservice].size_mb
+    by_site, size_mb = state.site_scratch, claimed_mb(world, state.cursor[0].microservice)
     best_bid = 0.0
     for index in range(count):
         server = int(state.choices[index])
         store, outlook, option = state.stores[server], state.outlooks[server], state.options[server]
-        row, capacity_mb = ITEM_V1_SIZE + server * ROW_V1_SIZE, world.hosts[server].capacity_mb
+        row, capacity_mb = ITEM_V1_SIZE + server * ROW_V1_SIZE, outlook.capacity_mb
         claim = price = 0.0
         for site in range(by_site.shape[1]):
             claim += by_site[OPEN_CLAIM, site] * reaches(world, server, site)
             price += by_site[PRICE, site] * reaches(world, server, site)
-        cost = ratio(outlook.cost * size_mb, capacity_mb)
         unreserved_mb = capacity_mb - store.used_mb - outlook.pending_mb
         displaced = displaced_claim(world, state, server, size_mb - unreserved_mb, size_mb)
         blocked_s = (option.wait_s + option.run_s) * (option.run_s > 0)
+        # Claims count as if the server were full of such copies, so that a tiny copy can lead too.
+        fill, cost = capacity_mb / size_mb, outlook.cost
+        claim, displaced, price = claim * fill, displaced * fill, price * capacity_mb
         state.scratch[server] = ratio(claim, price)
         best_bid = max(best_bid, state.scratch[server])
         out[row + ROW_V1.relative_load] = lead(store.load + outlook.pending_load, mean_load)
@@ -107,7 +110,7 @@ def _write_rows(world: World, state: State, count: int, mean_load: float, out: A
         out[row + ROW_V1.pays] = lead(claim, cost)
         out[row + ROW_V1.displaces] = lead(displaced, cost)
         out[row + ROW_V1.outbids] = lead(claim, displaced + _FREE_ROOM_COST * cost)
-        out[row + ROW_V1.bid] = lead(claim, price * size_mb)
+        out[row + ROW_V1.bid] = lead(claim, price)
     for index in range(count):
         server = int(state.choices[index])
         row = ITEM_V1_SIZE + server * ROW_V1_SIZE

@@ -97,7 +97,7 @@ def _write_offer(world: World, state: State, legal_count: int, out: Array) -> No
     out[ITEM_V1.rest] = ratio(rest_mb, rest_mb + world.summary[0].mean_capacity_mb)
     out[ITEM_V1.rest_overflow] = ratio(rest_mb, rest_mb + spare_mb)
     unserved = observed * (not cursor.lost and state.stock[cursor.microservice].copies == 0)
-    if rules.limited_reach:
+    if rules.limited_reach and (legal_count > 1 or not cursor.lost):
         unserved = _find_unserved(world, state)
     out[ITEM_V1.unserved] = squash(unserved, HALF_POPULARITY)
     for index in range(legal_count - 1):  # the last is the cloud
@@ -106,7 +106,7 @@ def _write_offer(world: World, state: State, legal_count: int, out: Array) -> No
         if rules.limited_reach:
             by_site = state.site_scratch
             demand, unserved = _within_reach(world, server, by_site[DEMAND], by_site[UNSERVED])
-        free_mb = max(world.hosts[server].capacity_mb - state.stores[server].used_mb, 0.0)
+        free_mb = max(state.outlooks[server].capacity_mb - state.stores[server].used_mb, 0.0)
         out[row + ROW_V1.demand_in_reach] = squash(demand, HALF_POPULARITY)
         out[row + ROW_V1.unserved_in_reach] = squash(unserved, HALF_POPULARITY)
         out[row + ROW_V1.room] = ratio(free_mb, free_mb + missing.size_mb)

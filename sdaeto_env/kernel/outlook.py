@@ -9,7 +9,7 @@ from sdaeto_env.kernel.energy import busy_j, eur, idle_w, storage_w
 from sdaeto_env.kernel.types import DEPLOYMENT, State, ratio
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Array, Record
-from sdaeto_env.world.claims import NEVER, offer_number, site_share
+from sdaeto_env.world.claims import NEVER, claimed_mb, offer_number, site_share
 from sdaeto_env.world.types import World
 
 # The rows of `site_scratch`. Only the first lasts from step to step.
@@ -40,6 +40,7 @@ def survey(world: World, state: State) -> None:
         host, outlook = world.hosts[server], state.outlooks[server]
         power_w = idle_w(host) + storage_w(host, host.capacity_mb) + busy_j(host, busy)
         outlook.cost = world.rules[0].energy_weight * eur(power_w, summary.full_power_w, 1.0)
+        outlook.capacity_mb = host.capacity_mb
         outlook.pending_mb = outlook.pending_load = 0.0
         outlook.count, outlook.first_offer = 0, _NO_OFFER
     for site in range(state.site_scratch.shape[1]):
@@ -107,7 +108,7 @@ def _list_copies(world: World, state: State, part: int) -> None:
             for site in range(len(claims)):
                 if reaches(world, server, site):
                     claim += claims[site] / state.site_scratch[COPIES, site]
-            density = ratio(claim, world.microservices[part].size_mb)
+            density = claim / claimed_mb(world, part)
             place, outlook.count = outlook.count, outlook.count + 1
             outlook.first_offer = min(outlook.first_offer, first_offer)
             while place > 0 and listed[place - 1].density > density:
@@ -144,13 +145,13 @@ def claim_added(world: World, state: State, server: int, beside_last: bool) -> f
 
     It is added to the servers that cost less per MB, or to those of the last epoch.
     """
-    epoch, capacity_mb = state.cursor[0].epoch, world.hosts[server].capacity_mb
+    epoch, capacity_mb = state.cursor[0].epoch, state.outlooks[server].capacity_mb
     by_density, sites, added = world.by_density[epoch], state.site_scratch.shape[1], 0.0
     for site in range(sites):
         if reaches(world, server, site):
             others_mb = 0.0
             for other in range(len(state.stores)):
-                other_mb = world.hosts[other].capacity_mb
+                other_mb = state.outlooks[other].capacity_mb
                 own, rival = (
                     state.outlooks[server].cost * other_mb,
                     state.outlooks[other].cost * capacity_mb,

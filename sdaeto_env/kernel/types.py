@@ -111,6 +111,7 @@ MISSING = record(
 # What lies ahead of a server in the epoch's offers.
 OUTLOOK = record(
     cost=float,  # the score that it takes if it is awake and full
+    capacity_mb=float,  # here too, so that an offer need not read the hosts
     pending_mb=float,
     pending_load=float,
     first_offer=np.int64,  # of any of its last copies

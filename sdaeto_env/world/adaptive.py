@@ -18,19 +18,21 @@ _DOUBT = 5  # in services; keeps the prior sensible where few are rare or silent
 
 
 @compiled
-def adapt_estimate(counts: Array, is_new: Array, ranks: Array, estimate: Array) -> None:
-    """Mix the second estimate into `estimate[epoch, rank]`, by how well each has predicted.
+def adapt_estimate(counts: Array, is_new: Array, ranks: Array, observed: Array) -> Array:
+    """The second estimate mixed with `observed[epoch, rank]`, by how well each has predicted.
 
     The other tables are by [row, place], as in `estimate.py`.
     """
     second, log_odds = _forgetful_estimate(counts, is_new, ranks), 0.0
+    mixed = observed.copy()
     for epoch in range(len(ranks)):
         weight = 0.5 + 0.5 * np.tanh(log_odds / 2)
         for place in range(ranks.shape[1]):
-            first = estimate[epoch, ranks[epoch, place]]
-            estimate[epoch, ranks[epoch, place]] += weight * (second[epoch, place] - first)
+            first = observed[epoch, ranks[epoch, place]]
+            mixed[epoch, ranks[epoch, place]] += weight * (second[epoch, place] - first)
             if counts[epoch + 1, place]:
                 log_odds += counts[epoch + 1, place] * np.log(second[epoch, place] / first)
+    return mixed
 
 
 @compiled

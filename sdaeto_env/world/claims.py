@@ -18,16 +18,24 @@ ROUNDS = 6
 DENSER = 1.01  # the links of one chain are about equally dense, and rounding must not rank them
 NEVER = -1  # the first offer of a microservice that no service uses
 _TINY = 1e-200
+_LEAST_MB = 1e-6
 
 
 def draw_claims(spec: WorldSpec, counts: Array, is_new: Array, ranks: Array, world: World) -> None:
     """Fill `site_claims`, `claims` and `by_density`."""
-    popularity, newcomer = world.services["observed"].copy(), 0.0
+    scale, newcomer = np.ones(world.services.shape), 0.0
     if spec.estimated:
-        adapt_estimate(counts, is_new, ranks, popularity)
+        observed = world.services["observed"].copy()
+        scale = adapt_estimate(counts, is_new, ranks, observed) / observed
         # An estimate knows nothing of a newcomer, but the scenario does.
         newcomer = sum(bounds(spec.scenario.new_popularity)) / 2
-    entry_point(_draw_epochs, world, popularity, newcomer)(world, popularity, newcomer)
+    entry_point(_draw_epochs, world, scale, newcomer)(world, scale, newcomer)
+
+
+@inlined
+def claimed_mb(world: World, part: int) -> float:
+    """A microservice's size. A chain needs its empty links too, so they must get a claim."""
+    return max(world.microservices[part].size_mb, _LEAST_MB)
 
 
 @inlined
@@ -52,25 +60,23 @@ def offer_number(rank: int, position: int) -> int:
 
 
 @compiled
-def _draw_epochs(world: World, popularity: Array, newcomer: float) -> None:
+def _draw_epochs(world: World, scale: Array, newcomer: float) -> None:
     services, chain, (_, parts, sites) = world.services, world.chain, world.site_claims.shape
     bids, demand = np.empty(len(chain)), np.empty(services.shape[1])
     size_mb, claim, room = np.empty(parts), np.empty(parts), np.empty(parts)
     for part in range(parts):
-        size_mb[part] = world.microservices[part].size_mb
+        size_mb[part] = claimed_mb(world, part)
     for epoch in range(len(services)):
         density = np.zeros(parts)
         for site in range(sites):
             for rank in range(len(demand)):
-                demand[rank] = demand_at(world, epoch, rank, site)
-                if world.rules[0].estimated:
-                    demand[rank] *= popularity[epoch, rank] / services[epoch, rank].observed
+                demand[rank] = demand_at(world, epoch, rank, site) * scale[epoch, rank]
                 if newcomer and services[epoch, rank].is_new:
                     demand[rank] = newcomer * site_share(world, epoch, site)
             _share_out(services[epoch], chain, size_mb, demand, bids, claim, room)
             for part in range(parts):
                 world.site_claims[epoch, part, site] = claim[part]
-                density[part] += claim[part] / (size_mb[part] + _TINY)
+                density[part] += claim[part] / size_mb[part]
         order, end_mb, end_claim = stable_order(density), 0.0, 0.0
         for place in range(len(order)):
             part, entry = order[place], world.by_density[epoch, place]

@@ -167,17 +167,18 @@ class Claims:
         for j in (j for j in range(o.m) if options[j]):
             sites, coming = self.near(j), o.before[j] & self.pending
             claim = sum(self.by_site[x][o.part] for x in sites if not o.reaches(x, o.part))
-            price, cost = sum(map(self.price, sites)), self.cost(j) * size_mb / o.capacity[j]
-            bids[j], option = claim / price, options[j]
+            price, cost = sum(map(self.price, sites)), self.cost(j)
+            bids[j], option = claim / size_mb / price, options[j]
+            claim, displaced = (x * o.capacity[j] / size_mb for x in (claim, self.displaced(j)))
             rows[j] = {
                 "relative_load": lead(self.load(j), mean_load),
                 "together": len({*o.chain} & (o.plan[j] | coming)) / max(len(o.chain) - 1, 1),
                 "blocked": sq(option.run_s and option.wait_s + option.run_s, 0.5),
                 "unreserved": sq(max(o.capacity[j] - o.used[j] - o.mb(coming), 0), size_mb),
                 "pays": lead(claim, cost),
-                "displaces": lead(self.displaced(j), cost),
-                "outbids": lead(claim, self.displaced(j) + 0.05 * cost),
-                "bid": lead(claim, price * size_mb),
+                "displaces": lead(displaced, cost),
+                "outbids": lead(claim, displaced + 0.05 * cost),
+                "bid": lead(claim, price * o.capacity[j]),
             }
         for j, row in rows.items():
             row["best_bid"] = bids[j] / (max(bids.values()) + 1e-6)

@@ -126,3 +126,15 @@ def test_the_observation_follows_the_queues():
     assert subtask.targets["backlog"][:2] == pytest.approx([0.02 / 0.07, 0.5])
     assert subtask.targets["lateness"][[1, 3]] == pytest.approx([0, 0.03 / 0.04])
     assert (subtask.item["hit_rate"], subtask.top_popularity[:2].tolist()) == (1, [1, 0])
+
+
+@pytest.mark.parametrize("size_mb", [10, 1e-4, 0])
+def test_a_tiny_link_of_a_chain_pays_as_well_as_a_large_one(size_mb):
+    catalog = Catalog.from_chains([[0, 1]], size_mb=[10, np.nan], gcycles=0.1)
+    env = two_servers(catalog=catalog, microservice_size_mb=size_mb, version=1, busy_w=0)
+    observations = [env.reset(seed=0)[0], env.step(CLOUD)[0]]
+    # The chain has all the demand, and each server half of the full power.
+    claims = np.array([40, 20]) / (10 + size_mb)
+    for observation in observations:
+        pays = split_observation(observation).targets["pays"]
+        assert pays[:2] == pytest.approx(claims / (claims + 0.5), abs=1e-5)

@@ -11,7 +11,7 @@ from sdaeto_env.kernel.types import OFFLOADING, State
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.world.types import World
 
-FLOATS_PER_LINE = 16
+FLOATS_PER_LINE, DOUBLES_PER_LINE = 16, 8
 
 
 @inlined
@@ -48,3 +48,19 @@ def fetch_last_links(worlds: World, states: State, index: int) -> None:
         prefetch(states.queues[env], server)
     for entry in range(0, states.plan_entries.shape[1], FLOATS_PER_LINE):
         prefetch(states.plan_entries[env], entry)
+    if states.outlooks.shape[1]:
+        _fetch_for_v1(worlds, states, env, rank, part)
+
+
+@inlined
+def _fetch_for_v1(worlds: World, states: State, env: np.uint32, rank: int, part: int) -> None:
+    cursor = states.cursor[env, 0]
+    prefetch(worlds.recent_requests[env, cursor.epoch, rank], 0)
+    if cursor.phase != OFFLOADING:
+        prefetch(worlds.claims[env, cursor.epoch], part)
+        for site in range(0, worlds.site_claims.shape[3], DOUBLES_PER_LINE):
+            prefetch(worlds.site_claims[env, cursor.epoch, part], site)
+            prefetch(worlds.site_shares[env, cursor.epoch], site)
+            prefetch(worlds.site_popularity[env, cursor.epoch, rank], site)
+        for server in range(states.outlooks.shape[1]):
+            prefetch(states.outlooks[env], server)
