@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         observation_size,
     )
     from sdaeto_env.kernel.observation import observe
+    from sdaeto_env.kernel.outlook import reaches
     from sdaeto_env.kernel.reward import score, score_per_w
     from sdaeto_env.kernel.step import step
     from sdaeto_env.kernel.types import DEPLOYMENT, NONE, OFFLOADING, ROUNDING_MB, State, ratio

@@ -181,7 +181,6 @@ def _supply_services(world: World, state: State, totals: Record) -> None:
         if missing.count == 0:
             missing.size_mb = 0.0
             cursor.observed_hit_rate += service.observed
-            totals.hit_tasks += service.task_count
             totals.hit_rate += service.popularity
             credit_complete_service(world.rules[0], totals, service)
 

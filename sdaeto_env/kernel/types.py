@@ -63,7 +63,6 @@ TOTALS = record(
     windows=float,
     illegal_actions=float,
     awake=float,
-    hit_tasks=float,  # tasks of the services that were complete
     hit_rate=float,
     storage_mb=float,
     pulled_mb=float,

@@ -8,6 +8,7 @@ import numpy as np
 from sdaeto_agents.binding import Binding
 from sdaeto_agents.evaluation.statistics import HEADLINE
 from sdaeto_agents.interfaces import STEPWISE, Interface
+from sdaeto_agents.learned.luck import luck_is_known, lucky_tasks
 from sdaeto_agents.learned.perceptron import Perceptron
 from sdaeto_agents.learned.scorer import UNRATED, Scorer, choose
 from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
@@ -36,15 +37,12 @@ class CompiledRollouts:
         self._simulator = Simulator(scenario, 1, version=version)
         self._allowed = np.ones(scenario.num_servers + 2, bool)
         self._scratch = (self._simulator.new_observations()[0], self._allowed)
-        self._hits_pay = scenario.workload is None and scenario.reach_hops is None
+        self._knows_luck = luck_is_known(self._simulator.spec)
         self.steps = 0
         self.changed: set[str] = set()
 
     def play(self, scorers: Sequence[Scorer], seed: int) -> list[dict[str, float]]:
-        """Each scorer's metrics in the world of `seed`, and its `mean_reward` per task.
-
-        `luck` is what it gained because the deployed services got more than their share of tasks.
-        """
+        """Each scorer's metrics in the world of `seed`, and `mean_reward` and `luck` per task."""
         simulator, results = self._simulator, []
         simulator.load(0, seed)
         for scorer in scorers:
@@ -53,12 +51,11 @@ class CompiledRollouts:
             simulator.rewind(0)
             item, rows, _ = scorer.layout.tables(len(self._allowed))
             arguments: Any = (simulator.batch, *scorer.for_playing(), item, rows, *self._scratch)
-            self.steps += entry_point(_play, *arguments)(*arguments)
+            steps, lucky = entry_point(_play, *arguments)(*arguments)
+            self.steps += steps
             world, state = simulator.worlds[0], simulator.states[0]
             metrics = episode_metrics(simulator.scenario, world, state)
-            hit_share = state.totals["hit_tasks"].item(0) / max(metrics["task_count"], 1)
-            is_known = metrics["task_count"] and self._hits_pay
-            luck = hit_share - metrics["hit_rate"] if is_known else 0.0
+            luck = self._knows_luck * lucky / max(metrics["task_count"], 1)
             results.append(metrics | {"mean_reward": metrics["score"], "luck": luck})
         return results
 
@@ -135,11 +132,19 @@ def _play(
     rows: Array,
     observation: Array,
     allowed: Array,
-) -> int:
+) -> tuple[int, float]:
+    """The number of steps, and the lucky tasks."""
     # The step is inlined here once more, which saves a third of the time.
     world, state = world_of(batch.worlds, 0), state_of(batch.states, 0)
     action, steps, cloud = NONE, 0, len(rows) - 1
-    while not step(world, state, action, batch.rewards[:, 0]):
+    cursor, epoch, lucky = state.cursor[0], 0, 0.0
+    while True:
+        over = step(world, state, action, batch.rewards[:, 0])
+        if epoch < cursor.epoch <= world.rules[0].num_epochs:
+            epoch = cursor.epoch
+            lucky += lucky_tasks(world, epoch - 1, state.held_before)
+        if over:
+            return steps, lucky
         observe(world, state, observation)
         action, steps, others = cloud, steps + 1, 0
         for target in range(cloud):
@@ -147,4 +152,3 @@ def _play(
         if others:
             best = choose(weights, widths, inputs, ends, scratch, item, rows, observation, allowed)
             action = cloud if best == UNRATED else best
-    return steps
