@@ -72,12 +72,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", default="10000:10100")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--presets", nargs="+", default=PRESETS)
+    parser.add_argument("--without", nargs="+", default=WITHOUT, choices=WITHOUT)
     options = vars(parser.parse_args())
-    greedy = {name: evaluate("greedy", name, options["seeds"])["score"].mean() for name in PRESETS}
-    print("| Without | " + " | ".join(f"`{name}`" for name in PRESETS) + " |\n|---|---:|---:|")
-    for ingredient in WITHOUT:
+    presets, ingredients = options.pop("presets"), options.pop("without")
+    greedy = {name: evaluate("greedy", name, options["seeds"])["score"].mean() for name in presets}
+    print("| Without | " + " | ".join(f"`{name}`" for name in presets) + " |")
+    print("|---|" + "---:|" * len(presets))
+    for ingredient in ingredients:
         cells = []
-        for name in PRESETS:
+        for name in presets:
             scores = [trained_score(ingredient, name, seed, **options) for seed in TRAINING_SEEDS]
             leads = np.array(scores) - greedy[name]
             cells.append(f"{leads.mean():+.3f} ({leads.min():+.3f})")

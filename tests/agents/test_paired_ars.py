@@ -9,7 +9,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from sdaeto_agents import evaluate, make_policy, train
 from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.ars import gate
+from sdaeto_agents.learned.ars import gate, matches
 from sdaeto_agents.learned.ars.drawing import draw_scenario
 from sdaeto_agents.learned.ars.parts import DISPATCH, GATES, PLACING, STORING, WAKING, inputs_of
 from sdaeto_agents.learned.ars.parts import noise_shape as shape_of
@@ -19,6 +19,7 @@ from sdaeto_agents.learned.training import describe_job
 from sdaeto_agents.lookup import find_policy
 from sdaeto_agents.sb3 import CentredRewards, EdgeVecEnv, PairedARS, SharedRowPolicy, save_agent
 from sdaeto_env import EdgeEnv, InputError, load_scenario, split_observation
+from sdaeto_env.internal import scenario_warnings
 from tests.playing import SMALL
 
 V1 = InputLayout(0, 1)
@@ -97,6 +98,17 @@ def test_it_can_start_by_imitating_a_baseline(tmp_path):
 def test_it_trains_on_unusual_envs(options, tmp_path):
     train(tmp_path, "paired-ars", settings=BRIEF | {"drawn_share": 0.3}, **SMALL | options)
     assert evaluate(tmp_path, seeds=[0], **SMALL)["illegal_actions"].item() == 0
+
+
+def test_a_drawn_scenario_gives_no_warning(monkeypatch, recwarn):
+    def too_slow(scenario, _):
+        return scenario.replace(cloud_delay_s=7.25)
+
+    monkeypatch.setattr(matches, "draw_scenario", too_slow)
+    envs = EdgeVecEnv(1, version=1, **SMALL)
+    PairedARS(SharedRowPolicy, envs, pairs=1, drawn_share=1).learn(1)
+    assert not [one for one in recwarn if "too long" in str(one.message)]
+    assert "too long" in scenario_warnings(too_slow(load_scenario(**SMALL), None))[0]
 
 
 class StopAfter(BaseCallback):

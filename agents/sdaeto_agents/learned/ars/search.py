@@ -1,5 +1,6 @@
 """The search: pairs of opposite changes to one part play the same world, and the better pulls."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import cycle
 
@@ -182,10 +183,12 @@ class PairedSearch:
         """Shape each part's noise to the inputs that these networks meet."""
         matches, layout = self._matches, scorers[0].layout
         count = max(len(matches.scenarios) * (3 if matches.drawn_share else 1), len(scorers), 2)
-        met = [
-            inputs_met(scorer, matches.whole(venue), matches.wrapper, venue.seed)
-            for scorer, venue in zip(cycle(scorers), matches.venues(count, self._generator))
-        ]
+        # The user cannot mend a drawn scenario, and the given ones have warned already.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            met = [
+                inputs_met(scorer, matches.whole(venue), matches.wrapper, venue.seed)
+                for scorer, venue in zip(cycle(scorers), matches.venues(count, self._generator))
+            ]
         rated, servers = (np.vstack(each) for each in zip(*met, strict=True))
         for part in self._parts:
             own = in_phase(rated, part.phase)
