@@ -21,6 +21,7 @@ MODULES = [
     "sdaeto_env",
     "sdaeto_env.scheme",
     "sdaeto_env.pictures",
+    "sdaeto_env.wrappers",
     "sdaeto_agents",
     "sdaeto_agents.sb3",
     "sdaeto_agents.pictures",
@@ -28,7 +29,7 @@ MODULES = [
 KEPT_EVERY = 97  # whole observations; the rest count through weighted sums
 
 # Backfilling meets a pull in none of these, and SD-AETO reaches its quota wherever it deploys.
-EPISODES = {
+FIRST_EPISODES = {
     "paper": ("SDAETO-v0", {}),
     "massive": ("SDAETO-v0", {"scenario": "massive", "num_epochs": 2}),
     "churn": ("SDAETO-v0", {"scenario": "churn", "num_epochs": 3, "reward_timing": "task"}),
@@ -45,11 +46,19 @@ EPISODES = {
     "offloading": ("SDAETO-Offloading-v0", {"num_epochs": 4}),
     "deployment": ("SDAETO-Deployment-v0", {"num_epochs": 4}),
 }
+# By the release's folder in `tests/stored/`. That of 0.1 is named after its file formats.
+EPISODES = {
+    "v1": FIRST_EPISODES,
+    "0.2": {
+        name: ("SDAETO-v1", {"scenario": name, "num_epochs": 3})
+        for name in ("estimated", "scarce", "rush", "city")
+    },
+}
 
 
-def play_golden(name, actions=None):
+def play_golden(release, name, actions=None):
     """An episode's trace under the given actions, or under random and mostly legal ones."""
-    env_id, fields = EPISODES[name]
+    env_id, fields = EPISODES[release][name]
     env, generator = gym.make(env_id, **fields), np.random.default_rng(0)
     observations, taken, rewards, over = [env.reset(seed=7)[0]], [], [], False
     while not over:
@@ -118,7 +127,11 @@ def _arguments(value):
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    traces = {f"{n}/{key}": part for n in EPISODES for key, part in play_golden(n).items()}
+    traces = {
+        f"{name}/{key}": part
+        for name in EPISODES[folder.name]
+        for key, part in play_golden(folder.name, name).items()
+    }
     np.savez_compressed(folder / "episodes.npz", **traces)
     parts = [
         f" {json.dumps(title)}: {json.dumps(part)}".replace('], "', '],\n  "')

@@ -1,4 +1,4 @@
-"""Programs written against a release keep working, and its v0 envs keep their dynamics."""
+"""Programs written against a release keep working, and its envs keep their dynamics."""
 
 import json
 from pathlib import Path
@@ -9,34 +9,40 @@ import pytest
 
 from tests.release import EPISODES, play_golden, public_surface
 
-V1 = Path(__file__).parent / "stored" / "v1"
-RELEASED = json.loads((V1 / "surface.json").read_text())
+STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("name", EPISODES)
-def test_a_v0_episode_is_as_released(name):
-    with np.load(V1 / "episodes.npz") as stored:
+@pytest.fixture(params=EPISODES)
+def released(request):
+    return json.loads((STORED / request.param / "surface.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release, names in EPISODES.items() for name in names]
+)
+def test_an_episode_is_as_released(release, name):
+    with np.load(STORED / release / "episodes.npz") as stored:
         golden = {key.split("/")[1]: stored[key] for key in stored if key.startswith(f"{name}/")}
-    played = play_golden(name, golden["actions"])
+    played = play_golden(release, name, golden["actions"])
     metrics = [json.loads(str(trace.pop("metrics"))) for trace in (played, golden)]
     assert metrics[0] == pytest.approx(metrics[1], rel=1e-9)
     for key, expected in golden.items():
         np.testing.assert_allclose(played[key], expected, rtol=1e-6, atol=1e-6, err_msg=key)
 
 
-def test_ids_presets_and_flags_remain():
+def test_ids_presets_and_flags_remain(released):
     now = public_surface()
-    assert set(RELEASED["env_ids"]) <= set(now["env_ids"])
-    for name, fields in RELEASED["presets"].items():
+    assert set(released["env_ids"]) <= set(now["env_ids"])
+    for name, fields in released["presets"].items():
         assert {field: now["presets"][name][field] for field in fields} == fields
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in released["flags"].items():
         assert set(flags) <= set(now["flags"][command])
 
 
-def test_every_released_call_still_binds():
+def test_every_released_call_still_binds(released):
     now = public_surface()["names"]
-    assert RELEASED["names"].keys() <= now.keys()
-    for name, before in RELEASED["names"].items():
+    assert released["names"].keys() <= now.keys()
+    for name, before in released["names"].items():
         if before is None:
             continue
         positional = [argument[:2] for argument in before if argument[1].startswith("POSITIONAL")]

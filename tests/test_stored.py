@@ -36,3 +36,9 @@ def test_an_sb3_zip_of_the_first_release_earns_its_stored_results():
     model = make_policy(V1 / "model.zip", EdgeEnv(**stored.attrs["scenario"]), trust_pickle=True)
     again = evaluate({"model": model}, seeds=[0, 1], **stored.attrs["scenario"])
     pd.testing.assert_frame_equal(again[stored.columns], stored)
+
+
+def test_the_agent_shipped_with_0_2_earns_its_stored_results():
+    stored = load_results(V1.with_name("0.2") / "results.json")
+    again = evaluate("pretrained-v1", seeds=[0, 1], **stored.attrs["scenario"])
+    pd.testing.assert_frame_equal(again[stored.columns], stored)
