@@ -92,7 +92,7 @@ if TYPE_CHECKING:
     from sdaeto_env.support.records import Array, record
     from sdaeto_env.support.source import source_hash
     from sdaeto_env.world.popularity import trend_shape
-    from sdaeto_env.world.radio import rate_bps, task_uplinks
+    from sdaeto_env.world.radio import rate_bps, task_uplinks, uplink_row
     from sdaeto_env.world.spec import WorldSpec, zipf
     from sdaeto_env.world.streams import uniform, weighted
     from sdaeto_env.world.types import World

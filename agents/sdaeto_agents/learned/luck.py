@@ -4,7 +4,7 @@ It is how many more tasks a plan served than the true popularity predicts. Its m
 policy, so taking it out changes no policy's expected score.
 """
 
-from sdaeto_env.internal import Array, World, WorldSpec, compiled_lean, inlined, reaches
+from sdaeto_env.internal import Array, World, WorldSpec, compiled_lean, inlined, reaches, uplink_row
 
 
 def luck_is_known(spec: WorldSpec) -> bool:
@@ -27,8 +27,8 @@ def lucky_tasks(world: World, epoch: int, plan: Array) -> float:
                     world.site_popularity[epoch, rank, site] if local else services[rank].popularity
                 )
         for task in world.tasks[world.first_task[epoch] : world.first_task[epoch + 1]]:
-            slot = min(task.arrival_slot, len(world.uplinks) - 1)
-            if not limited or world.uplinks[slot, task.ue].site == site:
+            row = uplink_row(world, task.arrival_slot)
+            if not limited or world.uplinks[row, task.ue].site == site:
                 total += _is_served(world, plan, epoch, task.service, site) - expected
     return total
 
