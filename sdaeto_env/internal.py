@@ -79,6 +79,15 @@ if TYPE_CHECKING:
     from sdaeto_env.scheme.packing import pack_in_order
     from sdaeto_env.scheme.rules import start_time
     from sdaeto_env.scheme.storage import complete_services, needed_by, service_sizes_mb
+    from sdaeto_env.support.actions import (
+        CLOUD,
+        PEER,
+        SERVERS,
+        cloud_action,
+        count_actions,
+        count_servers,
+        peer_action,
+    )
     from sdaeto_env.support.errors import explain, suggestion, whole_number
     from sdaeto_env.support.files import atomic_path, write_text
     from sdaeto_env.support.functions import (
@@ -88,7 +97,7 @@ if TYPE_CHECKING:
         load_code,
         load_function,
     )
-    from sdaeto_env.support.jit import compiled, compiled_lean, entry_point, inlined
+    from sdaeto_env.support.jit import compiled, compiled_as, compiled_lean, entry_point, inlined
     from sdaeto_env.support.records import Array, record
     from sdaeto_env.support.source import source_hash
     from sdaeto_env.world.popularity import trend_shape

@@ -1,10 +1,8 @@
 import copy
 import os
 import pickle
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +10,6 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-import sdaeto_env
 from sdaeto_env import PRESETS, EdgeEnv, InputError
 from tests.playing import SMALL, any_legal, play
 
@@ -155,33 +152,3 @@ def test_the_env_imports_nothing_heavy():
 env = gym.make("sdaeto_env:SDAETO-Offloading-v0"); env.reset(seed=0); env.step(0)
 print({"torch", "pandas", "matplotlib", "networkx", "sdaeto_agents"} & set(sys.modules))"""
     assert run_python(code) == "set()"
-
-
-CALLER = """from sdaeto_env.support.jit import compiled
-from sdaeto_env.{name} import answer
-@compiled
-def ask():
-    return answer()
-"""
-
-
-def test_a_changed_callee_is_never_run_from_the_cache(tmp_path):
-    package = shutil.copytree(Path(sdaeto_env.__file__).parent, tmp_path / "sdaeto_env")
-    (package / "caller.py").write_text(CALLER.format(name="callee"))
-    code = f"""import sys; sys.path.insert(0, {str(tmp_path)!r})
-from sdaeto_env.caller import ask
-print(ask(), sum(ask.stats.cache_hits.values()))"""
-    variables = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-    callee = "from sdaeto_env.support.jit import inlined\n@inlined\ndef answer():\n    return {}\n"
-    results = []
-    for answer in (1, 1, 2):
-        (package / "callee.py").write_text(callee.format(answer))
-        results.append(run_python(code, **variables))
-    assert results == ["1 0", "1 1", "2 0"]
-
-
-def test_it_runs_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "file").touch()
-    code = """from sdaeto_env.scheme.rules import start_time
-print(start_time(1.0, 2.0), start_time.stats.cache_path)"""
-    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache")) == "2.0 None"

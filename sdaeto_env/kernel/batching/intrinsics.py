@@ -5,7 +5,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
+
+from sdaeto_env.support.jit import compiled_as
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -49,16 +51,9 @@ def _float32_pointer(_typing: Any, address: Any) -> Any:
     return pointer(types.int64), generate
 
 
+@compiled_as(lambda array, index: _prefetch_instruction(array, index))
 def prefetch(array: Any, index: Any) -> None:
     """Ask the processor for `array[index]`; any index is safe. Plain Python has no use for it."""
-
-
-_INLINED: Any = {"forceinline": True, "_nrt": False}
-
-
-@overload(prefetch, jit_options=_INLINED)
-def _compile_prefetch(array, index):  # type: ignore[no-untyped-def]  # numba compares signatures
-    return lambda array, index: _prefetch_instruction(array, index)
 
 
 _prefetch_instruction: Any = intrinsic(_prefetch)
