@@ -1,13 +1,17 @@
-"""What is recorded of a release, and how: golden episodes and the public surface.
+"""What is recorded of a release, and how: episodes, training runs and the public surface.
 
-`python -m tests.release FOLDER` records both. The recordings in `tests/stored/` were made by the
-release that they describe, so never make them again.
+`python -m tests.release FOLDER` records what the folder lacks. The recordings in `tests/stored/`
+were made by the release that they describe, so never make them again.
 """
 
 import importlib
 import inspect
 import json
+import shutil
 import sys
+import tempfile
+from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,6 +19,7 @@ import numpy as np
 import typer
 
 import sdaeto_env
+from sdaeto_agents import evaluate, save_results, train
 from sdaeto_agents.cli.app import app
 
 MODULES = [
@@ -55,6 +60,36 @@ EPISODES = {
     },
 }
 
+# With one step per epoch: what makes the env, and its arguments.
+EPOCH_EPISODES = {
+    f"{kind} {preset}": (make, {"scenario": preset, "num_epochs": 4, "dispatch": dispatch})
+    for kind, make in [
+        ("planning", lambda **fields: gym.make("SDAETO-Planning-v0", **fields)),
+        ("multi-agent", sdaeto_env.parallel_env),
+    ]
+    for preset, dispatch in [
+        ("paper", "earliest_finish"),
+        ("rush", "shortest_run"),
+        ("city", "earliest_finish"),
+    ]
+}
+
+RUN_FIELDS = {"num_servers": 3, "num_ues": 12, "num_services": 8, "num_microservices": 12}
+RUN_FIELDS |= {"server_capacity_mb": 40, "num_epochs": 3, "slots_per_epoch": 3}
+_BY_EPOCH = {"steps": 96, "num_envs": 4, "batch_size": 16, "hidden": [2]}
+# By folder: the algorithm, its interface and its settings.
+RUNS = {
+    "paired-ars": ("paired-ars", None, {"steps": 300_000, "pairs": 8, "hidden": [4]}),
+    "cem": ("cem", None, {"steps": 20_000, "pairs": 4, "hidden": [2]}),
+    "maskable-ppo": (
+        "maskable-ppo",
+        None,
+        {"steps": 512, "num_envs": 2, "n_steps": 64, "batch_size": 64, "hidden": [2]},
+    ),
+    "sac": ("sac", None, _BY_EPOCH | {"train_freq": 4, "gradient_steps": 2}),
+    "multi-agent": ("ppo", "multi-agent", _BY_EPOCH | {"n_steps": 4}),
+}
+
 
 def play_golden(release, name, actions=None):
     """An episode's trace under the given actions, or under random and mostly legal ones."""
@@ -82,6 +117,49 @@ def play_golden(release, name, actions=None):
         "by_entry": seen.sum(axis=0),
         "metrics": np.array(json.dumps(info["metrics"])),
     }
+
+
+def play_by_epoch(name):
+    """The trace of a planning or multi-agent episode under random actions."""
+    make, fields = EPOCH_EPISODES[name]
+    env, generator = make(**fields), np.random.default_rng(0)
+    agents = getattr(env, "possible_agents", None)
+    observations, rewards = [env.reset(seed=7)[0]], []
+    for _ in range(fields["num_epochs"]):
+        if agents:
+            shape = env.action_space(agents[0]).shape
+            action = {agent: generator.uniform(-1, 1, shape) for agent in agents}
+        else:
+            action = generator.uniform(-1, 1, env.action_space.shape)
+        observation, reward, *_ = env.step(action)
+        observations.append(observation)
+        rewards.append([reward[agent] for agent in agents] if agents else reward)
+    if agents:
+        observations = [[seen[agent] for agent in agents] for seen in observations]
+    return {
+        "rewards": np.array(rewards),
+        "observations": np.array(observations),
+        "metrics": np.array(json.dumps(env.unwrapped.metrics())),
+    }
+
+
+def train_run(name, folder, **options):
+    algo, interface, settings = RUNS[name]
+    settings = settings | {"checkpoints": 2, "validation_seeds": 2}
+    return train(folder, algo, settings=settings, interface=interface, **RUN_FIELDS, **options)
+
+
+def last_weights(folder):
+    """The agent's weights at a run's last checkpoint. A critic's are left out, for their size."""
+    with np.load(folder / "checkpoint.npz") as arrays:
+        marks = ("mean", ".rows.", "/actor.", "policy_net", "action_net")
+        names = sorted(name for name in arrays if any(mark in name for mark in marks))
+        return np.concatenate([arrays[name].ravel() for name in names])
+
+
+def learning_libraries():
+    """Those whose release may change what a gradient learner makes of a seed."""
+    return {name: version(name).split("+")[0] for name in ("torch", "stable-baselines3")}
 
 
 def public_surface():
@@ -125,16 +203,73 @@ def _arguments(value):
     return [[one.name, one.kind.name, one.default is one.empty] for one in parameters]
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    traces = {
-        f"{name}/{key}": part
-        for name in EPISODES[folder.name]
-        for key, part in play_golden(folder.name, name).items()
-    }
-    np.savez_compressed(folder / "episodes.npz", **traces)
+def _save_traces(path, traces):
+    arrays = {f"{name}/{key}": part for name in traces for key, part in traces[name].items()}
+    np.savez_compressed(path, **arrays)
+
+
+def _record_episodes(path):
+    release = path.parent.name
+    _save_traces(path, {name: play_golden(release, name) for name in EPISODES[release]})
+
+
+def _record_epoch_episodes(path):
+    _save_traces(path, {name: play_by_epoch(name) for name in EPOCH_EPISODES})
+
+
+def _record_surface(path):
     parts = [
         f" {json.dumps(title)}: {json.dumps(part)}".replace('], "', '],\n  "')
         for title, part in public_surface().items()
     ]
-    (folder / "surface.json").write_text("{\n" + ",\n".join(parts) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(parts) + "\n}\n")
+
+
+def _record_runs(path):
+    """Each run as it stood halfway, with its results, and the weights at its end."""
+
+    def stop(row):
+        if row["steps"]:
+            raise KeyboardInterrupt
+
+    for name in RUNS:
+        with suppress(KeyboardInterrupt):
+            train_run(name, path / name, progress=stop)
+        shutil.rmtree(path / name / "tensorboard")
+        results = evaluate({"agent": path / name}, seeds=[0, 1], **RUN_FIELDS)
+        save_results(results, path / name / "results.json")
+        with tempfile.TemporaryDirectory() as scratch:
+            whole = train_run(name, Path(scratch, "whole"))
+            resumed = shutil.copytree(path / name, Path(scratch, "resumed"))
+            train(resumed, resume=True)
+            ends = {"whole": last_weights(whole), "resumed": last_weights(resumed)}
+        np.savez_compressed(path / name / "ends.npz", **ends)
+    (path / "libraries.json").write_text(json.dumps(learning_libraries()) + "\n")
+
+
+def _record_zips(path):
+    from stable_baselines3 import PPO
+
+    from sdaeto_agents.sb3 import EdgeVecEnv, PairedARS, SharedRowPolicy
+
+    offloading = RUN_FIELDS | {"control": "offloading"}
+    envs = EdgeVecEnv(1, version=1, **offloading)
+    search = PairedARS(SharedRowPolicy, envs, seed=0, pairs=4, hidden=[4]).learn(1)
+    envs, small = EdgeVecEnv(2, interface="planning", **RUN_FIELDS), {"net_arch": [2]}
+    planner = PPO("MlpPolicy", envs, n_steps=4, batch_size=8, policy_kwargs=small, seed=0).learn(8)
+    for name, model, fields in [("search", search, offloading), ("planner", planner, RUN_FIELDS)]:
+        path.mkdir(exist_ok=True)
+        model.save(path / f"{name}.zip")
+        save_results(evaluate({"model": model}, seeds=[0, 1], **fields), path / f"{name}.json")
+
+
+if __name__ == "__main__":
+    for name, record in {
+        "episodes.npz": _record_episodes,
+        "epoch-episodes.npz": _record_epoch_episodes,
+        "surface.json": _record_surface,
+        "runs": _record_runs,
+        "zips": _record_zips,
+    }.items():
+        if not Path(sys.argv[1], name).exists():
+            record(Path(sys.argv[1], name))

@@ -1,13 +1,25 @@
 """Programs written against a release keep working, and its envs keep their dynamics."""
 
 import json
+import shutil
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from tests.release import EPISODES, play_golden, public_surface
+from sdaeto_agents import train
+from tests.release import (
+    EPISODES,
+    EPOCH_EPISODES,
+    RUNS,
+    last_weights,
+    learning_libraries,
+    play_by_epoch,
+    play_golden,
+    public_surface,
+    train_run,
+)
 
 STORED = Path(__file__).parent / "stored"
 
@@ -17,17 +29,42 @@ def released(request):
     return json.loads((STORED / request.param / "surface.json").read_text())
 
 
-@pytest.mark.parametrize(
-    ("release", "name"), [(release, name) for release, names in EPISODES.items() for name in names]
-)
-def test_an_episode_is_as_released(release, name):
-    with np.load(STORED / release / "episodes.npz") as stored:
-        golden = {key.split("/")[1]: stored[key] for key in stored if key.startswith(f"{name}/")}
-    played = play_golden(release, name, golden["actions"])
+def stored_trace(path, name):
+    with np.load(path) as stored:
+        return {key.split("/")[1]: stored[key] for key in stored if key.startswith(f"{name}/")}
+
+
+def assert_same_trace(played, golden):
     metrics = [json.loads(str(trace.pop("metrics"))) for trace in (played, golden)]
     assert metrics[0] == pytest.approx(metrics[1], rel=1e-9)
     for key, expected in golden.items():
         np.testing.assert_allclose(played[key], expected, rtol=1e-6, atol=1e-6, err_msg=key)
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release, names in EPISODES.items() for name in names]
+)
+def test_an_episode_is_as_released(release, name):
+    golden = stored_trace(STORED / release / "episodes.npz", name)
+    assert_same_trace(play_golden(release, name, golden["actions"]), golden)
+
+
+@pytest.mark.parametrize("name", EPOCH_EPISODES)
+def test_an_episode_with_one_step_per_epoch_is_as_released(name):
+    assert_same_trace(play_by_epoch(name), stored_trace(STORED / "0.2/epoch-episodes.npz", name))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_seed_trains_the_released_weights_afresh_and_from_a_released_checkpoint(name, tmp_path):
+    runs = STORED / "0.2/runs"
+    resumed = train(shutil.copytree(runs / name, tmp_path / "resumed"), resume=True)
+    assert json.loads((resumed / "agent.json").read_text())["finished"]
+    is_search = name in ("cem", "paired-ars")
+    if not is_search and json.loads((runs / "libraries.json").read_text()) != learning_libraries():
+        pytest.skip("the weights were recorded with other releases of torch or SB3")
+    with np.load(runs / name / "ends.npz") as ends:
+        for end, folder in [("resumed", resumed), ("whole", train_run(name, tmp_path / "whole"))]:
+            np.testing.assert_allclose(last_weights(folder), ends[end], rtol=1e-3, atol=1e-4)
 
 
 def test_ids_presets_and_flags_remain(released):

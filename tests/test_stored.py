@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from sdaeto_agents import evaluate, load_results, make_policy
-from sdaeto_env import EdgeEnv, load_scenario
+from sdaeto_env import EdgeEnv, PlanningEnv, load_scenario
+from tests.release import RUNS
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -41,4 +42,22 @@ def test_an_sb3_zip_of_the_first_release_earns_its_stored_results():
 def test_the_agent_shipped_with_0_2_earns_its_stored_results():
     stored = load_results(V1.with_name("0.2") / "results.json")
     again = evaluate("pretrained-v1", seeds=[0, 1], **stored.attrs["scenario"])
+    pd.testing.assert_frame_equal(again[stored.columns], stored)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_an_agent_trained_by_0_2_earns_its_stored_results(name):
+    folder = V1.with_name("0.2") / "runs" / name
+    stored = load_results(folder)
+    again = evaluate({"agent": folder}, seeds=[0, 1], **stored.attrs["scenario"])
+    pd.testing.assert_frame_equal(again[stored.columns], stored)
+    assert again.attrs["warnings"] == []
+
+
+@pytest.mark.parametrize(("name", "make"), [("search", EdgeEnv), ("planner", PlanningEnv)])
+def test_a_zip_of_0_2_earns_its_stored_results(name, make):
+    path = V1.with_name("0.2") / "zips" / f"{name}.zip"
+    stored = load_results(path.with_suffix(".json"))
+    model = make_policy(path, make(**stored.attrs["scenario"]), trust_pickle=True)
+    again = evaluate({"model": model}, seeds=[0, 1], **stored.attrs["scenario"])
     pd.testing.assert_frame_equal(again[stored.columns], stored)
