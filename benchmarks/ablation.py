@@ -13,10 +13,10 @@ from unittest.mock import patch
 import numpy as np
 
 from sdaeto_agents import evaluate, train
-from sdaeto_agents.learned.ars import search
-from sdaeto_agents.learned.ars.matches import Matches
-from sdaeto_agents.learned.ars.parts import DISPATCH, PLACING, inputs_of, noise_shape
-from sdaeto_agents.learned.rollout import CompiledRollouts
+from sdaeto_agents.networks.rollouts import CompiledRollouts
+from sdaeto_agents.training.ars import search
+from sdaeto_agents.training.ars.parts import DISPATCH, PLACING, inputs_of, noise_shape
+from sdaeto_agents.training.worlds import Matches
 
 PRESETS, TRAINING_SEEDS, STEPS = ("estimated", "scarce"), range(3), 20_000_000
 V1 = "The v1 observation"

@@ -19,8 +19,8 @@ import gymnasium as gym
 import numpy as np
 from trials import evaluation, single, vector
 
-from sdaeto_agents.learned.job import Job
-from sdaeto_agents.learned.settings import load_settings
+from sdaeto_agents.training.algorithms import load_settings
+from sdaeto_agents.training.job import Job
 from sdaeto_env import Scenario, load_scenario
 
 REFERENCE = "CartPole, gym.make (C)"
@@ -63,7 +63,7 @@ def report_rates(repeats: int) -> None:
 
 
 def report_training_share() -> None:
-    from sdaeto_agents.learned.sb3_training import make_model
+    from sdaeto_agents.training.sb3_run import make_model
 
     model = make_model(
         Job("maskable-ppo", 0, (Scenario(),), load_settings("maskable-ppo", {}), None)

@@ -14,12 +14,18 @@ FILES = {
     for path in (base / package).rglob("*.py")
 }
 TREES = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in FILES.items()}
+# Lowest first. The last ones hold only public names, and the paths that stored files name.
 LAYERS = {
     "sdaeto_env": [
-        *("support", "data", "scenario", "scheme", "world"),
-        *("kernel", "episode", "pictures", "envs"),
+        *("version", "support", "data", "scenario", "scheme", "world"),
+        *("kernel", "episode", "pictures", "envs", "wrappers"),
+        *("env", "vector", "internal", "__init__"),
     ],
-    "sdaeto_agents": ["bound", "baselines", "evaluation", "sweep", "paper", "cli"],
+    "sdaeto_agents": [
+        *("support", "bound", "baselines", "policy", "networks", "adapters"),
+        *("evaluation", "reports", "training", "sweep", "paper", "cli"),
+        *("learned", "sb3", "pictures", "__main__", "__init__"),
+    ],
 }
 
 
@@ -42,14 +48,14 @@ def test_there_is_no_import_circle():
 
 @pytest.mark.parametrize("package", LAYERS)
 def test_no_layer_imports_a_higher_one(package):
-    heights = {f"{package}.{layer}": height for height, layer in enumerate(LAYERS[package])}
-
-    def height(module):
-        return heights.get(".".join(module.split(".")[:2]))
-
-    assert {height(module) for module in FILES} >= set(heights.values())
-    layered = [edge for edge in GRAPH.edges if None not in map(height, edge)]
-    assert [edge for edge in layered if height(edge[0]) < height(edge[1])] == []
+    layer = {
+        module: [*module.split("."), "__init__"][1]
+        for module in FILES
+        if module.split(".")[0] == package
+    }
+    assert set(layer.values()) == set(LAYERS[package])
+    height = {module: LAYERS[package].index(name) for module, name in layer.items()}
+    assert [(a, b) for a, b in GRAPH.subgraph(layer).edges if height[a] < height[b]] == []
 
 
 def test_the_agents_use_only_the_envs_public_and_declared_modules():

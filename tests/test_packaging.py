@@ -21,7 +21,7 @@ def test_the_wheel_runs_elsewhere_without_torch(tmp_path):
     subprocess.run([sys.executable, "-m", "pip", *install, site, ROOT], check=True)
     assert (site / "sdaeto_env/py.typed").exists()
     assert (site / "sdaeto_agents/py.typed").exists()
-    shipped = (site / "sdaeto_agents/learned/shipped").rglob("*.*")
+    shipped = (site / "sdaeto_agents/networks/shipped").rglob("*.*")
     assert 0 < sum(path.stat().st_size for path in shipped) < 2_000_000
 
     def sdaeto(*arguments):

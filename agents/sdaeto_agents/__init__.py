@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sdaeto_agents.interrupts import guard_start
+from sdaeto_agents.support.interrupts import guard_start
 
 guard_start()
 
@@ -14,9 +14,8 @@ if TYPE_CHECKING:
     from sdaeto_agents.baselines.sd_aeto import SdAeto
     from sdaeto_agents.bound.optimum import optimal_score
     from sdaeto_agents.bound.upper import score_bound
-    from sdaeto_agents.evaluation.curves import curve_table
     from sdaeto_agents.evaluation.evaluate import evaluate, evaluate_suite
-    from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
+    from sdaeto_agents.evaluation.lookup import make_policy
     from sdaeto_agents.evaluation.statistics import (
         paired_differences,
         scoreboard,
@@ -24,11 +23,12 @@ if TYPE_CHECKING:
     )
     from sdaeto_agents.evaluation.store import load_results, save_results
     from sdaeto_agents.evaluation.suite import suite_scoreboard
-    from sdaeto_agents.evaluation.tables import format_table
-    from sdaeto_agents.explaining.episode import play
-    from sdaeto_agents.learned.training import train
-    from sdaeto_agents.lookup import make_policy
+    from sdaeto_agents.reports.curves import curve_table
+    from sdaeto_agents.reports.explaining.episode import play
+    from sdaeto_agents.reports.tables import format_table
+    from sdaeto_agents.support.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
     from sdaeto_agents.sweep.run import run_sweep
+    from sdaeto_agents.training.train import train
 else:
     __getattr__, __dir__ = lazy_names(__name__)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sdaeto_agents import play
-from sdaeto_agents.learned.rollout import CompiledRollouts
-from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.networks.rollouts import CompiledRollouts
 from sdaeto_env import load_scenario
 
 AGENT = "pretrained-v1"

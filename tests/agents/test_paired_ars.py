@@ -8,16 +8,17 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sdaeto_agents import evaluate, make_policy, train
-from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.ars import gate, matches
-from sdaeto_agents.learned.ars.drawing import draw_scenario
-from sdaeto_agents.learned.ars.parts import DISPATCH, GATES, PLACING, STORING, WAKING, inputs_of
-from sdaeto_agents.learned.ars.parts import noise_shape as shape_of
-from sdaeto_agents.learned.lanes import add_weighted
-from sdaeto_agents.learned.scorer import Scorer
-from sdaeto_agents.learned.training import describe_job
-from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.networks.compiled.lanes import add_weighted
+from sdaeto_agents.networks.scorer import Scorer
+from sdaeto_agents.policy.inputs import InputLayout
 from sdaeto_agents.sb3 import CentredRewards, EdgeVecEnv, PairedARS, SharedRowPolicy, save_agent
+from sdaeto_agents.training import worlds
+from sdaeto_agents.training.ars import gate
+from sdaeto_agents.training.ars.parts import DISPATCH, GATES, PLACING, STORING, WAKING, inputs_of
+from sdaeto_agents.training.ars.parts import noise_shape as shape_of
+from sdaeto_agents.training.random_scenarios import draw_scenario
+from sdaeto_agents.training.train import describe_job
 from sdaeto_env import EdgeEnv, InputError, load_scenario, split_observation
 from sdaeto_env.internal import scenario_warnings
 from tests.playing import SMALL
@@ -104,7 +105,7 @@ def test_a_drawn_scenario_gives_no_warning(monkeypatch, recwarn):
     def too_slow(scenario, _):
         return scenario.replace(cloud_delay_s=7.25)
 
-    monkeypatch.setattr(matches, "draw_scenario", too_slow)
+    monkeypatch.setattr(worlds, "draw_scenario", too_slow)
     envs = EdgeVecEnv(1, version=1, **SMALL)
     PairedARS(SharedRowPolicy, envs, pairs=1, drawn_share=1).learn(1)
     assert not [one for one in recwarn if "too long" in str(one.message)]

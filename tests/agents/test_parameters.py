@@ -3,7 +3,7 @@ import pytest
 from sdaeto_agents import evaluate
 from sdaeto_agents.baselines.greedy.policy import Greedy
 from sdaeto_agents.evaluation.parameters import find_entry
-from sdaeto_agents.evaluation.values import split_list
+from sdaeto_agents.support.values import split_list
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_agents.sweep.runner import Sweep
 from sdaeto_env import InputError

@@ -12,11 +12,12 @@ from typer.testing import CliRunner
 
 from sdaeto_agents import evaluate, train
 from sdaeto_agents.cli.app import app
-from sdaeto_agents.learned import sb3_training, training
-from sdaeto_agents.learned.folder import read_arrays, read_description
-from sdaeto_agents.learned.resuming import stored_job, stored_scenarios
-from sdaeto_agents.learned.settings import ALGORITHMS
-from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.networks.folder import read_arrays, read_description
+from sdaeto_agents.training import sb3_run
+from sdaeto_agents.training import train as training
+from sdaeto_agents.training.algorithms import ALGORITHMS
+from sdaeto_agents.training.resuming import stored_job, stored_scenarios
 from sdaeto_env import InputError, load_scenario
 from tests.agents.test_planners import FIELDS, appended
 from tests.agents.test_training import curve, edit, interrupted, last_weights
@@ -50,8 +51,8 @@ def test_a_run_resumes_from_its_folder_alone_and_can_be_extended(algo, interface
     del saved["run"], saved["best"]
     open_options = dict.fromkeys(["algo", "seed", "wrapper", "version", "interface"])
     job = training.describe_job(stored, stored_scenarios(stored), settings={}, **open_options)
-    sb3_training._restore(model := sb3_training.make_model(job), saved)
-    np.testing.assert_equal(sb3_training._snapshot(model), saved)
+    sb3_run._restore(model := sb3_run.make_model(job), saved)
+    np.testing.assert_equal(sb3_run._snapshot(model), saved)
     train(tmp_path, resume=True)
     assert curve(tmp_path)[:2].equals(early)
     assert (read_description(tmp_path)["finished"], curve(tmp_path)["steps"].max()) == (True, 192)

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from torch import nn
 
 from sdaeto_agents import evaluate, make_policy, scoreboard
-from sdaeto_agents.interfaces import interface_of_spaces
-from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.policy.interfaces import interface_of_spaces
 from sdaeto_agents.sb3 import CentredRewards, EdgeVecEnv, RelativeRewards, save_agent
 from sdaeto_env import EdgeEnv, InputError, PlanningEnv, PlanningVectorEnv, parallel_env
 from sdaeto_env.envs.planning.single import ServerTeamEnv

@@ -6,8 +6,8 @@ from stable_baselines3.common.monitor import Monitor
 
 from sdaeto_agents import VALIDATION_SEEDS, Baseline, evaluate, make_policy, paired_differences
 from sdaeto_agents.baselines.registry import BASELINES
-from sdaeto_agents.learned.folder import SHIPPED
-from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.networks.folder import SHIPPED
 from sdaeto_env import EdgeEnv, InputError
 from tests.playing import SMALL, acting, play
 

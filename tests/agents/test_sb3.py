@@ -10,9 +10,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from sdaeto_agents import evaluate, make_policy
-from sdaeto_agents.inputs import legal_actions
-from sdaeto_agents.learned.network import RowNetwork
-from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.networks.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.networks.trainable import RowNetwork
+from sdaeto_agents.policy.inputs import legal_actions
 from sdaeto_agents.sb3 import (
     CentredRewards,
     EdgeVecEnv,

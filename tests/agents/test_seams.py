@@ -10,9 +10,9 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from sdaeto_agents import evaluate, make_policy, train
-from sdaeto_agents.inputs import InputLayout
-from sdaeto_agents.learned.network import RowNetwork
-from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.networks.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.networks.trainable import RowNetwork
+from sdaeto_agents.policy.inputs import InputLayout
 from sdaeto_agents.sb3 import CentredRewards, EdgeVecEnv, SharedRowPolicy, save_agent
 from sdaeto_env import EdgeEnv, InputError, load_scenario, split_observation
 from tests.agents import wrappers

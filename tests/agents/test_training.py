@@ -13,9 +13,9 @@ import pytest
 from tensorboard.backend.event_processing.event_file_loader import EventFileLoader
 
 from sdaeto_agents import evaluate, make_policy, train
-from sdaeto_agents.learned.job import Job
-from sdaeto_agents.learned.settings import load_settings
-from sdaeto_agents.lookup import find_policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.training.algorithms import load_settings
+from sdaeto_agents.training.job import Job
 from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.playing import SMALL
 

@@ -10,7 +10,7 @@ import pytest
 from sb3_contrib import MaskablePPO
 
 from sdaeto_agents import evaluate, load_results, make_policy, save_results, train
-from sdaeto_agents.learned.scorer import Scorer, ScorerPolicy
+from sdaeto_agents.networks.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.sb3 import EdgeVecEnv, SharedRowPolicy, save_agent
 from sdaeto_env import EdgeEnv, InputError, load_scenario
 from tests.agents import wrappers

@@ -15,7 +15,7 @@ def empty_figures(monkeypatch):
         for suffix in (".png", ".pdf"):
             stem.with_name(stem.name + suffix).touch()
 
-    monkeypatch.setattr("sdaeto_agents.figures.save_figure", touch)
+    monkeypatch.setattr("sdaeto_agents.reports.figures.save_figure", touch)
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from sdaeto_agents import evaluate, load_results, score_bound
-from sdaeto_agents.parallel import attempt
+from sdaeto_agents.support.workers import attempt
 from sdaeto_agents.sweep.cells import Cell, run_cell
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_agents.sweep.runner import Sweep

@@ -3,8 +3,8 @@ import threading
 from contextlib import closing
 from multiprocessing.connection import wait
 
-from sdaeto_agents import parallel
-from sdaeto_agents.parallel import Failure, LocalWorkers
+from sdaeto_agents.support import workers as parallel
+from sdaeto_agents.support.workers import Failure, LocalWorkers
 
 
 def test_each_job_comes_back_under_its_index():

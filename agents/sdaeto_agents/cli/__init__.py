@@ -1,6 +1,6 @@
 """The `sdaeto` command."""
 
-from sdaeto_agents.interrupts import quiet_interrupts
+from sdaeto_agents.support.interrupts import quiet_interrupts
 
 __all__ = ["main"]
 

@@ -13,7 +13,7 @@ from sdaeto_agents.cli.options import (
     WrapperOption,
     chosen_scenario,
 )
-from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
+from sdaeto_agents.support.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_env import PRESETS, SUITE, InputError
 
 

@@ -13,7 +13,6 @@ import pandas as pd
 from sdaeto_agents.cli.lineup import ChosenPolicies
 from sdaeto_agents.cli.options import chosen_fields, typed_fields, varied_fields
 from sdaeto_agents.cli.terminal import progress_bar, say
-from sdaeto_agents.evaluation import series
 from sdaeto_agents.evaluation.evaluate import (
     Lineup,
     score_lineup,
@@ -21,7 +20,6 @@ from sdaeto_agents.evaluation.evaluate import (
     suite_points,
     with_references,
 )
-from sdaeto_agents.evaluation.folders import CURVES, OWN_FILES, REPORTS, check_folder, replacing
 from sdaeto_agents.evaluation.points import (
     GridPoint,
     ResultsByPoint,
@@ -29,10 +27,12 @@ from sdaeto_agents.evaluation.points import (
     joined,
     varied_points,
 )
-from sdaeto_agents.evaluation.report import ComparisonReport, TitledTable, report_text, save_rows
 from sdaeto_agents.evaluation.store import results_document
 from sdaeto_agents.evaluation.suite import suite_doubts
-from sdaeto_agents.parallel import Failure, attempt
+from sdaeto_agents.reports import series
+from sdaeto_agents.reports.comparison import ComparisonReport, TitledTable, report_text, save_rows
+from sdaeto_agents.reports.folders import CURVES, OWN_FILES, REPORTS, check_folder, replacing
+from sdaeto_agents.support.workers import Failure, attempt
 from sdaeto_env import InputError, Scenario, load_scenario
 from sdaeto_env.internal import suggestion, warn_once
 

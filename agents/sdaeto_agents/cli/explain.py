@@ -18,7 +18,7 @@ from sdaeto_agents.cli.options import (
     typed_fields,
 )
 from sdaeto_agents.cli.terminal import say
-from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_agents.support.seeds import VALIDATION_SEEDS
 from sdaeto_env import InputError
 
 _MANIFEST = ".explanation.json"
@@ -44,10 +44,10 @@ def explain(
     Example: sdaeto explain --policies greedy,lru --scenario scarce --seed 9000 --out results/why
     """
     from sdaeto_agents.cli.lineup import chosen_policies  # slow, so not for --help
-    from sdaeto_agents.evaluation.folders import check_folder, replacing
-    from sdaeto_agents.evaluation.series import subject_of
-    from sdaeto_agents.explaining.episode import record
-    from sdaeto_agents.explaining.report import FILES, Explanation
+    from sdaeto_agents.reports.explaining.episode import record
+    from sdaeto_agents.reports.explaining.report import FILES, Explanation
+    from sdaeto_agents.reports.folders import check_folder, replacing
+    from sdaeto_agents.reports.series import subject_of
     from sdaeto_env.internal import warn_once
 
     chosen = chosen_scenario(scenario, assignments)

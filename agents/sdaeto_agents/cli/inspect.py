@@ -15,7 +15,7 @@ from sdaeto_agents.cli.options import (
     chosen_scenario,
 )
 from sdaeto_agents.cli.terminal import say
-from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_agents.support.seeds import VALIDATION_SEEDS
 
 _TITLES = {
     "trace_popularity": "popularity over the whole trace",
@@ -37,7 +37,7 @@ def inspect(
 
     Example: sdaeto inspect --scenario urban --set trace=invocations.csv --out mine.toml
     """
-    from sdaeto_agents.evaluation.columns import printable  # slow, so not for --help
+    from sdaeto_agents.reports.columns import printable  # slow, so not for --help
     from sdaeto_env.internal import inspect_scenario
 
     chosen = chosen_scenario(scenario, assignments)

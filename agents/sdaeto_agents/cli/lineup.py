@@ -7,8 +7,8 @@ from typing import NamedTuple
 from sdaeto_agents.baselines.registry import SCOREBOARD
 from sdaeto_agents.cli.train import DEFAULT_FOLDER
 from sdaeto_agents.evaluation.evaluate import Lineup, labelled
-from sdaeto_agents.evaluation.values import split_list
-from sdaeto_agents.learned.folder import DESCRIPTION, PROGRESS, read_description
+from sdaeto_agents.networks.folder import DESCRIPTION, PROGRESS, read_description
+from sdaeto_agents.support.values import split_list
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import load_function, suggestion
 

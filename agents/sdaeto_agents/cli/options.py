@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdaeto_agents.evaluation.values import read_value, split_list
+from sdaeto_agents.support.values import read_value, split_list
 from sdaeto_env import PRESETS, InputError
 from sdaeto_env.internal import load_function
 

@@ -7,8 +7,8 @@ import typer
 
 from sdaeto_agents.cli.options import OverwriteOption, ScenarioOption, SetOption, chosen_scenario
 from sdaeto_agents.cli.terminal import progress_bar, say
-from sdaeto_agents.evaluation.seeds import REPORTING_SEEDS, VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, all_runs
+from sdaeto_agents.support.seeds import REPORTING_SEEDS, VALIDATION_SEEDS, checked_seeds
 from sdaeto_env import InputError
 
 FULL_SEEDS, QUICK_SEEDS = REPORTING_SEEDS[:ENOUGH_SEEDS], VALIDATION_SEEDS[:3]

@@ -17,7 +17,7 @@ from sdaeto_agents.cli.options import (
 from sdaeto_agents.cli.terminal import progress_bar, say
 
 if TYPE_CHECKING:
-    from sdaeto_agents.learned.run import TrainingRun
+    from sdaeto_agents.training.run import TrainingRun
 
 DEFAULT_FOLDER = Path("runs/agent")
 _ALGORITHMS = "paired-ars (the default), maskable-ppo, ppo, a2c, dqn, cem, sac or td3."
@@ -64,7 +64,8 @@ def train(
 
     Example: sdaeto train --algo sac --scenario rush --seed 1 --out runs/sac-1
     """
-    from sdaeto_agents.learned import resuming, training  # slow to import, so not for --help
+    from sdaeto_agents.training import resuming  # slow to import, so not for --help
+    from sdaeto_agents.training import train as training
     from sdaeto_env.internal import load_function, read_toml
 
     stored = resuming.stored_job(out) if resume else {}

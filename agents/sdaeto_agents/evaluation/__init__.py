@@ -1,1 +1,1 @@
-"""Scoring policies on the same seeds, and reporting the results."""
+"""Finding policies by name, scoring them on the same seeds, statistics and stored results."""

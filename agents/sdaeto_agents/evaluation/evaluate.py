@@ -13,10 +13,10 @@ from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.parameters import find_entry
 from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.points import GridPoint, joined, scenario_name, varied_points
-from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
-from sdaeto_agents.policies import Policy
-from sdaeto_agents.wrapping import EnvWrapper
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.wrapping import EnvWrapper
+from sdaeto_agents.support.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_env import SUITE, InputError, Scenario, load_scenario
 from sdaeto_env.internal import ScenarioLike, scenario_warnings, stored_fields, warn_once
 

@@ -10,10 +10,10 @@ from typing import Any
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
-from sdaeto_agents.evaluation.values import described, read_value, shown, split_list
-from sdaeto_agents.interfaces import Interface
-from sdaeto_agents.lookup import find_policy
-from sdaeto_agents.policies import Policy
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.support.values import described, read_value, shown, split_list
 from sdaeto_env import InputError
 from sdaeto_env.internal import CODE_NAME, load_code, suggestion
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_agents.binding import Binding
-from sdaeto_agents.policies import Policy, ViewPolicy
-from sdaeto_agents.wrapping import EnvWrapper, WrappedEpisodes
+from sdaeto_agents.policy.base import Policy, ViewPolicy
+from sdaeto_agents.policy.binding import Binding
+from sdaeto_agents.policy.episodes import Metrics, metrics_of
+from sdaeto_agents.policy.wrapping import EnvWrapper, WrappedEpisodes
 from sdaeto_env import EdgeEnv, EdgeVectorEnv, Scenario
 from sdaeto_env.internal import Array
 
 BATCH_SIZE = 128
 BATCH_CELLS = 20_000_000  # keeps a batch of large scenarios near a gigabyte
 
-Metrics = dict[str, float]
 
 _OF_CHANGE = {
     "action": "changed its actions, so the score belongs to the two together.",
@@ -146,9 +146,3 @@ class Entrant:
                 for env in starts.nonzero()[0].tolist():
                     finished.setdefault(env, metrics_of(infos, env))
             yield from (finished[env] for env in range(len(batch)))
-
-
-def metrics_of(infos: dict[str, Any], env: int) -> Metrics:
-    """One env's metrics from a vector env's infos."""
-    table = infos["metrics"]
-    return {name: values.item(env) for name, values in table.items() if name[0] != "_"}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdaeto_agents.evaluation.values import described, shown
+from sdaeto_agents.support.values import described, shown
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import ScenarioLike, Source, function_name
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,16 @@ from sdaeto_env.internal import Array, suggestion
 HEADLINE = ("score", "offloading_rate", "eur", "latency_s")
 FEWEST_TRAINING_SEEDS = 5
 RESAMPLES = 2_000
+
+
+class Heading(NamedTuple):
+    """What stands above a column. A table's `attrs["headings"]` may give one by column name."""
+
+    title: str
+    metric: str
+    group: str = ""
+    """A line above, which neighbouring columns share."""
+    with_interval: bool = True
 
 
 def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> pd.DataFrame:

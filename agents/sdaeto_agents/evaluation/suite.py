@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from sdaeto_agents.evaluation.columns import Heading
-from sdaeto_agents.evaluation.statistics import by_seed, mean_and_ends, policy_column
+from sdaeto_agents.evaluation.statistics import Heading, by_seed, mean_and_ends, policy_column
 from sdaeto_env import SUITE, InputError
 
 FLOOR, REFERENCE = "cloud", "greedy"  # their suite scores are 0 and 1

@@ -1,1 +1,1 @@
-"""Learned agents: one small network, shared by all target rows, and the ways to train it."""
+"""Only a path that the zips of earlier releases name."""

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from sdaeto_agents.figures import draw_curve, print_axes, with_legend_below
 from sdaeto_agents.paper.experiments import STAND_INS, Curve, Plot
+from sdaeto_agents.reports.figures import draw_curve, print_axes, with_legend_below
 from sdaeto_env.internal import INK, SERIES, policy_looks
 
 _AXIS_LABELS = {

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from PIL import Image
 
-from sdaeto_agents.figures import save_figure
 from sdaeto_agents.paper.deployment_claims import energy_findings, offloading_findings
 from sdaeto_agents.paper.experiments import ENOUGH_SEEDS, PLOTS
 from sdaeto_agents.paper.latency_claims import latency_findings
@@ -13,6 +12,7 @@ from sdaeto_agents.paper.plots import draw
 from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.paper.storage_claims import storage_findings
 from sdaeto_agents.paper.verdicts import NEAR, Finding
+from sdaeto_agents.reports.figures import save_figure
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import atomic_path, read_text, stored_fields, write_text
 

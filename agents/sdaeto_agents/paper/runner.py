@@ -7,10 +7,10 @@ import pandas as pd
 
 from sdaeto_agents.baselines.paper_variants import MinStorage, deployment_problem
 from sdaeto_agents.evaluation.evaluate import evaluate
-from sdaeto_agents.lookup import make_policy
+from sdaeto_agents.evaluation.lookup import make_policy
 from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Experiment, all_runs
 from sdaeto_agents.paper.results import Measurements
-from sdaeto_agents.parallel import Failure, LocalWorkers
+from sdaeto_agents.support.workers import Failure, LocalWorkers
 from sdaeto_env import EdgeEnv, InputError, Scenario, View
 from sdaeto_env.scheme import (
     Deployment,

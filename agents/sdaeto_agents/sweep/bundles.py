@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sdaeto_agents.baselines.registry import BASELINES
-from sdaeto_agents.learned.folder import DESCRIPTION, SHIPPED, WEIGHTS
+from sdaeto_agents.networks.folder import DESCRIPTION, SHIPPED, WEIGHTS
 from sdaeto_agents.sweep.functions import LocatedFunction
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import COUNT_OF_FILE

@@ -15,9 +15,9 @@ from sdaeto_agents.bound.upper import score_bound
 from sdaeto_agents.evaluation.evaluate import evaluate
 from sdaeto_agents.evaluation.parameters import with_parameters
 from sdaeto_agents.evaluation.store import records
-from sdaeto_agents.learned.training import train
 from sdaeto_agents.sweep.bundles import Contents, FileBundle
 from sdaeto_agents.sweep.functions import load_from
+from sdaeto_agents.training.train import train
 from sdaeto_env import InputError, Scenario, __version__
 from sdaeto_env.internal import source_hash, stored_fields
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from sdaeto_agents.parallel import Failure, attempt
+from sdaeto_agents.support.workers import Failure, attempt
 from sdaeto_agents.sweep.bundles import Contents
 from sdaeto_agents.sweep.cells import Cell
 from sdaeto_env import InputError

@@ -11,17 +11,17 @@ from sdaeto_agents.bound.upper import check_size
 from sdaeto_agents.evaluation.parameters import with_parameters
 from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.points import GridPoint
-from sdaeto_agents.evaluation.seeds import checked_seeds
-from sdaeto_agents.evaluation.values import described, shown
-from sdaeto_agents.interfaces import Interface
-from sdaeto_agents.learned.settings import chosen_interface, load_settings
-from sdaeto_agents.parallel import attempt
-from sdaeto_agents.policies import Policy
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.policy.wrapping import wrap
+from sdaeto_agents.support.seeds import checked_seeds
+from sdaeto_agents.support.values import described, shown
+from sdaeto_agents.support.workers import attempt
 from sdaeto_agents.sweep.bundles import located
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.scenarios import ScenarioGrid
 from sdaeto_agents.sweep.spec import AgentSpec, Axes, PolicySpec, SweepSpec, read_spec, spec_name
-from sdaeto_agents.wrapping import wrap
+from sdaeto_agents.training.algorithms import chosen_interface, load_settings
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import suggestion, warn_once
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from sdaeto_agents.bound.upper import with_gaps
 from sdaeto_agents.evaluation.points import GridPoint, file_name
-from sdaeto_agents.evaluation.report import TitledTable
-from sdaeto_agents.evaluation.values import shown
-from sdaeto_agents.parallel import Failure, LocalWorkers, attempt, available_processors
+from sdaeto_agents.reports.comparison import TitledTable
+from sdaeto_agents.support.values import shown
+from sdaeto_agents.support.workers import Failure, LocalWorkers, attempt, available_processors
 from sdaeto_agents.sweep.bundles import Bundler
 from sdaeto_agents.sweep.cells import LABEL, Cell, run_cell
 from sdaeto_agents.sweep.cluster import ClusterWorkers

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.evaluation.points import GridPoint, field_value
-from sdaeto_agents.evaluation.values import shown
+from sdaeto_agents.support.values import shown
 from sdaeto_agents.sweep.functions import LocatedFunction, find_function
 from sdaeto_agents.sweep.spec import Axes, SweepSpec
 from sdaeto_env import PRESETS, InputError, Scenario, load_scenario

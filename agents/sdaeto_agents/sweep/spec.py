@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from sdaeto_agents.evaluation.seeds import VALIDATION_SEEDS
+from sdaeto_agents.support.seeds import VALIDATION_SEEDS
 from sdaeto_env import InputError
 from sdaeto_env.internal import explain, read_toml, suggestion
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from sdaeto_agents.evaluation.points import file_name
 from sdaeto_agents.evaluation.store import read_document
-from sdaeto_agents.learned.folder import DESCRIPTION
-from sdaeto_agents.learned.run import CHECKPOINT
+from sdaeto_agents.networks.folder import DESCRIPTION
 from sdaeto_agents.sweep.cells import Cell, CellResult
+from sdaeto_agents.training.run import CHECKPOINT
 from sdaeto_env import __version__
 from sdaeto_env.internal import atomic_path, write_text
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from sdaeto_agents.evaluation import folders
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, each_once, file_name
-from sdaeto_agents.evaluation.report import ComparisonReport, TitledTable, save_rows
-from sdaeto_agents.evaluation.series import curve_doubts, curve_reports, subject_of, suite_tables
 from sdaeto_agents.evaluation.store import read_document
 from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
-from sdaeto_agents.evaluation.values import described
+from sdaeto_agents.reports import folders
+from sdaeto_agents.reports.comparison import ComparisonReport, TitledTable, save_rows
+from sdaeto_agents.reports.series import curve_doubts, curve_reports, subject_of, suite_tables
+from sdaeto_agents.support.values import described
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_env import SUITE, InputError
 from sdaeto_env.internal import stored_fields
@@ -114,7 +114,7 @@ def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, 
 
 def _write_fronts(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     """A front for each scenario whose copies differ in the front's fields alone."""
-    from sdaeto_agents import figures, pictures  # matplotlib is slow to import
+    from sdaeto_agents.reports import figures, plots  # matplotlib is slow to import
 
     along = [name for name in FRONT_FIELDS if name in grid.points.fields]
     families: dict[str, list[str]] = {}
@@ -124,7 +124,7 @@ def _write_fronts(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     for label, reports in families.items():
         rows = results[results["report"].isin(reports)]
         if rows["report"].nunique() > 1:
-            ax = pictures.plot_front(_lines(rows, along), along, *figures.print_axes())
+            ax = plots.plot_front(_lines(rows, along), along, *figures.print_axes())
             figures.save_figure(figures.with_legend_below(ax), folder / file_name(label), label)
 
 

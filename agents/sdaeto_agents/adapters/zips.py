@@ -1,0 +1,66 @@
+"""Loading a Stable-Baselines3 zip, which is a pickle."""
+
+import json
+import pickle
+import re
+import zipfile
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sdaeto_env import InputError
+
+
+def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
+    """The model in a zip, if the user trusts it, and its `VecNormalize` if that was saved too."""
+    if not trusted:
+        raise InputError(
+            f"{path} is a pickle, which can run any code as it loads. If you trust it, pass "
+            "--trust-pickle (in Python, trust_pickle=True)."
+        )
+    if not find_spec("sb3_contrib"):
+        raise InputError("An SB3 zip needs the train extra: pip install '.[train]' in a clone.")
+    from sb3_contrib import MaskablePPO  # needs torch
+    from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
+
+    # By its public name, as a zip names its classes: training lies above the adapters.
+    search = import_module("sdaeto_agents.sb3").PairedARS
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        # A zip does not name its algorithm, but each one stores different things.
+        algorithm: Any = DQN if "exploration_rate" in data else PPO if "clip_range" in data else A2C
+        algorithm = (
+            SAC if "target_entropy" in data else TD3 if "policy_delay" in data else algorithm
+        )
+        if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")) or (
+            "maskable" in data["policy_class"].get("__module__", "")
+        ):
+            algorithm = MaskablePPO
+        algorithm = search if "search_seed" in data else algorithm
+        model = algorithm.load(path, device="cpu")
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{path} does not load as a PairedARS, MaskablePPO, PPO, A2C, DQN, SAC or TD3 model "
+            f"({error}). Load it in Python and pass the model to evaluate."
+        ) from None
+    return model, None if model._last_original_obs is None else _load_normaliser(path, model)
+
+
+def _load_normaliser(path: Path, model: Any) -> Any:
+    """The statistics that are named after the zip, by hand or by SB3's `CheckpointCallback`."""
+    stem = re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", path.stem, count=1)
+    file = path.with_name(f"{stem}.pkl")
+    if not file.is_file():
+        return None
+    try:
+        normaliser = pickle.loads(file.read_bytes())
+        normaliser.normalize_obs(model.observation_space.sample())
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{file} does not hold VecNormalize's statistics for {path.name} ({error}). Write it "
+            "with VecNormalize.save."
+        ) from None
+    return normaliser

@@ -1,0 +1,91 @@
+"""From whatever names or is a policy to a `Policy` for an env."""
+
+import inspect
+import os
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sdaeto_agents.adapters.models import model_policy
+from sdaeto_agents.adapters.zips import load_zip
+from sdaeto_agents.baselines.base import Baseline
+from sdaeto_agents.baselines.registry import BASELINES
+from sdaeto_agents.networks.folder import SHIPPED, read_agent
+from sdaeto_agents.policy.base import FunctionPolicy, Policy, ViewPolicy
+from sdaeto_agents.policy.binding import Binding
+from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.policy.planners import FunctionPlanner
+from sdaeto_env import InputError
+from sdaeto_env.internal import CODE_NAME, load_code, suggestion
+
+
+def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
+    """A policy for `env`, which may be wrapped or a vector env in this process.
+
+    `policy` is a name, a trained agent's folder, a `Baseline`, a function of the observation and
+    the mask, an SB3 model, or "file.py:name". An SB3 zip can run any code as it loads, so it needs
+    `trust_pickle=True`. A function for the planning or multi-agent env takes the observation alone,
+    and has an attribute `interface` that names that env.
+    """
+    found = find_policy(policy, trust_pickle=trust_pickle)
+    return found._bind(Binding.to(env, partial(_warn, found.name)))
+
+
+def _warn(name: str, sentence: str) -> None:
+    warnings.warn(f"{name}: {sentence}", stacklevel=1)
+
+
+def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
+    """A policy that is not yet tied to an env."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str | os.PathLike):
+        return _by_name(os.fspath(policy), trust_pickle)
+    if inspect.ismethod(policy) and policy.__name__ == "predict" and _takes_state(policy):
+        policy = policy.__self__  # as a function it would get the mask for its state
+    name = getattr(policy, "__name__", type(policy).__name__)
+    if isinstance(policy, type) and issubclass(policy, Baseline):
+        return ViewPolicy(name, _instance(policy))
+    if isinstance(policy, Baseline):
+        return ViewPolicy(name, policy)
+    if not isinstance(policy, type) and hasattr(policy, "predict"):
+        return model_policy(name, policy)
+    if not isinstance(policy, type) and callable(policy):
+        if (interface := Interface.stated_by(policy)).by_epoch:
+            return FunctionPlanner(name, policy, interface)
+        return FunctionPolicy(name, policy)
+    raise InputError(
+        f"{policy!r} is not a policy. Give a name, an agent's folder, a Baseline, a function of "
+        "(observation, mask) or a model with predict()."
+    )
+
+
+def _by_name(name: str, trust_pickle: bool) -> Policy:
+    if name in BASELINES:
+        return ViewPolicy(name, BASELINES[name]())
+    if name in SHIPPED:
+        return read_agent(SHIPPED[name], name)
+    path = Path(name).expanduser()
+    if name and path.is_dir():
+        return read_agent(path, name)
+    if path.suffix == ".zip" and path.is_file():
+        return model_policy(name, *load_zip(path, trusted=trust_pickle))
+    if CODE_NAME.fullmatch(name):
+        return find_policy(load_code(name), trust_pickle=trust_pickle)
+    hint = suggestion(name, [*BASELINES, *SHIPPED])
+    raise InputError(f"No policy or folder is named {name!r}. {hint}")
+
+
+def _takes_state(predict: Any) -> bool:
+    return "state" in inspect.signature(predict).parameters
+
+
+def _instance(baseline: type[Baseline]) -> Baseline:
+    try:
+        inspect.signature(baseline).bind()
+    except TypeError as error:
+        raise InputError(
+            f"{baseline.__name__} needs arguments ({error}). Give an instance, not the class."
+        ) from None
+    return baseline()

@@ -1,0 +1,1 @@
+"""Networks for playing and for learning, agent folders, and the shipped agents."""

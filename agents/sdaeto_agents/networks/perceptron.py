@@ -1,0 +1,104 @@
+"""The actor of an `MlpPolicy` for playing: plain NumPy, without torch."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from sdaeto_agents.policy.base import wrapper_doubts
+from sdaeto_agents.policy.binding import Binding
+from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.policy.planners import PlannerPolicy
+from sdaeto_env import InputError
+from sdaeto_env.internal import Array
+
+_Functions = dict[str, Callable[[Array], Array]]
+ACTIVATIONS: _Functions = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}
+OUTPUTS: _Functions = {"tanh": np.tanh, "clip": lambda values: values.clip(-1.0, 1.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Perceptron:
+    """Its inputs are (entry - centre) x gain, clipped to a limit.
+
+    `weights` holds the centres, the gains and the limit, and then each layer's [input, output]
+    matrix and its bias.
+    """
+
+    interface: Interface
+    widths: tuple[int, ...]
+    activation: str
+    output: str
+    weights: Array
+
+    @staticmethod
+    def count_weights(widths: tuple[int, ...]) -> int:
+        return 2 * widths[0] + 1 + sum((ins + 1) * outs for ins, outs in pairwise(widths))
+
+    def with_weights(self, weights: Array) -> "Perceptron":
+        return replace(self, weights=weights)
+
+    def as_policy(self, name: str) -> "PerceptronPolicy":
+        return PerceptronPolicy(name, self)
+
+    def __call__(self, observations: Array) -> Array:
+        centre, gain, limit, *layers = self._pieces
+        values = ((observations - centre) * gain).clip(-limit, limit)
+        for start in range(0, len(layers), 2):
+            values = ACTIVATIONS[self.activation](values) if start else values
+            matrix, bias = layers[start : start + 2]
+            values = values @ matrix.reshape(-1, len(bias)) + bias
+        return OUTPUTS[self.output](values).astype(np.float32)
+
+    @cached_property
+    def _pieces(self) -> list[Array]:
+        sizes = [self.widths[0], self.widths[0], 1]
+        sizes += [size for ins, outs in pairwise(self.widths) for size in (ins * outs, outs)]
+        # In 64 bits, so that an action does not depend on the size of the batch.
+        return np.split(self.weights.astype(float), np.cumsum(sizes[:-1]))
+
+
+@dataclass(eq=False, repr=False)
+class PerceptronPolicy(PlannerPolicy):
+    """A trained planner. It always takes its mean action."""
+
+    name: str
+    network: Perceptron
+    wrapper: str | None = None
+    """The name of the wrapper that it was trained with, if that changed more than rewards."""
+
+    def __post_init__(self) -> None:
+        self.interface = self.network.interface
+
+    def _act(self, observation: Any, mask: Array | None = None) -> Array:
+        self._require_fit("observations", np.shape(observation), self.network.widths[0])
+        if not np.isfinite(observation).all():
+            raise InputError(
+                f"{self.name} met NaN or infinity in an observation. Mend the wrapper."
+            )
+        return self.network(observation)
+
+    def _bind(self, binding: Binding) -> Self:
+        bound, widths = super()._bind(binding), self.network.widths
+        for kind, space, size in [
+            ("observations", binding.observation_space, widths[0]),
+            ("actions", binding.action_space, widths[-1]),
+        ]:
+            if space is not None:
+                self._require_fit(kind, space.shape or (), size)
+        return bound
+
+    def _require_fit(self, kind: str, shape: tuple[int, ...], size: int) -> None:
+        if shape[-1:] != (size,):
+            servers = "" if self.interface.by_server else "the same num_servers and "
+            wrapper = f"the wrapper {self.wrapper}" if self.wrapper else "no wrapper"
+            raise InputError(
+                f"{self.name} was trained on {kind} of {size} entries, and these have the shape "
+                f"{shape}. Use {servers}{wrapper}, as in training."
+            )
+
+    def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
+        return wrapper_doubts(self.wrapper, wrapper, changed)

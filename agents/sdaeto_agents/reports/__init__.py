@@ -1,0 +1,1 @@
+"""Tables, LaTeX, figures, result folders and explanations."""

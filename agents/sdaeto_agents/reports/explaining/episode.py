@@ -1,0 +1,98 @@
+"""One policy's episode, played with the log switched on."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from sdaeto_agents.evaluation.evaluate import labelled
+from sdaeto_agents.evaluation.playing import Entrant
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.wrapping import EnvWrapper, wrap
+from sdaeto_agents.reports.explaining.terms import lost_tasks, score_terms
+from sdaeto_env import InputError, Scenario, load_scenario
+from sdaeto_env.internal import EpisodeLog, NamedFunction, ScenarioLike, function_name, whole_number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RecordedEpisode:
+    """What `play` returns. The plots of `sdaeto_env.pictures` take it in place of an env."""
+
+    policy: str
+    seed: int
+    metrics: dict[str, float]
+    warnings: list[str]
+    unwrapped: Any
+    """The env, at the episode's end."""
+
+    @cached_property
+    def log(self) -> EpisodeLog:
+        """Every subtask and every stored copy."""
+        log: EpisodeLog = self.unwrapped.episode_log()
+        return log
+
+    @cached_property
+    def score_terms(self) -> pd.DataFrame:
+        """What each term adds to the score in each epoch. All entries sum to the score."""
+        return score_terms(self.unwrapped, self.log)
+
+    @cached_property
+    def lost_tasks(self) -> pd.DataFrame:
+        """How many tasks needed the cloud in each epoch, by cause."""
+        return lost_tasks(self.log)
+
+    def __repr__(self) -> str:
+        return (
+            f"<episode of {self.policy!r} on seed {self.seed}, score {self.metrics['score']:.3f}>"
+        )
+
+
+def play(
+    policy: Any,
+    scenario: ScenarioLike = "paper",
+    seed: int = 9_000,
+    *,
+    wrapper: EnvWrapper | None = None,
+    version: int = 0,
+    **overrides: Any,
+) -> RecordedEpisode:
+    """Play one episode as `evaluate` does, and keep its log. The arguments are the same."""
+    lineup = labelled(policy, wrapper)
+    if len(lineup) > 1:
+        raise InputError("play takes one policy. Call it once for each, with the same seed.")
+    ((label, (found, wrapper)),) = lineup.items()
+    episode = record(label, found, wrapper, load_scenario(scenario, **overrides), seed, version)
+    for sentence in episode.warnings:
+        warnings.warn(sentence, stacklevel=2)
+    return episode
+
+
+def record(
+    label: str,
+    policy: Policy,
+    wrapper: EnvWrapper | None,
+    scenario: Scenario,
+    seed: int,
+    version: int = 0,
+) -> RecordedEpisode:
+    """`play` for a caller that shows the warnings itself."""
+    seed, envs = whole_number("The seed", seed, 0), []
+
+    def recording(env: Any) -> Any:
+        env.reset(seed=seed, options={"record": True})
+        envs.append(env)
+        return wrap(env, wrapper)
+
+    name = None if wrapper is None else function_name(wrapper)
+    entrant = Entrant(policy, scenario, NamedFunction(name or "", recording), version)
+    entrant.wrapper_name = name  # an agent checks it against that of its training
+    (metrics,) = entrant.play([seed])
+    if envs[-1].metrics() != metrics:
+        raise InputError(
+            f"The wrapper {name} resets the env when an episode ends, which erases the log. "
+            "Leave that part out."
+        )
+    doubts = [f"{label}: {sentence}" for sentence in entrant.warnings]
+    return RecordedEpisode(label, seed, metrics, doubts, envs[-1])

@@ -1,0 +1,159 @@
+"""Plots of scores, curves and training runs, each on one pair of axes."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sdaeto_agents.evaluation.statistics import half_width, scoreboard
+from sdaeto_agents.networks.folder import read_curve
+from sdaeto_agents.reports.curves import best_first, samples_along, value_text
+from sdaeto_agents.reports.figures import draw_curve
+from sdaeto_agents.reports.names import named
+from sdaeto_env import InputError
+from sdaeto_env.internal import plain, policy_looks, styled_axes, suggestion
+
+_Folder = str | os.PathLike[str]
+_FLOORS = ("cloud", "random")
+_DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
+_MOST_TICKS = 6
+
+
+def plot_tradeoff(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Each policy's offloading rate against its EUR, with 95% intervals. Top left is best.
+
+    Where `cloud` or `random` would squeeze the others together, it is left off the plot, and the
+    legend gives its rate.
+    """
+    board = scoreboard(results)
+    ax, rivals = _rate_axes(ax), board.drop(index=list(_FLOORS), errors="ignore")
+    rates = rivals["offloading_rate"]
+    lowest = 2 * rates.min() - rates.max() if len(rivals) > 1 else -np.inf
+    for policy, look in policy_looks(board.index).items():
+        rate = board.loc[policy, "offloading_rate"]
+        if policy in _FLOORS and rate < lowest:
+            ax.plot([], [], linestyle="none", label=f"{policy}: far below, at {rate:.2f}")
+        else:
+            _draw_points(ax, board.loc[[policy]], policy, look)
+    return _with_legend(ax)
+
+
+def plot_curves(
+    results: pd.DataFrame, along: str, metric: str = "offloading_rate", ax: Axes | None = None
+) -> Axes:
+    """A metric against a varied field, as a line per policy in a band of its 95% interval."""
+    values, samples = zip(*samples_along(results, along, metric), strict=True)
+    means = pd.DataFrame([table.mean() for table in samples])
+    margins = pd.DataFrame([half_width(table) for table in samples])
+    numeric = all(np.issubdtype(type(value), np.number) and np.isfinite(value) for value in values)
+    x = np.array(values) if numeric else np.arange(len(values))
+    ax = styled_axes(ax)
+    for index, (policy, look) in enumerate(policy_looks(best_first(results)).items()):
+        played = means[policy].notna().to_numpy()
+        mean, margin = means.loc[played, policy], margins.loc[played, policy]
+        look |= {"label": plain(policy)} | _showing_through(index)
+        draw_curve(ax, x[played], mean, mean - margin, mean + margin, **look)
+    if not numeric:
+        texts = [plain(value_text(value)) for value in values]
+        slanted = sum(map(len, texts)) > 24
+        ax.set_xticks(x, texts, rotation=25 * slanted, ha="right" if slanted else "center")
+    elif len(x) <= _MOST_TICKS and (np.diff(x) > np.ptp(x) / 9).all():
+        ax.set_xticks(x, map(value_text, values))
+    ax.set(xlabel=plain(named(along).axis), ylabel=plain(named(metric).axis))
+    return _with_legend(ax)
+
+
+def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | None = None) -> Axes:
+    """Rate against EUR as a line per policy, through the values of a column of `results`.
+
+    With several columns, each policy follows the first of them that varies for it.
+    """
+    columns = [along] if isinstance(along, str) else list(along)
+    for column in columns:
+        if column not in results:
+            raise InputError(f"The results have no {column!r}. {suggestion(column, results)}")
+    ax = _rate_axes(ax)
+    looks = policy_looks(results["policy"].unique())
+    for line, (policy, rows) in enumerate(results.groupby("policy", sort=False)):
+        varying = [name for name in columns if rows[name].nunique() > 1]
+        if not varying:
+            _draw_points(ax, scoreboard(rows), policy, looks[policy])
+            continue
+        board = scoreboard(rows.assign(policy=rows[varying[0]])).sort_index()
+        _draw_points(ax, board, f"{policy}, by {varying[0]}", looks[policy])
+        for value, row in board.iterrows():
+            point = (row["eur"], row["offloading_rate"])
+            text = f"{value:g}" if isinstance(value, float) else plain(value)
+            offset = (
+                (-16, 6) if line % 2 else (5, -10)
+            )  # lines that run close keep their labels apart
+            colour = looks[policy]["color"]
+            ax.annotate(text, point, offset, textcoords="offset points", fontsize=7, color=colour)
+    return _with_legend(ax)
+
+
+def plot_learning_curves(
+    runs: Mapping[str, _Folder | Sequence[_Folder]] | Sequence[_Folder] | _Folder,
+    ax: Axes | None = None,
+    metric: str = "score",
+) -> Axes:
+    """Validation results by step. A label's several runs show as their median and their range."""
+    if isinstance(runs, str | os.PathLike):
+        runs = [runs]
+    if not isinstance(runs, Mapping):
+        runs = {os.fspath(folder): folder for folder in runs}
+    ax = styled_axes(ax)
+    for index, (label, look) in enumerate(policy_looks(runs).items()):
+        given = runs[label]
+        folders = [given] if isinstance(given, str | os.PathLike) else given
+        curves = [read_curve(Path(folder)) for folder in folders]
+        if metric not in curves[0]:
+            raise InputError(f"A curve has no {metric!r}. {suggestion(metric, curves[0])}")
+        steps = min((curve["steps"] for curve in curves), key=max)
+        values = np.array([np.interp(steps, curve["steps"], curve[metric]) for curve in curves])
+        look |= {"label": plain(label)} | _showing_through(index)
+        draw_curve(ax, steps, np.median(values, 0), values.min(0), values.max(0), **look)
+    budgets = [np.max(line.get_xdata()) for line in ax.lines]
+    xlabel = "Env steps"
+    if budgets and max(budgets) > 5 * min(budgets) > 0:
+        ax.set_xscale("symlog", linthresh=min(budgets))
+        ax.set_xlim(left=0)
+        xlabel += f" (logarithmic above {min(budgets):,.0f})"
+    ax.set(xlabel=xlabel, ylabel=f"Validation {metric}")
+    return _with_legend(ax)
+
+
+def _showing_through(index: int) -> dict[str, Any]:
+    """Dashes and hollow markers for later lines, so that they do not hide an earlier one."""
+    hollow = {"markerfacecolor": "none", "markersize": 5} if index % 2 else {}
+    return {"linestyle": _DASHES[index % len(_DASHES)]} | hollow
+
+
+def _rate_axes(ax: Axes | None) -> Axes:
+    ax = styled_axes(ax)
+    ax.set(xlabel="EUR (lower is better)", ylabel="Offloading rate\n(higher is better)")
+    return ax
+
+
+def _draw_points(ax: Axes, board: pd.DataFrame, label: str, look: dict[str, Any]) -> None:
+    x, y = board["eur"], board["offloading_rate"]
+    line, *_ = ax.errorbar(
+        x,
+        y,
+        xerr=(board["eur_high"] - x).fillna(0),
+        yerr=(board["offloading_rate_high"] - y).fillna(0),
+        markersize=5,
+        linestyle="-" if len(board) > 1 else "none",
+        linewidth=1,
+        **look,
+    )
+    line.set_label(plain(label))  # in a legend, the error bars would hide the marker
+
+
+def _with_legend(ax: Axes) -> Axes:
+    ax.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax

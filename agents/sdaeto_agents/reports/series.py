@@ -1,0 +1,129 @@
+"""Reports across several scenarios: curves along a varied field, and the suite."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, file_name
+from sdaeto_agents.evaluation.statistics import HEADLINE
+from sdaeto_agents.evaluation.store import records
+from sdaeto_agents.evaluation.suite import side_by_side, suite_scoreboard
+from sdaeto_agents.reports.comparison import TitledTable, differences_title, means_title
+from sdaeto_agents.reports.curves import curve_table
+from sdaeto_agents.reports.folders import CURVES
+from sdaeto_agents.support.values import described
+
+_OVERVIEW = ("offloading_rate", "eur", "latency_s")
+_SERVERS_DOUBT = (
+    "EUR falls as sleeping servers are added, and so the score rises. Compare policies at one "
+    "number of servers, and do not compare along num_servers."
+)
+
+
+class CurveReport:
+    """Results that differ in the field `along` alone. `name` is that of its folder."""
+
+    def __init__(
+        self, rows: pd.DataFrame, along: str, name: str, subject: str, baseline: str | None
+    ) -> None:
+        self._rows, self._along, self.name, self._subject = rows, along, name, subject
+        self.tables = {
+            metric: TitledTable(
+                f"{subject}: {metric}, {means_title(rows)}", curve_table(rows, along, metric)
+            )
+            for metric in HEADLINE
+        }
+        everywhere = rows.loc[rows["policy"] == baseline, along].nunique() == rows[along].nunique()
+        if baseline is not None and everywhere and rows["policy"].nunique() > 1:
+            self.tables["differences"] = TitledTable(
+                f"{subject}: score {differences_title(rows, baseline)}",
+                curve_table(rows, along, "score", baseline),
+            )
+
+    def document(self) -> dict[str, Any]:
+        """The tables, for JSON."""
+        return {"name": self.name, "along": self._along} | table_records(self.tables)
+
+    def save(self, out: Path) -> None:
+        """Write each metric's table and figure, and one wide figure with three of them."""
+        from sdaeto_agents.reports import figures, plots  # matplotlib is slow to import
+
+        folder = out / CURVES / self.name
+        for name, table in self.tables.items():
+            table.save(folder / name)
+        for name, metrics in ({one: (one,) for one in HEADLINE} | {"overview": _OVERVIEW}).items():
+            axes = figures.print_axes(len(metrics))
+            for ax, metric in zip(axes, metrics, strict=True):
+                plots.plot_curves(self._rows, self._along, metric, ax)
+            title = f"{self._subject}: {means_title(self._rows)}"
+            figures.save_figure(figures.with_legend_below(axes[0]), folder / name, title)
+
+
+def curve_reports(
+    parts: ResultsByPoint, changes: Mapping[str, Any], baseline: str | None
+) -> Iterator[CurveReport]:
+    """A report for each varied field, and for each scenario and choice of the other fields."""
+    families: dict[tuple[str, str], list[GridPoint]] = {}
+    for point in parts:
+        for along in point.values:
+            families.setdefault((along, described(point.name, _others(point, along))), []).append(
+                point
+            )
+    for (along, label), points in families.items():
+        if len(points) > 1:
+            tables = [_by_group(parts[at]).assign(**{along: at.values[along]}) for at in points]
+            rows = pd.concat(tables, ignore_index=True)
+            subject = subject_of(points[0].name, {**changes, **_others(points[0], along)})
+            yield CurveReport(rows, along, file_name(f"{label} by {along}"), subject, baseline)
+
+
+def curve_doubts(fields: Iterable[str]) -> list[str]:
+    """Warnings about reading curves along these fields."""
+    return [_SERVERS_DOUBT] if "num_servers" in fields else []
+
+
+def suite_tables(
+    results: pd.DataFrame, changes: Mapping[str, Any], baseline: str
+) -> dict[str, TitledTable]:
+    """The suite scores, their differences from the baseline's, and two presets in more detail."""
+    subject, board = subject_of("The suite", changes), suite_scoreboard(results)
+    return {
+        "suite": TitledTable(f"{subject} (cloud is 0, greedy is 1): {means_title(results)}", board),
+        "suite_differences": TitledTable(
+            f"{subject}: {differences_title(results, baseline)}",
+            suite_scoreboard(results, baseline).filter(like="suite_score"),
+        ),
+        "paper_and_scarce": paper_and_scarce(results, changes, board.index),
+    }
+
+
+def paper_and_scarce(
+    results: pd.DataFrame, changes: Mapping[str, Any], order: Iterable[str]
+) -> TitledTable:
+    """The two presets side by side."""
+    title = f"{subject_of('paper and scarce', changes)}: {means_title(results)}"
+    return TitledTable(title, side_by_side(results, order))
+
+
+def table_records(tables: Mapping[str, TitledTable]) -> dict[str, Any]:
+    """Tables as JSON can hold them."""
+    return {name: records(one.table.reset_index()) for name, one in tables.items()}
+
+
+def subject_of(name: str, changes: Mapping[str, Any]) -> str:
+    """A scenario and the fields that were set, for a title."""
+    listed = ", ".join(f"{field}={value}" for field, value in changes.items())
+    return f"{name} with {listed}" if changes else name
+
+
+def _others(point: GridPoint, along: str) -> dict[str, Any]:
+    return {name: value for name, value in point.values.items() if name != along}
+
+
+def _by_group(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each line of a curve and each seed. A sweep's training seeds are averaged."""
+    lines = rows.assign(policy=rows.get("group", rows["policy"]))
+    keys = ["policy", "seed", "num_servers"]
+    return lines.groupby(keys, sort=False, as_index=False)[list(HEADLINE)].mean()

@@ -1,0 +1,1 @@
+"""What all other folders use: interrupts, worker processes, seeds, values and JSON files."""

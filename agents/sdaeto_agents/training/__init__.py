@@ -1,0 +1,1 @@
+"""A training run, and one module or folder for each algorithm."""

@@ -1,0 +1,164 @@
+"""Training an agent into a folder."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.policy.wrapping import EnvWrapper
+from sdaeto_agents.training.algorithms import (
+    SEARCH,
+    chosen_interface,
+    default_algorithm,
+    load_settings,
+)
+from sdaeto_agents.training.cem import search
+from sdaeto_agents.training.job import Job
+from sdaeto_agents.training.resuming import stored_job, stored_scenarios
+from sdaeto_agents.training.run import ProgressCallback, TrainingRun
+from sdaeto_env import InputError
+from sdaeto_env.internal import ScenarioLike, load_scenarios, warn_once, whole_number
+
+
+def train(
+    out: str | os.PathLike[str],
+    algo: str | None = None,
+    scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    *,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    imitate: Any = None,
+    max_minutes: float | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: ProgressCallback | None = None,
+    wrapper: EnvWrapper | None = None,
+    version: int | None = None,
+    interface: str | None = None,
+    **overrides: Any,
+) -> Path:
+    """Train on one scenario or a list, and return the folder, which `make_policy` takes.
+
+    The defaults are "paired-ars", "paper" and seed 0. The default algorithm is "maskable-ppo" with
+    one of its settings, a wrapper, a policy to imitate or under 10 million steps. With
+    `resume=True` the defaults are those of the folder's run, and more `steps` in `settings` extend
+    it.
+
+    The folder always holds the checkpoint that scored best on validation seeds. `settings` change
+    the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
+    row of the learning curve. Further keywords override the scenarios' fields.
+
+    `interface` is "stepwise", "planning" or "multi-agent". The default is "planning" for "sac" and
+    "td3", and otherwise "stepwise". `version` is that of the stepwise env: 1 for
+    "paired-ars", and otherwise 0.
+
+    `wrapper` is a function from env to env. The agent learns from its observations and rewards,
+    and is validated by the score of the env under it.
+    """
+    stored = stored_job(Path(out)) if resume else {}
+    if scenario is None:
+        scenario = stored_scenarios(stored) if stored else "paper"
+    job = describe_job(
+        stored,
+        load_scenarios(scenario, **overrides),
+        algo=algo,
+        seed=seed,
+        settings=settings or {},
+        wrapper=wrapper,
+        version=version,
+        interface=interface,
+        taught=imitate is not None,
+    )
+    run, teacher = open_run(job, Path(out), imitate, max_minutes, resume, overwrite)
+    complete_run(run, teacher, progress or (lambda row: None))
+    return run.folder
+
+
+def describe_job(
+    stored: dict[str, Any],
+    scenarios: Sequence[Any],
+    *,
+    algo: str | None,
+    seed: int | None,
+    settings: Mapping[str, Any],
+    wrapper: EnvWrapper | None,
+    version: int | None,
+    interface: str | None,
+    taught: bool = False,
+) -> Job:
+    """The job that the options ask for. What they leave open is as `stored`, or the default."""
+    if len({one.control for one in scenarios}) != 1:
+        raise InputError("Give at least one scenario, and the same control in all.")
+    if algo is None:
+        algo = stored.get("algo", default_algorithm(settings, taught or wrapper is not None))
+    if interface is None and algo == stored.get("algo"):
+        interface = stored["interface"]
+    interface = chosen_interface(algo, interface)
+    same = (algo, interface) == (stored.get("algo"), stored.get("interface"))
+    tuned = load_settings(algo, (stored["settings"] if same else {}) | dict(settings), interface)
+    return Job(
+        algo,
+        whole_number("seed", stored.get("seed", 0) if seed is None else seed, 0),
+        tuple(scenarios),
+        tuned,
+        stored.get("imitated"),
+        wrapper,
+        stored.get("env_version", int(algo == SEARCH)) if version is None else version,
+        Interface(interface, tuned.dispatch),
+    )
+
+
+def open_run(
+    job: Job, folder: Path, imitate: Any, max_minutes: float | None, resume: bool, overwrite: bool
+) -> tuple[TrainingRun, Policy | None]:
+    """The run and its teacher. All that can be refused is refused before the folder is touched."""
+    if max_minutes is not None and not max_minutes > 0:
+        raise InputError(f"max_minutes must be above 0, not {max_minutes}.")
+    if imitate is not None and job.interface.by_epoch:
+        raise InputError(
+            f"Imitation is for the stepwise env. On the {job.interface.name} env an agent starts "
+            "from the zero action, so leave it out."
+        )
+    teacher = None if imitate is None else find_policy(imitate)
+    if (job.algo != "cem" or teacher) and not (find_spec("torch") and find_spec("sb3_contrib")):
+        raise InputError(
+            "This needs torch and Stable-Baselines3. Install the train extra: "
+            "pip install '.[train]' in a clone. Plain --algo cem works without."
+        )
+    if teacher is not None:
+        from sdaeto_agents.training import imitation  # needs torch
+
+        job = replace(job, imitate=teacher.name)
+        for one in job.scenarios:
+            imitation.seat_teacher(job, teacher, one)
+    run = TrainingRun(job, folder, max_minutes)
+    for one in job.scenarios:
+        warn_once(one)
+    run.open(resume=resume, overwrite=overwrite)
+    return run, teacher
+
+
+def complete_run(run: TrainingRun, teacher: Policy | None, progress: ProgressCallback) -> None:
+    """Train until the run's steps or time are used up."""
+    run.report, start = progress, None
+    if run.steps >= run.job.settings.steps:
+        return
+    if teacher is not None and not run.state:
+        from sdaeto_agents.training import imitation  # needs torch
+
+        prepare = imitation.start_search if run.job.algo == SEARCH else imitation.imitate
+        start = prepare(run.job, teacher)
+    if run.job.algo == "cem":
+        search(run, start)
+    else:
+        from sdaeto_agents.training.sb3_run import learn  # needs torch
+
+        learn(run, start)
+    for sentence in run.doubts():
+        warnings.warn(sentence, stacklevel=3)
