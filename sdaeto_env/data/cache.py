@@ -9,24 +9,24 @@ from sdaeto_env.data.sources import Source
 
 S = TypeVar("S", bound=Source)
 Parsed = TypeVar("Parsed")
-Stamp = tuple[int, int] | None
+Stamp = tuple[int, ...] | None
 
 # These options act on what has been parsed.
 _LATER_OPTIONS = frozenset(
-    {"interval_s", "start", "part", "empty", "join", "area", "strays", "start_s"}
+    {"interval_s", "start", "part", "empty", "join", "area", "strays", "start_s", "max_gap_s"}
 )
 _CACHED_FILES = 16
 
 
 def stamp(source: Source | None) -> Stamp:
-    """What changes when a source's file does."""
-    if source is None or source.path is None:
+    """What changes when a source's files do."""
+    if source is None:
         return None
     try:
-        status = source.path.stat()
+        statuses = [(file, file.stat()) for file in source.files()]
     except OSError:
         return None  # The reader will say what is wrong.
-    return status.st_mtime_ns, status.st_size
+    return tuple(hash((file, status.st_mtime_ns, status.st_size)) for file, status in statuses)
 
 
 def parsed(reader: Callable[[S], Parsed], source: S) -> Parsed:

@@ -12,9 +12,10 @@ from scipy.sparse import csr_array
 from sdaeto_env.data.backhaul import backhaul_delays
 from sdaeto_env.data.cache import Stamp, parsed, stamp
 from sdaeto_env.data.catalogs import read_catalog
+from sdaeto_env.data.geo import FlatMap
 from sdaeto_env.data.intervals import cut_intervals
 from sdaeto_env.data.join import join, most_requested
-from sdaeto_env.data.layout import MapPositions, on_map, select, tracks_on_map, warn_if_far
+from sdaeto_env.data.layout import MapPositions, check_like_sites, on_map, select, warn_if_far
 from sdaeto_env.data.places import read_places
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.sources import (
@@ -28,7 +29,8 @@ from sdaeto_env.data.sources import (
 )
 from sdaeto_env.data.topologies import read_topology
 from sdaeto_env.data.traces import read_trace
-from sdaeto_env.data.tracks import Tracks, read_tracks
+from sdaeto_env.data.tracks.fitting import Stage, Tracks, fit_tracks
+from sdaeto_env.data.tracks.reading import read_tracks
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
 
@@ -50,6 +52,12 @@ class Inputs:
     sites: MapPositions | None = None
     users: MapPositions | None = None
     tracks: Tracks | None = None
+    stage: Stage | None = None
+    """Where and when episodes play on the tracks."""
+    flat_map: FlatMap | None = None
+    """From the files' coordinates to the metres of sites, users and tracks."""
+    node_names: tuple[str, ...] | None = None
+    """Of the topology's nodes that can have a server."""
     backhaul_s: NDArray[np.float64] | None = None
     """Between the sites, or between the topology's nodes if there are no sites."""
     backhaul_hops: NDArray[np.int64] | None = None
@@ -57,12 +65,17 @@ class Inputs:
     reports: tuple[FileReport, ...] = ()
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, csr_array):
-                value = (value.data, value.indices, value.indptr)
-            for part in value if isinstance(value, tuple) else [value]:
-                if isinstance(part, np.ndarray):
-                    part.setflags(write=False)
+        _freeze(tuple(vars(self).values()))
+
+
+def _freeze(value: object) -> None:
+    if isinstance(value, np.ndarray):
+        value.setflags(write=False)
+    elif isinstance(value, csr_array):
+        _freeze((value.data, value.indices, value.indptr))
+    elif isinstance(value, tuple):
+        for part in value:
+            _freeze(part)
 
 
 def load_inputs(
@@ -76,11 +89,14 @@ def load_inputs(
     max_services: int | None = None,
     hop_s: float = 0.002,
     payload_bits: float = 48_000.0,
+    cell_radius_m: float = 500.0,
+    episode_s: float = 25.0,
 ) -> Inputs:
     """Read the sources. Each is a `Source`, or anything from which one validates.
 
     A link without a delay of its own takes `hop_s`, plus the time for light to cross it and for
-    `payload_bits` to enter it where its length and speed are known.
+    `payload_bits` to enter it where its length and speed are known. Tracks are fitted to the cell
+    and to the length of an episode.
     """
     if max_services is not None and max_services < 1:
         raise InputError(f"max_services is {max_services}. Keep at least 1 service.")
@@ -94,7 +110,8 @@ def load_inputs(
         _source(TopologySource, topology),
     )
     services = _load_services(*demand, max_services, tuple(map(stamp, demand)))
-    places = _load_network(*network, hop_s, payload_bits, tuple(map(stamp, network)))
+    fit = (cell_radius_m, episode_s) if network[2] else (0.0, 0.0)  # or it would split the cache
+    places = _load_network(*network, hop_s, payload_bits, *fit, tuple(map(stamp, network)))
     return _combine(services, places)
 
 
@@ -145,29 +162,32 @@ def _load_network(
     topology_source: TopologySource | None,
     hop_s: float,
     payload_bits: float,
+    cell_radius_m: float,
+    episode_s: float,
     stamps: tuple[Stamp, ...],
 ) -> Inputs:
     sites = users = fixes = topology = None
     found: dict[str, Any] = {}
     if sites_source:
         sites = select(parsed(read_places, sites_source), sites_source)
-        found["sites"] = on_map(sites, sites)
+        found["flat_map"] = FlatMap.around(sites.coordinates, sites.in_degrees)
+        found["sites"] = on_map(sites, found["flat_map"])
     if users_source:
         users = select(parsed(read_places, users_source), users_source)
-        found["users"] = on_map(users, sites or users)
+        check_like_sites(users.in_degrees, users.report, sites)
+        found.setdefault("flat_map", FlatMap.around(users.coordinates, users.in_degrees))
+        found["users"] = on_map(users, found["flat_map"])
         warn_if_far(users.report, found["users"].xy_m, found.get("sites"))
     if tracks_source:
         fixes = parsed(read_tracks, tracks_source)
-        found["tracks"] = tracks_on_map(fixes, sites)
-        if (start_s := tracks_source.start_s or 0) > (end_s := fixes.time_s.max()):
-            raise InputError(
-                f"{tracks_source.label}: start_s is {start_s:g}, but the tracks end after "
-                f"{end_s:g} s. Lower it."
-            )
+        check_like_sites(fixes.in_degrees, fixes.report, sites)
+        fitted = fit_tracks(fixes, tracks_source, sites, cell_radius_m, episode_s)
+        found["tracks"], found["stage"], found["flat_map"] = fitted
         warn_if_far(fixes.report, found["tracks"].xy_m, found.get("sites"))
     if topology_source:
         topology = parsed(read_topology, topology_source)
         paths = backhaul_delays(topology, sites, hop_s, payload_bits)
         found["backhaul_s"], found["backhaul_hops"] = paths
+        found["node_names"] = tuple(topology.labels[n] or topology.ids[n] for n in topology.hosts)
     reports = tuple(read.report for read in (sites, users, fixes, topology) if read)
     return Inputs(**found, reports=reports)

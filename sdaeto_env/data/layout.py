@@ -1,18 +1,20 @@
 """Choosing places and putting sites and users on one map in metres."""
 
 from itertools import compress
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from sdaeto_env.data.geo import EARTH_RADIUS_M, project_m, unit_vectors
+from sdaeto_env.data.axes import are_few
+from sdaeto_env.data.geo import FlatMap, points_m
 from sdaeto_env.data.places import Places
 from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import PointsSource
-from sdaeto_env.data.tracks import Fixes, Tracks
 from sdaeto_env.support.errors import InputError
+
+Area = tuple[float, float, float, float]
 
 _STRAY_FACTOR = 10
 _LEAST_STRAY_M = 5_000.0
@@ -31,16 +33,15 @@ class MapPositions(NamedTuple):
 def select(places: Places, source: PointsSource) -> Places:
     """The places inside the source's area, less any strays."""
     if source.area is not None:
-        places = places.keep(_inside(places, source.area), "outside the area")
-    if source.strays == "keep" or len(places.names) < _LEAST_CROWD:
+        coordinates, low, high = unwrapped(places.coordinates, places.in_degrees, source.area)
+        inside = np.logical_and.reduce((low <= coordinates) & (coordinates <= high), axis=1)
+        if not inside.any():
+            refuse_area(source.area, places.coordinates, places.in_degrees, places.report)
+        places = places.keep(inside, "outside the area")
+    if source.strays == "keep":
         return places
-    points_m = places.coordinates
-    if places.in_degrees:
-        points_m = EARTH_RADIUS_M * unit_vectors(places.coordinates)
-    distance_m = np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1)
-    reach_m = _STRAY_FACTOR * np.quantile(distance_m, 0.75, method="lower")
-    far = distance_m > max(reach_m, _LEAST_STRAY_M)
-    if far.sum() > max(3, 0.05 * len(far)):
+    far = far_from_the_rest(points_m(places.coordinates, places.in_degrees))
+    if not are_few(far.sum(), len(far)):
         note = f"{far.sum():,} places lie far from the rest, too many to drop; area can choose"
         places.report.warn(note)
         return places
@@ -49,30 +50,28 @@ def select(places: Places, source: PointsSource) -> Places:
     return places.keep(~far, "far from the rest")
 
 
-def on_map(places: Places, anchor: Places) -> MapPositions:
-    """`places` on the map whose origin is the centre of `anchor`."""
-    return MapPositions(places.names, _xy_m(places, anchor), places.speed_ghz, places.capacity_mb)
+def far_from_the_rest(points: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which of these points in metres lie many times further out than most."""
+    if len(points) < _LEAST_CROWD:
+        return np.zeros(len(points), bool)
+    distance_m = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    reach_m = _STRAY_FACTOR * np.quantile(distance_m, 0.75, method="lower")
+    return distance_m > max(reach_m, _LEAST_STRAY_M)
 
 
-def tracks_on_map(fixes: Fixes, sites: Places | None) -> Tracks:
-    """Tracks on the map of the sites, or else round the middle of their bounding box."""
-    xy_m = _xy_m(fixes, sites or fixes)
-    if sites is None:
-        xy_m -= (xy_m.min(axis=0) + xy_m.max(axis=0)) / 2
-    first_row = np.searchsorted(fixes.track, np.arange(len(fixes.names) + 1))
-    return Tracks(fixes.names, first_row.astype(np.int64), fixes.time_s, xy_m)
+def on_map(places: Places, flat_map: FlatMap) -> MapPositions:
+    xy_m = flat_map.to_metres(places.coordinates)
+    return MapPositions(places.names, xy_m, places.speed_ghz, places.capacity_mb)
 
 
-def _xy_m(places: Places | Fixes, anchor: Places | Fixes) -> NDArray[np.float64]:
-    if places.in_degrees != anchor.in_degrees:
-        degrees, metres = (places, anchor) if places.in_degrees else (anchor, places)
+def check_like_sites(in_degrees: bool, report: FileReport, sites: Places | None) -> None:
+    """Refuse positions that cannot be on the map of the sites."""
+    if sites and in_degrees != sites.in_degrees:
+        degrees, metres = (report, sites.report) if in_degrees else (sites.report, report)
         raise InputError(
-            f"The {degrees.report.field} ({degrees.report.source}) are in degrees and the "
-            f"{metres.report.field} ({metres.report.source}) in metres. Give both in the same."
+            f"The {degrees.field} ({degrees.source}) are in degrees and the "
+            f"{metres.field} ({metres.source}) in metres. Give both in the same."
         )
-    if places.in_degrees:
-        return project_m(places.coordinates, anchor.coordinates)
-    return places.coordinates - anchor.coordinates.mean(axis=0)
 
 
 def warn_if_far(report: FileReport, xy_m: NDArray[np.float64], sites: MapPositions | None) -> None:
@@ -84,18 +83,25 @@ def warn_if_far(report: FileReport, xy_m: NDArray[np.float64], sites: MapPositio
         )
 
 
-def _inside(places: Places, area: tuple[float, float, float, float]) -> NDArray[np.bool_]:
-    first, second = places.coordinates.T
-    inside = (area[0] <= first) & (first <= area[2])
-    if places.in_degrees and area[1] > area[3]:  # The box spans the date line.
-        inside &= (area[1] <= second) | (second <= area[3])
-    else:
-        inside &= (area[1] <= second) & (second <= area[3])
-    if not inside.any():
-        order = "south, west, north, east" if places.in_degrees else "x_min, y_min, x_max, y_max"
-        extent = np.r_[places.coordinates.min(axis=0), places.coordinates.max(axis=0)].tolist()
-        raise InputError(
-            f"{places.report.source}: no place lies in area {list(area)}. "
-            f"Give [{order}]; the places span {extent}."
-        )
-    return inside
+def unwrapped(
+    coordinates: NDArray[np.float64], in_degrees: bool, area: Area
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """The coordinates, and the area's lowest and highest corner, with no date line in between."""
+    low, high = np.array(area[:2], float), np.array(area[2:], float)
+    if not in_degrees:
+        return coordinates, low, high
+    if high[1] < low[1]:
+        high[1] += 360
+    turns = np.round((coordinates[:, 1] - (low[1] + high[1]) / 2) / 360)
+    return coordinates - np.outer(turns, [0, 360]), low, high
+
+
+def refuse_area(
+    area: Area, coordinates: NDArray[np.float64], in_degrees: bool, report: FileReport
+) -> NoReturn:
+    order = "south, west, north, east" if in_degrees else "x_min, y_min, x_max, y_max"
+    extent = np.r_[coordinates.min(axis=0), coordinates.max(axis=0)].tolist()
+    raise InputError(
+        f"{report.source}: no place lies in area {list(area)}. "
+        f"Give [{order}]; the places span {extent}."
+    )

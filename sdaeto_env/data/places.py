@@ -9,21 +9,33 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
+from sdaeto_env.data.axes import METRES_PER_UNIT, Axes, look_like_degrees
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.services import MB_PER_UNIT, size_unit
-from sdaeto_env.data.sources import PlacedSource, PointsSource, SitesSource
+from sdaeto_env.data.sources import PointsSource, SitesSource
 from sdaeto_env.data.text.columns import Column, Wanted, is_missing, named_unit
 from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.data.text.times import TIME_NAMES
 from sdaeto_env.support.errors import InputError
 
-LATITUDE_NAMES = ("latitude", "lat", "latitudedeg", "latdeg")
-LONGITUDE_NAMES = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")
-_METRE_ENDINGS = ("m", "metres", "meters", "km", "")
-_X_NAMES = tuple(stem + ending for stem in ("x", "easting") for ending in _METRE_ENDINGS)
-_Y_NAMES = tuple(stem + ending for stem in ("y", "northing") for ending in _METRE_ENDINGS)
 _MOVERS = ("user", "ue", "track", "trajectory", "traj", "vehicle", "veh", "taxi", "car", "device")
-UE_NAMES = (*(stem + end for end in ("id", "") for stem in _MOVERS), "nodeid", "node", "id", "name")
+_MORE_MOVERS = (
+    "cab",
+    "bus",
+    "driver",
+    "trip",
+    "person",
+    "agent",
+    "object",
+    "entity",
+    "uav",
+    "drone",
+)
+UE_NAMES = (
+    *(stem + end for end in ("id", "") for stem in _MOVERS),
+    *("nodeid", "node", "id", "name", "uid", "vid", "tid", "mmsi"),
+    *(stem + end for end in ("id", "") for stem in _MORE_MOVERS),
+)
 _SITE_NAMES = ("siteid", "site", "name", "label", "node", "id")
 _UNITS_PER_GHZ = {"ghz": 1.0, "mhz": 1e3, "khz": 1e6, "hz": 1e9}
 _SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("speed", "cpu"))
@@ -61,33 +73,6 @@ class Places(NamedTuple):
         )
 
 
-class Axes:
-    """The two columns of a position: those that the user chose, else degrees, else metres."""
-
-    def __init__(self, source: PlacedSource) -> None:
-        degrees = {
-            "latitude": Wanted.by(source, "latitude_column", LATITUDE_NAMES),
-            "longitude": Wanted.by(source, "longitude_column", LONGITUDE_NAMES),
-        }
-        metres = {
-            "x": Wanted.by(source, "x_column", _X_NAMES),
-            "y": Wanted.by(source, "y_column", _Y_NAMES),
-        }
-        self._chosen = [p for p in (degrees, metres) if any(axis.chosen for axis in p.values())]
-        self._pairs = self._chosen or [degrees, metres]
-
-    def wanted(self, keys: list[str]) -> dict[str, Wanted]:
-        """The first pair that the header has, or nothing."""
-        return next((p for p in self._pairs if all(a.keys_in(keys) for a in p.values())), {})
-
-    def read(self, table: Table, columns: dict[str, Column]) -> tuple[bool, NDArray[np.float64]]:
-        """Whether the coordinates are degrees, and [latitude, longitude] or [x, y] by row."""
-        table.report.format = "latitude and longitude" if "latitude" in columns else "metres"
-        if "latitude" in columns:
-            return True, _degrees(table, columns["latitude"], columns["longitude"])
-        return False, _metres(table, columns["x"], columns["y"], bool(self._chosen))
-
-
 def whole_id(cell: str) -> str:
     """pandas writes the id 12 as 12.0 if its column has a gap."""
     return _WHOLE_FLOAT.sub(r"\1", cell)
@@ -96,9 +81,10 @@ def whole_id(cell: str) -> str:
 def read_places(source: PointsSource) -> Places:
     """Read every place that has coordinates."""
     if source.data and source.data.kind == "array":
-        return _from_array(source.data.value(), source.new_report("metres"))
+        xy_m = source.data.value() * METRES_PER_UNIT[source.length_unit or "m"]
+        return _from_array(xy_m, source.new_report("metres"))
     axes = Axes(source)
-    table = Table(source, *read_content(source), [lambda keys: bool(axes.wanted(keys))], _NEEDS)
+    table = Table(source, *read_content(source), [axes.has_two_columns, axes.has_any], _NEEDS)
     common = _SITE_NAMES if isinstance(source, SitesSource) else UE_NAMES
     wanted = axes.wanted(table.keys) | {"name": Wanted.by(source, "name_column", common)}
     if isinstance(source, SitesSource):
@@ -107,6 +93,8 @@ def read_places(source: PointsSource) -> Places:
     limits.check_limit(table.max_rows, limits.MAX_POINTS, "rows", source.label, "Use fewer.")
     columns = table.read(**wanted)
     in_degrees, coordinates = axes.read(table, columns)
+    if not in_degrees and look_like_degrees(coordinates):
+        axes.doubt_metres(table, columns, "span only a few metres")
     speed_ghz, capacity_mb = np.full((2, len(coordinates)), np.nan)
     if column := columns.get("speed"):
         if (unit := named_unit(column.name, _UNITS_PER_GHZ)) is None:
@@ -153,33 +141,6 @@ def _merged(places: Places, table: Table, name: Column | None, source: PointsSou
     return places.keep(~again, f"repeats {what} of an earlier row")
 
 
-def _degrees(table: Table, north: Column, east: Column) -> NDArray[np.float64]:
-    latitude, longitude = table.numbers(north), table.numbers(east)
-    fix = "Check for swapped columns or a lost decimal mark."
-    north.refuse(np.abs(latitude) > 90, f"is not from -90 to 90. {fix}")
-    east.refuse((longitude < -180) | (longitude > 360), f"is not from -180 to 360. {fix}")
-    return np.stack([latitude, longitude], 1)
-
-
-def _metres(table: Table, east: Column, north: Column, is_chosen: bool) -> NDArray[np.float64]:
-    axes = []
-    for column in (east, north):
-        axes.append(table.numbers(column) * (1000 if column.key.endswith("km") else 1))
-        column.refuse(np.abs(axes[-1]) > 1e9, "is too far away. Give metres.")
-    coordinates = np.stack(axes, 1)
-    if east.key == "x" and not is_chosen and look_like_degrees(coordinates):
-        raise table.header_error(
-            "x and y span less than a metre, so they may be degrees. Set longitude_column and "
-            "latitude_column if they are, else x_column and y_column."
-        )
-    return coordinates
-
-
-def look_like_degrees(coordinates: NDArray[np.float64]) -> bool:
-    known = coordinates[np.isfinite(coordinates).all(axis=1)]
-    return len(known) > 1 and np.abs(known).max() <= 180 and 0 < np.ptp(known, axis=0).max() < 1
-
-
 def _positive(table: Table, column: Column) -> NDArray[np.float64]:
     numbers = table.numbers(column)
     column.refuse(numbers <= 0, "is not positive. Correct the cell, or leave it empty.")
@@ -197,7 +158,7 @@ def _from_array(xy_m: NDArray[np.float64], report: FileReport) -> Places:
         )
     if look_like_degrees(xy_m):
         raise InputError(
-            f"{field}: {label} spans less than a metre. For degrees, pass a DataFrame with "
+            f"{field}: {label} spans only a few metres. For degrees, pass a DataFrame with "
             "latitude and longitude columns."
         )
     speed_ghz, capacity_mb = np.full((2, len(xy_m)), np.nan)

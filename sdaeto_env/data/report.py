@@ -11,7 +11,8 @@ _NO_LOSS = ("comment", "repeated header", "outside the area")
 def listed(names: Iterable[str], most: int = 40) -> str:
     """Names for a message, which stays short however many and however long they are."""
     shown = [name if len(name) <= 40 else f"{name[:37]}..." for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
 
 
 @dataclasses.dataclass
@@ -41,11 +42,11 @@ class FileReport:
         """Name what the reader does not use, and the options that could make use of it."""
         if shown := listed(dict.fromkeys(names)):
             hint = " or ".join(options)
-            self.warn(f"{what} not used: {shown}" + f"; {hint} can name one" * bool(hint))
+            self.warn(f"{what} not used: {shown}" + (f"; {hint} can name one" if hint else ""))
 
     def sentences(self) -> list[str]:
         """The warnings and the lost records, each with the name of the file."""
         lost = [f"{count:,} ({why})" for why, count in self.skipped.items() if why not in _NO_LOSS]
-        texts = [f"of {self.rows:,} records, skipped {', '.join(lost)}"] * bool(lost)
+        texts = [f"of {self.rows:,} records, skipped {', '.join(lost)}"] if lost else []
         texts = [f"{self.field} ({self.source}): {text}." for text in (*texts, *self.warnings)]
         return ["".join(c if c.isprintable() else ascii(c)[1:-1] for c in t) for t in texts]

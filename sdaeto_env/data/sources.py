@@ -1,4 +1,4 @@
-"""Where each kind of input comes from, and the options for reading it. No file is opened here."""
+"""Where each kind of input comes from, and the options for reading it. No file is read here."""
 
 import os
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from sdaeto_env.data.folders import files_in, names_many
 from sdaeto_env.data.memory import InMemoryData
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.support.errors import suggestion
@@ -30,7 +31,7 @@ def _name_or_number(value: Any) -> Any:
 
 ColumnName = Annotated[str | int, BeforeValidator(_name_or_number)] | None
 TimeUnit = Annotated[
-    Literal["d", "h", "min", "s", "ms", "us", "ns"] | None,
+    Literal["d", "h", "min", "s", "ms", "us", "ns", "hhmmss", "hhmm"] | None,
     Field(description="Unit of numeric times. Default: from the header or the epoch, else s."),
 ]
 DayFirst = Annotated[
@@ -117,6 +118,10 @@ class Source(BaseModel):
         field = type(self).__name__.removesuffix("Source").lower()
         return FileReport(field, self.label, format, rows)
 
+    def files(self) -> list[Path]:
+        """The files that are read."""
+        return [self.path] if self.path else []
+
     @property
     def label(self) -> str:
         """What messages and reports call this source."""
@@ -146,7 +151,7 @@ class TraceSource(TableSource):
     time_unit: TimeUnit = None
     day_first: DayFirst = None
     wide: bool | None = _option(
-        "Whether a row is a time, with a column per service. Default: detected."
+        "Whether a row is a time with a column per service, or else a request. Default: detected."
     )
     interval_s: Number | None = _option(
         "Seconds of the trace per epoch. Default: 60 for a table of minutes; for an "
@@ -199,15 +204,21 @@ class PlacedSource(TableSource):
     longitude_column: ColumnName = _column("longitude in degrees")
     x_column: ColumnName = _column("metres east")
     y_column: ColumnName = _column("metres north")
+    length_unit: Literal["m", "km", "ft"] | None = _option(
+        "Unit of x and y. Default: from the header, else m."
+    )
+    latitude_first: bool | None = _option(
+        "Whether POINT(41.9 12.5) is at latitude 41.9. Default: as the numbers show."
+    )
+    area: tuple[Number, Number, Number, Number] | None = _option(
+        "Keep this box: [south, west, north, east] in degrees, or "
+        "[x_min, y_min, x_max, y_max] in metres."
+    )
 
 
 class PointsSource(PlacedSource):
     """Places. An array holds x and y in metres."""
 
-    area: tuple[Number, Number, Number, Number] | None = _option(
-        "Keep this box: [south, west, north, east] in degrees, or "
-        "[x_min, y_min, x_max, y_max] in metres."
-    )
     keep_repeats: bool | None = _option(
         "Make a place of every row, even if it repeats a site or a user."
     )
@@ -228,7 +239,10 @@ class UsersSource(PointsSource):
 
 
 class TracksSource(PlacedSource):
-    """Where each UE is over time: a table of id, time and position, or SUMO FCD XML."""
+    """Where each UE is over time: tables of id, time and position, or SUMO FCD XML.
+
+    The path may be a folder or a pattern.
+    """
 
     kinds: ClassVar[tuple[str, ...]] = ("DataFrame",)
 
@@ -239,6 +253,17 @@ class TracksSource(PlacedSource):
         "Seconds after the earliest time at which an episode starts. Default: drawn at each reset.",
         ge=0,
     )
+    max_gap_s: Number | None = _option(
+        "A UE is absent between positions that are further apart in time. Default: 600, or "
+        "twice the file's median step if that is more, up to 3600.",
+        gt=0,
+    )
+    strays: Literal["drop", "keep"] | None = _option(
+        "What to do with far positions, and jumps that no vehicle could make. Default: drop."
+    )
+
+    def files(self) -> list[Path]:
+        return files_in(self.path) if self.path and names_many(self.path) else super().files()
 
 
 class TopologySource(Source):

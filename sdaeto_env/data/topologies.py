@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdaeto_env.data import limits
+from sdaeto_env.data.axes import LATITUDE_NAMES, LONGITUDE_NAMES
 from sdaeto_env.data.geo import arc_m, unit_vectors
 from sdaeto_env.data.graphs import Attributes, first_key, read_graph
 from sdaeto_env.data.links import delays_s, speeds_bps, stated, without_unit
-from sdaeto_env.data.places import LATITUDE_NAMES, LONGITUDE_NAMES
 from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import TopologySource
 from sdaeto_env.data.text.columns import clean, header_key, is_missing

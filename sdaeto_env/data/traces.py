@@ -1,4 +1,4 @@
-"""Request traces: event logs, counts with a column per minute or per service, and arrays."""
+"""Request traces: event logs, counts with a column per minute, date or service, and arrays."""
 
 import re
 
@@ -12,10 +12,20 @@ from sdaeto_env.data.intervals import Trace, add_rows
 from sdaeto_env.data.report import listed
 from sdaeto_env.data.sources import TraceSource
 from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, lookalike_notes
+from sdaeto_env.data.text.dates import is_date, read_dates_s
+from sdaeto_env.data.text.header import Fits
 from sdaeto_env.data.text.numbers import is_number, parse_number
 from sdaeto_env.data.text.table import Table, read_content
 from sdaeto_env.data.text.times import TIME_NAMES, read_clock_s, since_first_s, time_columns
-from sdaeto_env.data.wide import COUNT_NAMES, read_wide, service_columns
+from sdaeto_env.data.wide import (
+    COUNT_NAMES,
+    grid_step_s,
+    is_measure,
+    is_steady,
+    other_columns,
+    read_wide,
+    service_columns,
+)
 from sdaeto_env.support.errors import InputError
 
 _FUNCTION_NAMES = ("hashfunction", "func", "function", "functionname", "functionid", "funcname")
@@ -25,10 +35,14 @@ _SERVICE_NAMES = (
     *("model", "modelname", "modelid", "image", "endpoint", "api", *_APP_NAMES, "url", "name"),
 )
 _MINUTE = re.compile(r"(?:minute|min|m|x)?[ _-]?(\d.*)", re.IGNORECASE)
+_DATE_KEY = re.compile(
+    r"\d{4,8}(?:t?\d{3,}(?:z|utc|[ap]m)?)?|\d\d?[a-z]{3,9}\d{2,4}|[a-z]{3,9}\d{5,6}"
+)
+_ONLY_SERVICE = "requests"
 _NEEDS = (
     "trace takes a table, JSON or JSON Lines with a time and a service in each row, with a row "
-    "per service and a column per minute, or with a row per time and a column per service (wide = "
-    "true). Name the columns, or number them from 1, with service_column and time_column."
+    "per service and a column per minute or date, or with a row per time and a column per "
+    "service. Name the columns, or number them from 1, with service_column and time_column."
 )
 
 
@@ -54,22 +68,57 @@ def read_trace(source: TraceSource) -> Trace:
     def has_time(keys: list[str]) -> bool:
         return len(keys) > 1 and bool(time.keys_in(keys))
 
-    shapes = [fits] * (not source.wide) + [has_time] * (not source.service_column)
+    def has_only_time(keys: list[str]) -> bool:
+        return len(keys) == 1 and bool(time.keys_in(keys))
+
+    shapes: list[Fits] = [] if source.wide else [fits]
+    shapes += [_has_dates] if source.service_column else [has_time, _has_dates, has_only_time]
     table = Table(source, *read_content(source), shapes, _NEEDS)
+    is_timed = source.time_column or time.keys_in(table.keys)
+    dates = [at for at, name in enumerate(table.names) if is_date(name)]
     minutes = {at: m for at, name in enumerate(table.names) if (m := _minute(name)) is not None}
-    if minutes and not source.time_column and not time.keys_in(table.keys):
+    if dates and not is_timed:
+        trace = _from_dates(table, source, service, dates)
+    elif minutes and not is_timed and service.keys_in(table.keys):
         trace = _from_minutes(table, service, minutes)
     elif positions := service_columns(table, source, service, time):
         trace = read_wide(table, source, time, positions)
-    elif service.keys_in(table.keys) and not source.wide:
-        trace = _from_events(table, source, service, time)
+    elif source.wide or not is_timed:
+        missing = "column of counts" if is_timed else "known time or service column"
+        raise table.header_error(f"no {missing} in [{listed(table.names, 15)}]. {_NEEDS}")
     else:
-        raise table.header_error(
-            f"no known service column in [{listed(table.names, 15)}]. {_NEEDS}"
-        )
+        if table.find(service) is None:
+            _check_one_service(table, source, time)
+        trace = _from_events(table, source, service, time)
     if not trace.counts.nnz:
         raise InputError(f"{source.label} holds no requests. Check its columns.")
     return trace
+
+
+def _has_dates(keys: list[str]) -> bool:
+    """Whether a header has a name and then mostly dates, of which keys keep only the digits."""
+    dated = sum(bool(_DATE_KEY.fullmatch(key)) for key in keys)
+    return dated >= 2 and 2 * dated >= len(keys) and not keys[0][:1].isdigit()
+
+
+def _check_one_service(table: Table, source: TraceSource, time: Wanted) -> None:
+    """A log that names no service has one, unless a column may name or count several."""
+    count = table.find(Wanted.by(source, "count_column", COUNT_NAMES))
+    others = [at for at in other_columns(table, time) if at != count]
+    unclear = [at for at in others if not is_measure(table.names[at])]
+    if source.wide is False:
+        return
+    if not unclear:
+        table.report.warn(
+            "no column names a service, so all rows are requests for one; service_column "
+            "overrides that"
+        )
+        return
+    fix = "Set wide = false if each row is one request for the same service, or service_column "
+    fix += "if a column names the service"
+    if table.numeric_columns().intersection(unclear) and is_steady(table, source, time):
+        fix += ", or wide = true if each column counts one service's requests"
+    raise table.header_error(f"no known service column in [{listed(table.names, 15)}]. {fix}.")
 
 
 def _minute(header: str) -> int | None:
@@ -105,12 +154,45 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
     minute = np.array([minutes[position] for position in positions])
     if (repeated := minute[1:][np.diff(minute) == 0]).size:
         raise table.header_error(f"minute {repeated[0]} has two columns. Remove one.")
-    columns, by_row = table.read_with_counts(positions, service=service, app=_app(table, service))
+    names, counts = _counts_by_row(table, service, positions)
     for at in (at for at, name in enumerate(table.names) if name in table.unused):
         if at - 1 in minutes and minutes.get(at + 1) == minutes[at - 1] + 2:
             raise table.header_error(
                 f"{table.names[at]!r} stands where minute {minutes[at - 1] + 1} belongs. Rename it."
             )
+    table.report.note(f"minutes {minute[0]} to {minute[-1]}")
+    table.report.format = "counts per minute"
+    return Trace(names, True, 60.0 * (minute - minute[0]), counts, 60.0, table.report)
+
+
+def _from_dates(table: Table, source: TraceSource, service: Wanted, positions: list[int]) -> Trace:
+    """A row per service and a column per date. The first other column may name the services."""
+    headers = [table.names[at] for at in positions]
+    codes = np.arange(len(headers), dtype=np.int32)
+    column = Column("the header", headers, codes, lambda _: table.header_place)
+    time_s = since_first_s(read_dates_s(column, source.day_first, table.report))
+    column.refuse(pd.Index(time_s).duplicated(), "has two columns. Remove one.")
+    if table.find(service) is None:
+        others = sorted(set(range(len(table.names))).difference(positions))
+        if not others:
+            raise table.header_error(f"no column names the services. {_NEEDS}")
+        named = set(others) - table.numeric_columns()
+        service = Wanted.at(min(named or others))
+        if len(others) > 1:
+            name = table.names[min(named or others)]
+            table.report.warn(f"{name} is read as the service; service_column overrides that")
+    order = np.argsort(time_s)
+    names, counts = _counts_by_row(table, service, [positions[at] for at in order])
+    table.report.note(f"dates {headers[order[0]]} to {headers[order[-1]]}")
+    table.report.format = "counts per date"
+    return Trace(names, True, time_s[order], counts, grid_step_s(time_s[order]), table.report)
+
+
+def _counts_by_row(
+    table: Table, service: Wanted, positions: list[int]
+) -> tuple[tuple[str, ...], csr_array]:
+    """The services of a table that has a row for each, and counts by [column, service]."""
+    columns, by_row = table.read_with_counts(positions, service=service, app=_app(table, service))
     names, service_of_row = _services(table, columns)
     rows = np.flatnonzero(service_of_row >= 0)
     table.report.skip("no service name", len(service_of_row) - len(rows))
@@ -118,26 +200,22 @@ def _from_minutes(table: Table, service: Wanted, minutes: dict[int, int]) -> Tra
         table.report.note(f"{len(rows) - len(names):,} rows repeat a service and are added")
     if not np.array_equal(service_of_row, np.arange(len(names))):
         by_row = add_rows(by_row, service_of_row[rows], rows)
-    table.report.note(f"minutes {minute[0]} to {minute[-1]}")
-    table.report.format = "counts per minute"
-    return Trace(
-        tuple(names), True, 60.0 * (minute - minute[0]), by_row.T.tocsr(), 60.0, table.report
-    )
+    return tuple(names), by_row.T.tocsr()
 
 
 def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wanted) -> Trace:
-    is_call_graph = {"um", "dm"} <= set(table.keys) and service.keys_in(table.keys)[0] == "service"
+    is_call_graph = {"um", "dm"} <= set(table.keys) and service.keys_in(table.keys)[:1] == [
+        "service"
+    ]
     is_end = not time.chosen and time.keys_in(table.keys)[:1] == ["endtimestamp"]
     columns = table.read(
         service=service,
         **time_columns(table, time),
         app=_app(table, service),
         count=Wanted.by(source, "count_column", COUNT_NAMES),
-        duration=Wanted(["duration"] * is_end),
-        request=Wanted(["traceid"] * is_call_graph),
+        duration=Wanted(["duration"] if is_end else []),
+        request=Wanted(["traceid"] if is_call_graph else []),
     )
-    if "time" not in columns:
-        raise table.header_error(_NEEDS)
     report = table.report
     names, service_of_row = _services(table, columns)
     if not service.chosen and all(map(is_number, names)) and columns["service"].key[-2:] != "id":
@@ -178,11 +256,14 @@ def _from_events(table: Table, source: TraceSource, service: Wanted, time: Wante
 
 def _app(table: Table, service: Wanted) -> Wanted:
     """A function's name is unique only within its app."""
-    return Wanted(_APP_NAMES if service.keys_in(table.keys)[0] in _FUNCTION_NAMES else ())
+    is_function = any(key in _FUNCTION_NAMES for key in service.keys_in(table.keys)[:1])
+    return Wanted(_APP_NAMES if is_function else ())
 
 
 def _services(table: Table, columns: dict[str, Column]) -> tuple[list[str], NDArray[np.int64]]:
     """Names in order of appearance, and each row's index among them (-1 for none)."""
+    if "service" not in columns:
+        return [_ONLY_SERVICE], np.zeros(len(columns["time"].codes), np.int64)
     names, index = columns["service"].labels()
     if "app" in columns:
         apps, app = columns["app"].labels()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdaeto_env.episode.origins import server_origins, ue_origins
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.episode.snapshot import logged_subtasks, present_slot, tiers_and_targets
 from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w, upload_j
@@ -63,12 +64,15 @@ def build_log(simulator: Simulator) -> EpisodeLog:
     first = ~placements.duplicated(["epoch", "server"])
     placements["woke"] = first & woken[placements["epoch"], placements["server"]]
     hosts = world.hosts[: scenario.num_servers]
-    columns = ("speed_ghz", "capacity_mb", "idle_w", "storage_w", "busy_w")
+    columns = ("speed_ghz", "capacity_mb", "idle_w", "storage_w", "busy_w", "x_m", "y_m")
     servers = pd.DataFrame({"server": range(len(hosts))} | {name: hosts[name] for name in columns})
+    servers = servers.assign(**server_origins(simulator.spec, simulator.seeds[0], hosts))
     epochs = min(state.cursor["epoch"].item() + 1, scenario.num_epochs)
     slots = min(present_slot(simulator) + 1, epochs * scenario.slots_per_epoch)
     subtasks = _subtasks(scenario, world, state)
-    return EpisodeLog(subtasks, placements, servers, scenario, _ues(world.uplinks[:slots]), epochs)
+    uplinks = world.uplinks[:slots]
+    ues = _ues(uplinks).assign(**ue_origins(simulator.spec, simulator.seeds[0], uplinks))
+    return EpisodeLog(subtasks, placements, servers, scenario, ues, epochs)
 
 
 def energy_by_cause(log: EpisodeLog) -> dict[str, Array]:

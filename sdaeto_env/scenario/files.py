@@ -1,6 +1,6 @@
 """A scenario's files: what they hold, and the counts that they bring."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
@@ -34,7 +34,14 @@ def scenario_inputs(scenario: Parameters) -> "Inputs | None":
         max_services=scenario.num_services if "num_services" in scenario.model_fields_set else None,
         hop_s=scenario.backhaul_hop_s,
         payload_bits=8_000 * sum(bounds(scenario.input_kb)) / 2,
+        cell_radius_m=scenario.cell_radius_m,
+        episode_s=episode_s(scenario),
     )
+
+
+def episode_s(scenario: Parameters) -> float:
+    """How long the scored epochs last."""
+    return scenario.num_epochs * (scenario.slot_s * scenario.slots_per_epoch)
 
 
 def counts_from_files(scenario: Parameters) -> dict[str, int]:
@@ -45,23 +52,38 @@ def counts_from_files(scenario: Parameters) -> dict[str, int]:
     wanted = {c for file, c in COUNT_OF_FILE.items() if getattr(scenario, file) and c not in given}
     if not wanted or (inputs := scenario_inputs(scenario)) is None:
         return {}
-    items: dict[str, Any] = {
-        "num_services": inputs.service_names,
-        "num_servers": inputs.sites.names if inputs.sites else inputs.backhaul_s,
-        "num_ues": (ues := inputs.users or inputs.tracks) and ues.names,
-    }
+    counts = _counts_held(inputs)
+    if inputs.stage:
+        counts["num_ues"] = inputs.stage.num_ues
+    if not inputs.sites and inputs.backhaul_s is not None:
+        counts["num_servers"] = len(inputs.backhaul_s)
     for name in wanted:
         try:
-            Parameters(**{name: len(items[name])})  # type: ignore[arg-type]
+            Parameters(**{name: counts[name]})  # type: ignore[arg-type]
         except ValidationError as error:
-            raise InputError(_too_many(scenario, name, len(items[name]), error)) from None
-    return {name: len(items[name]) for name in wanted}
+            raise InputError(_too_many(scenario, name, counts[name], error)) from None
+    return {name: counts[name] for name in wanted}
+
+
+def _counts_held(inputs: "Inputs") -> dict[str, int]:
+    """The most that a scenario can ask of its files."""
+    counts = {}
+    if inputs.service_names:
+        counts["num_services"] = len(inputs.service_names)
+    if inputs.sites:
+        counts["num_servers"] = len(inputs.sites.names)
+    if inputs.users:
+        counts["num_ues"] = len(inputs.users.names)
+    if inputs.stage:
+        counts["num_ues"] = inputs.stage.tracks_in_file
+    return counts
 
 
 def _too_many(scenario: Parameters, count: str, found: int, error: ValidationError) -> str:
     field = next(f for f, c in COUNT_OF_FILE.items() if c == count and getattr(scenario, f))
     limit = error.errors()[0].get("ctx", {}).get("le", 0)
-    by_area = f", or {field}.area to keep those in a box" if field in ("sites", "users") else ""
+    has_area = field in ("sites", "users", "tracks")
+    by_area = f", or {field}.area to keep those in a box" if has_area else ""
     return (
         f"{field} ({getattr(scenario, field).label}) holds {found:,}, and a scenario can have at "
         f"most {limit:,}. Set {count} to use that many of them{by_area}."
@@ -70,15 +92,10 @@ def _too_many(scenario: Parameters, count: str, found: int, error: ValidationErr
 
 def check_files(scenario: Parameters, inputs: "Inputs") -> None:
     """Refuse fields that ask for more than the files hold."""
-    available = {
-        "num_services": inputs.service_names,
-        "num_servers": inputs.sites and inputs.sites.names,
-        "num_ues": (ues := inputs.users or inputs.tracks) and ues.names,
-    }
-    for field, names in available.items():
-        if names and getattr(scenario, field) > len(names):
+    for field, held in _counts_held(inputs).items():
+        if getattr(scenario, field) > held:
             raise InputError(
-                f"{field} is {getattr(scenario, field)}, but the file has only {len(names)}. "
+                f"{field} is {getattr(scenario, field)}, but the file has only {held}. "
                 f"Lower {field}, or leave it out to use them all."
                 + "".join(
                     f" {text}" for r in inputs.reports for text in r.sentences() if "repeat" in text
@@ -122,7 +139,7 @@ def _place_matters(scenario: Parameters, field: str) -> bool:
     functions = scenario.channel_model or scenario.server_model or scenario.mobility_model
     if scenario.radio == "path_loss" or is_linked or by_site or functions:
         return True
-    has_peers = scenario.ue_microservices * scenario.ue_acceptance * scenario.d2d_range_m > 0
+    has_peers = min(scenario.ue_microservices, scenario.ue_acceptance, scenario.d2d_range_m) > 0
     return field == "users" and has_peers
 
 

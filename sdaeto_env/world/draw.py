@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scheme.planner import SdAetoPlanner
 from sdaeto_env.support.records import Array
 from sdaeto_env.world import demand, estimate, hosts, radio, services, tasks
@@ -14,10 +15,16 @@ from sdaeto_env.world.streams import Keys, Stream, shuffled, stream_keys
 from sdaeto_env.world.types import UPLINK, World
 
 
+def world_keys(scenario: Scenario, seed: int) -> tuple[Keys, Keys]:
+    """The keys of an episode, and those of its servers and UEs."""
+    keys = stream_keys(seed)
+    return keys, keys if scenario.network_seed is None else stream_keys(scenario.network_seed)
+
+
 def draw_world(spec: WorldSpec, seed: int, world: World) -> None:
     """Overwrite `world` with the one that belongs to `seed`."""
-    scenario, keys = spec.scenario, stream_keys(seed)
-    network_keys = keys if scenario.network_seed is None else stream_keys(scenario.network_seed)
+    scenario = spec.scenario
+    keys, network_keys = world_keys(scenario, seed)
     hosts.draw_servers(spec, network_keys, world)
     hosts.draw_ues(spec, network_keys, world)
 

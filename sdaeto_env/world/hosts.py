@@ -14,6 +14,7 @@ from sdaeto_env.support.sorting import stable_order
 from sdaeto_env.world.backhaul import link_sites
 from sdaeto_env.world.spec import WorldSpec, prefer_given
 from sdaeto_env.world.streams import Keys, Stream, between, draw_distinct, subset, uniform
+from sdaeto_env.world.tracks import move_to_spots
 from sdaeto_env.world.types import World
 from sdaeto_env.world.user_models import LARGEST, UserModel
 
@@ -44,6 +45,8 @@ def draw_servers(spec: WorldSpec, keys: Keys, world: World) -> None:
     )
     if inputs and inputs.sites:
         nodes = _move_to_points(servers, inputs.sites, place_key)
+    elif inputs and inputs.stage and inputs.stage.server_spots_m is not None:
+        move_to_spots(servers, inputs.stage.server_spots_m, place_key)
     _rate_power(servers, scenario.idle_w, scenario.storage_w, scenario.busy_w)
     if scenario.server_model is not None:
         model = UserModel(scenario, "server_model", keys[Stream.SERVER_MODEL])

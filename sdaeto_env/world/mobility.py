@@ -1,7 +1,6 @@
 """Where the UEs are in each slot, from the epoch before the first one on."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.hosts import point_in_cell
 from sdaeto_env.world.spec import WorldSpec
-from sdaeto_env.world.streams import Keys, Stream, between, normal_pair, subset, substream, uniform
+from sdaeto_env.world.streams import Keys, Stream, between, normal_pair, substream, uniform
+from sdaeto_env.world.tracks import draw_excerpt, follow_tracks
 from sdaeto_env.world.user_models import LARGEST, UserModel
 
 HEADING_SPREAD = math.pi / 4  # Gauss-Markov's standard deviation around a UE's mean heading
@@ -25,13 +25,8 @@ def move_ues(spec: WorldSpec, keys: Keys, network_keys: Keys, ues: Array, uplink
     times_s = (np.arange(len(uplinks)) - scenario.slots_per_epoch) * scenario.slot_s
     velocity = bounds(scenario.ue_velocity_m_per_s)
     radius_m = np.hypot(ues["x_m"], ues["y_m"]).max(initial=scenario.cell_radius_m)
-    if spec.inputs and spec.inputs.tracks and scenario.tracks:
-        tracks, start_s = spec.inputs.tracks, scenario.tracks.start_s
-        if start_s is None:
-            slack_s = max(spec.tracks_end_s - scenario.num_epochs * spec.rules["epoch_s"], 0.0)
-            start_s = uniform(key, 0) * slack_s
-        chosen = subset(network_keys[Stream.UE_PLACE], len(tracks.names), len(ues))
-        _follow_tracks(tracks, chosen, start_s + times_s, uplinks)
+    if scenario.tracks:
+        follow_tracks(spec, draw_excerpt(spec, keys, network_keys), times_s, uplinks)
     elif scenario.mobility == "waypoint":
         _random_waypoint(key, uplinks, scenario.slot_s, radius_m, velocity, bool(scenario.users))
     elif scenario.mobility == "gauss_markov":
@@ -50,15 +45,6 @@ def _stand(ues: Array, uplinks: Array) -> None:
         for ue in range(len(ues)):
             uplink = uplinks[slot, ue]
             uplink.x_m, uplink.y_m, uplink.present = ues[ue].x_m, ues[ue].y_m, True
-
-
-def _follow_tracks(tracks: Any, chosen: Array, times_s: Array, uplinks: Array) -> None:
-    for ue, track in enumerate(chosen.tolist()):
-        rows = slice(tracks.first_row[track], tracks.first_row[track + 1])
-        known_s, path = tracks.time_s[rows], uplinks[:, ue]
-        path["x_m"] = np.interp(times_s, known_s, tracks.xy_m[rows, 0])
-        path["y_m"] = np.interp(times_s, known_s, tracks.xy_m[rows, 1])
-        path["present"] = (known_s[0] <= times_s) & (times_s <= known_s[-1])
 
 
 @compiled_lean

@@ -36,8 +36,6 @@ class WorldSpec:
         self.estimated = self.counts is not None or scenario.observed_popularity == "estimated"
         if self.counts is not None:
             self.mean_interval_requests = self.counts.sum() / self.counts.shape[0]
-        if inputs and inputs.tracks:
-            self.tracks_end_s = float(inputs.tracks.time_s.max())
         limited = scenario.reach_hops is not None
         self.linked = bool(
             scenario.num_servers and (scenario.backhaul or scenario.topology or limited)

@@ -41,7 +41,7 @@ def test_sumo_in_degrees(save):
     steps = [f'<timestep time="{t}"><person id="p" x="11" y="48.0{t}"/></timestep>' for t in (0, 2)]
     inputs = load_inputs(tracks=save(f"<fcd-export>{''.join(steps)}</fcd-export>"))
     np.testing.assert_allclose(inputs.tracks.xy_m, [[0, -1112], [0, 1112]], atol=0.1)
-    assert "read as degrees" in inputs.reports[0].warnings[-1]
+    assert "read as degrees" in inputs.reports[0].warnings[0]
 
 
 def test_an_incomplete_row_is_named(save):
@@ -53,7 +53,7 @@ def test_an_incomplete_row_is_named(save):
     ("content", "options", "message"),
     [
         (TABLE.replace("20,0", "far,0"), {}, "line 3: 'far'"),
-        (TABLE + "a,11,900,0\n", {}, "line 7: 'a' is in two places"),
+        (TABLE + "a,11,900,0\nb,12,900,0\n", {}, "line 8: 'b' is in two places.*name_column"),
         (TABLE, {"start_s": 3}, "end after 2 s"),
         ("x,y\n1,2\n", {}, "takes SUMO FCD XML, or a table"),
         (SUMO.replace('x="10"', 'x="nan"'), {}, "line 5: <vehicle> needs"),

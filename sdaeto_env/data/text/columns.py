@@ -27,6 +27,13 @@ def clean(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
+def cleaned(cells: Iterable[str]) -> list[str]:
+    """`clean` for many cells, which most often need no more than stripping."""
+    stripped = list(map(str.strip, cells))
+    text = "".join(stripped)
+    return stripped if text.isascii() and '="' not in text else list(map(clean, stripped))
+
+
 def is_missing(cell: str) -> bool:
     return len(cell) < 5 and cell.lower() in _MISSING
 
@@ -76,6 +83,11 @@ class Wanted(NamedTuple):
     @classmethod
     def by(cls, source: object, option: str, names: Sequence[str]) -> "Wanted":
         return cls(names, option, getattr(source, option))
+
+    @classmethod
+    def at(cls, position: int) -> "Wanted":
+        """The column at a position, counted from 0."""
+        return cls((), chosen=position + 1)
 
     def keys_in(self, keys: Sequence[str]) -> list[str]:
         if isinstance(self.chosen, int):

@@ -37,6 +37,11 @@ class Header(NamedTuple):
     is_written: bool = True
 
 
+def any_table(keys: list[str]) -> bool:
+    """As the last shape, it lets the rows show where a table starts and whether it has a header."""
+    return True
+
+
 def find_header(content: bytes, source: TableSource, shapes: Sequence[Fits], needs: str) -> Header:
     """The first line whose keys fit a shape, tried in order. `needs` tells the user what would."""
     label, delimiter, stream = source.label, source.delimiter, io.BytesIO(content)
@@ -55,7 +60,7 @@ def find_header(content: bytes, source: TableSource, shapes: Sequence[Fits], nee
     widest = Header([], "", 1, 0)
     for fits in shapes:
         # If numbers say all that is needed, any line would fit, so the rows have to show the way.
-        if last and fits([""] * min(last + 1, limits.MAX_COLUMNS)):
+        if fits is any_table or (last and fits([""] * min(last + 1, limits.MAX_COLUMNS))):
             return _by_rows(lines, ends, delimiters, max(last, 2), source)
         for separator in delimiters:
             if separator == " " != delimiter and len(widest.names) > 1:
@@ -92,7 +97,8 @@ def _by_rows(
     options = []
     for separator in delimiters:
         rows = {at: _split(lines[at], separator) for at in filled}
-        widths = Counter(len(row) for row in rows.values() if len(_names(row)) >= least)
+        # From the end, so that a tie goes to the rows and not to a title above them.
+        widths = Counter(len(row) for row in reversed(rows.values()) if len(_names(row)) >= least)
         for width, count in widths.most_common(1):
             alike = {at: row for at, row in rows.items() if len(row) == width}
             # A spreadsheet pads a title to the width of the table.

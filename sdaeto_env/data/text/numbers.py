@@ -96,4 +96,4 @@ def _parse_plain(cells: list[str]) -> NDArray[np.float64] | None:
     except ValueError:
         return None
     # Python alone takes 1_000 and "infinity" for numbers.
-    return None if np.isinf(numbers).any() or any("_" in cell for cell in cells) else numbers
+    return None if np.isinf(numbers).any() or "_" in "".join(cells) else numbers

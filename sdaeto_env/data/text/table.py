@@ -3,6 +3,7 @@
 import copy
 import csv
 import io
+import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,15 +19,18 @@ from scipy.sparse import csr_array
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import TableSource
-from sdaeto_env.data.text.columns import Column, Wanted, clean, header_key, mostly
+from sdaeto_env.data.text.columns import Column, Wanted, clean, cleaned, header_key, mostly
 from sdaeto_env.data.text.encodings import read_utf8
 from sdaeto_env.data.text.header import LONG_DELIMITER, Fits, find_header, no_such_column
 from sdaeto_env.data.text.numbers import is_number, mark_for_whole_numbers, parse_values, shown_mark
+from sdaeto_env.data.text.plain import is_plain, plain_cells
 from sdaeto_env.data.text.records import is_json, list_records, read_documents, records_as_csv
 from sdaeto_env.support.errors import InputError
 
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum"})
+_NOT_BLANK = re.compile(rb"[^\s,;]")
 _SAMPLE_ROWS = 200
+_BLOCK_CELLS = 20_000
 
 
 def read_content(source: TableSource) -> tuple[bytes, FileReport]:
@@ -66,22 +70,28 @@ class Table:
             source = source.model_copy(update={"delimiter": ",", "header": True})
         self._header = find_header(content, source, shapes, needs)
         self._content = content
-        self.names = self._header.names
+        self.names, self.has_header = self._header.names, self._header.is_written
+        self.delimiter = self._header.delimiter
         self.keys = [header_key(name) for name in self.names]
         self._lines = array("i")
         self._sample: list[str] = []
         self.unused: list[str] = []
         self.max_rows = content.count(b"\n", self._header.end_byte)
+        self.has_rows = bool(_NOT_BLANK.search(content, self._header.end_byte))
         limits.check_limit(self.max_rows, limits.MAX_ROWS, "rows", report.source)
         limits.check_limit(self.max_rows * len(self.keys), limits.MAX_CELLS, "cells", report.source)
-        if not self._header.is_written:
+        if not self.has_header:
             say = report.note if source.header is False else report.warn
             say(f"no header: rows start on line {self._header.line + 1}; header overrides that")
         elif self._header.line > 1:
             report.note(f"the header is on line {self._header.line}")
 
+    @property
+    def header_place(self) -> str:
+        return self._at(max(self._header.line, 1))
+
     def header_error(self, problem: str) -> InputError:
-        return InputError(f"{self._at(max(self._header.line, 1))}: {problem}")
+        return InputError(f"{self.header_place}: {problem}")
 
     def find(self, wanted: Wanted) -> int | None:
         """The position of a column. One that the user chose must be there."""
@@ -100,7 +110,7 @@ class Table:
 
     def read(self, **wanted: Wanted) -> dict[str, Column]:
         """Those of the wanted columns that the table has. The others are reported."""
-        return self._collect(wanted, self._rows(pad=True))
+        return self._collect(wanted, self._plain_blocks() or self._blocks(self._rows(pad=True)))
 
     def preview(self) -> "Table":
         """A twin that can be read without using this one up, and that reports nothing."""
@@ -108,10 +118,14 @@ class Table:
         twin.report, twin._lines, twin._sample = FileReport("", self.report.source), array("i"), []
         return twin
 
+    def first_cells(self, rows: int = _SAMPLE_ROWS) -> list[list[str]]:
+        """Each column's cells in the first rows."""
+        first = list(islice(self.preview()._rows(pad=True), rows))
+        return [cleaned(row[at] for row in first) for at in range(len(self.names))]
+
     def numeric_columns(self) -> set[int]:
         """The columns whose first rows hold mostly numbers, gaps aside."""
-        rows = list(islice(self.preview()._rows(pad=True), _SAMPLE_ROWS))
-        return {at for at in range(len(self.names)) if mostly(is_number, (row[at] for row in rows))}
+        return {at for at, cells in enumerate(self.first_cells()) if mostly(is_number, cells)}
 
     def read_with_counts(
         self, positions: Sequence[int], **wanted: Wanted
@@ -134,8 +148,8 @@ class Table:
             row = int(np.searchsorted(row_start, entry, side="right")) - 1
             return f"{self._place(row)}, column {self.names[positions[places[entry]]]}"
 
-        columns = self._collect(wanted, noting_counts(), positions)
-        block = Column("the counts", list(map(clean, index)), np.asarray(codes), place)
+        columns = self._collect(wanted, self._blocks(noting_counts()), positions)
+        block = Column("the counts", cleaned(index), np.asarray(codes), place)
         shape = (len(self._lines), len(positions))
         matrix = csr_array((self.counts(block), np.asarray(places), np.asarray(row_start)), shape)
         matrix.eliminate_zeros()
@@ -144,11 +158,11 @@ class Table:
     def numbers(self, column: Column, *, whole: bool = False) -> NDArray[np.float64]:
         """A number per row, NaN where the cell is missing."""
         # Other columns hint at the mark, but one with many marks may hold addresses or lists.
-        likely = shown_mark(cell for cell in self._sample if cell.count(".") + cell.count(",") == 1)
-        delimiter = self._header.delimiter
-        if likely == delimiter:
+        hints = (clean(cell) for cell in self._sample if cell.count(".") + cell.count(",") == 1)
+        likely = shown_mark(hints)
+        if likely == self.delimiter:
             likely = None
-        elif likely is None and delimiter != ";" and not any("," in v for v in column.values):
+        elif likely is None and self.delimiter != ";" and "," not in "".join(column.values):
             likely = "."
         if likely is None and whole:
             likely = mark_for_whole_numbers(column.values)
@@ -177,21 +191,21 @@ class Table:
         return self._at(self._lines[row])
 
     def _collect(
-        self, wanted: dict[str, Wanted], rows: Iterator[list[str]], counted: Sequence[int] = ()
+        self, wanted: dict[str, Wanted], blocks: Iterator[list[str]], counted: Sequence[int] = ()
     ) -> dict[str, Column]:
         found = {role: at for role, one in wanted.items() if (at := self.find(one)) is not None}
         self._report_columns(wanted, found, counted)
         stores: list[tuple[int, dict[str, int], array[int]]] = [
             (position, defaultdict(count().__next__), array("i")) for position in found.values()
         ]
-        for cells in rows:
+        for cells in blocks:
             for position, index, codes in stores:
-                codes.append(index[cells[position]])
+                codes.extend(map(index.__getitem__, cells[position :: len(self.names)]))
         if not self._lines:
             raise self.header_error("no rows follow the header. Check that the file is complete.")
         self.report.rows += len(self._lines)
         return {
-            role: Column(self.names[at], list(map(clean, index)), np.asarray(codes), self._place)
+            role: Column(self.names[at], cleaned(index), np.asarray(codes), self._place)
             for role, (at, index, codes) in zip(found, stores, strict=True)
         }
 
@@ -204,6 +218,26 @@ class Table:
         self.unused = [name for at, name in enumerate(names) if at not in used]
         free = [one.option for role, one in wanted.items() if one.option and role not in found]
         self.report.leave_out("columns", self.unused, free)
+
+    def _blocks(self, rows: Iterator[list[str]]) -> Iterator[list[str]]:
+        """The cells of many rows at a time, row after row in one list."""
+        width = len(self.names)
+        while block := list(islice(rows, _BLOCK_CELLS // width + 1)):
+            yield [cell for cells in block for cell in cells[:width]]
+
+    def _plain_blocks(self) -> Iterator[list[str]] | None:
+        """The same without a look at each row, if no row needs one."""
+        content, start, line = self._content, self._header.end_byte, self._header.line + 1
+        last = content[content.rfind(b"\n", 0, -1) + 1 :].decode().split(self.delimiter)
+        if self._not_data(last, is_last=True):
+            return None
+        if not is_plain(content, start, self.delimiter, self.names):
+            return None
+        rows = content.count(b"\n", start, -1) + 1
+        self._lines.frombytes(np.arange(line, line + rows, dtype=np.int32).tobytes())
+        for text in islice(io.BytesIO(content), line - 1, line - 1 + _SAMPLE_ROWS):
+            self._sample += text.decode().split(self.delimiter)[:50]
+        return plain_cells(content, start, self.delimiter)
 
     def _rows(self, *, pad: bool) -> Iterator[list[str]]:
         width = len(self.names)
@@ -223,7 +257,7 @@ class Table:
                     short_lines.append(line)
                     cells += [""] * (width - len(cells))
             if len(self._lines) < _SAMPLE_ROWS:
-                self._sample += map(clean, cells[:50])
+                self._sample += cells[:50]
             self._lines.append(line)
             yield cells
         if short_lines:

@@ -1,15 +1,15 @@
-"""Times as numbers or dates, in seconds."""
+"""A table's times in seconds: numbers, dates, or a time of day beside a date."""
 
 import re
-import warnings
+from itertools import filterfalse, islice
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.tseries.api import guess_datetime_format
 
 from sdaeto_env.data.sources import TraceSource, TracksSource
-from sdaeto_env.data.text.columns import Column, Wanted, is_missing, last_word
+from sdaeto_env.data.text.columns import Column, Wanted, is_missing, last_word, mostly
+from sdaeto_env.data.text.dates import COMPACT_DATE, is_date, read_dates_s, with_dashes
 from sdaeto_env.data.text.numbers import is_number
 from sdaeto_env.data.text.table import Table
 
@@ -17,6 +17,7 @@ _TIME_STEMS = (
     *("timestamp", "time", "datetime", "arrivaltime", "arrival", "starttime", "starttimestamp"),
     *("start", "requesttime", "eventtime", "submittime", "gmtcreate", "createdat", "created"),
     *("ts", "t", "unixtime", "epoch", "endtimestamp", "endtime", "date", "minute", "hour"),
+    *("timesteptime", "globaltime", "gpstime", "basedatetime", "recordedat", "timestep"),
 )
 _TIME_ENDINGS = ("", "s", "sec", "seconds", "ms", "us", "ns", "utc", "unixnano")
 TIME_NAMES = tuple(stem + ending for stem in _TIME_STEMS for ending in _TIME_ENDINGS)
@@ -30,19 +31,44 @@ _UNIT_WORDS = {
     "us": "us|\u00b5s|\u03bcs|micros|microseconds",
     "ns": "ns|nanos?|nanoseconds",
 }
-_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
 _ROUNDED_EPOCH = re.compile(r"\d[.,]\d{1,5}E\+(?:09|1\d)")
-_YEAR_FIRST = re.compile(r"(\d{4})[/.\u5e74-] ?(\d\d?)[/.\u6708-] ?(\d\d?)[.\u65e5]?(?!\d),?(.*)")
-_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
-_CLOCK = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?")
-_WHOLE_DATE = re.compile(r"\d{4}-\d+-\d+|\d{8}T\d|(?=.*[A-Za-z]{3})(?=.*\d{4}|\d+-[A-Za-z]+-\d\d)")
-_ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_DAY_S = 86_400
+# What a time of day without colons is multiplied by to have six digits.
+_PACKED_UNITS = {"hhmmss": 1, "hhmm": 100}
 
 
 def time_columns(table: Table, time: Wanted) -> dict[str, Wanted]:
-    """What to read for `read_clock_s`."""
-    has_clock = not time.chosen and {"date", "time"} <= set(table.keys)
-    return {"time": time, "date": Wanted(["date"] * has_clock)}
+    """What to read for `read_clock_s`: the time, and the date if that has a column of its own."""
+    if (at := table.find(time)) is None:
+        return {"time": time}
+    cells = table.first_cells()
+    if holds_days(cells[at]):
+        if at + 1 < len(cells) and holds_times_of_day(cells[at + 1]):
+            return {"time": Wanted.at(at + 1), "date": Wanted.at(at)}
+    elif not mostly(is_date, cells[at]):
+        names = ("date", "day", table.keys[at].replace("time", "date"))
+        named = [table.keys.index(name) for name in names if name in table.keys]
+        # Beside a bare number, a date under another name may be about something else.
+        is_clock = holds_times_of_day(cells[at]) or not table.has_header
+        beside = [other for other in (at - 1, at + 1) if is_clock and 0 <= other < len(cells)]
+        for other in named + beside:
+            if holds_days(cells[other]):
+                return {"time": time, "date": Wanted.at(other)}
+    return {"time": time}
+
+
+def holds_days(cells: list[str]) -> bool:
+    """Whether a column's cells are dates without a time of day."""
+
+    def is_day(cell: str) -> bool:
+        return is_date(cell) and not re.search(r":(?!00)|[1-9]0?:|\d{9}", cell)
+
+    return not all(map(is_missing, cells)) and all(map(is_day, filterfalse(is_missing, cells)))
+
+
+def holds_times_of_day(cells: list[str]) -> bool:
+    return not all(map(is_missing, cells)) and mostly(_TIME_OF_DAY.match, cells)
 
 
 def read_clock_s(
@@ -50,9 +76,20 @@ def read_clock_s(
 ) -> NDArray[np.float64]:
     """The time column in seconds, joined with the date if that has a column of its own."""
     time, date = columns["time"], columns.get("date")
-    if date and any(re.match(r"\d\d?:\d\d", cell) for cell in time.values):
-        time = _dated(date, time)
-    return read_times_s(table, time, source.time_unit, source.day_first)
+    unit: str | None = source.time_unit
+    if date is None:
+        return read_times_s(table, time, unit, source.day_first)
+    if any(map(_TIME_OF_DAY.match, time.values)):
+        return read_times_s(table, _dated(date, time), unit, source.day_first)
+    unit = unit or header_unit(time.name) or _unit_beside_a_date(table, time)
+    time_s = read_times_s(table, time, unit, source.day_first)
+    if not (time_s <= _DAY_S).any() or (time_s > 2 * _DAY_S).any():
+        return time_s  # These are no times of day, so they hold the date already.
+    day_s = read_dates_s(date, source.day_first, table.report)
+    if _runs_on_past_midnight(day_s, time_s):
+        return time_s
+    table.report.note(f"{time.name} is a time of day on the date in {date.name}")
+    return day_s + time_s
 
 
 def since_first_s(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -61,38 +98,86 @@ def since_first_s(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _dated(date: Column, time: Column) -> Column:
-    pairs, codes = np.unique(np.stack([date.codes, time.codes], 1), axis=0, return_inverse=True)
+    codes, pairs = pd.factorize(date.codes.astype(np.int64) * len(time.values) + time.codes)
+    days = ["" if is_missing(cell) else with_dashes(cell) for cell in date.values]
+    days = [re.sub(r"[ T]0?0:00.*", "", day) for day in days]  # as spreadsheets write a date
+    clocks = ["" if is_missing(cell) else cell for cell in time.values]
     cells = [
-        f"{date.values[day]} {time.values[clock]}"
-        if date.values[day] and time.values[clock]
-        else ""
-        for day, clock in pairs.tolist()
+        f"{days[day]} {clocks[clock]}" if days[day] and clocks[clock] else ""
+        for day, clock in zip(*(part.tolist() for part in divmod(pairs, len(clocks))), strict=True)
     ]
-    return Column(f"{date.name} and {time.name}", cells, codes.ravel().astype(np.int32), time.place)
+    return Column(f"{date.name} and {time.name}", cells, codes.astype(np.int32), time.place)
+
+
+def _runs_on_past_midnight(day_s: NDArray[np.float64], time_s: NDArray[np.float64]) -> bool:
+    """Whether each date's times go on where those of the date before ended."""
+    spans = pd.Series(time_s).groupby(day_s).agg(["min", "max"]).to_numpy()
+    pauses_s = spans[1:, 0] - spans[:-1, 1]
+    is_past_a_day = spans[:, 0].max(initial=0) >= _DAY_S
+    return len(spans) > 1 and (pauses_s > 0).all() and (is_past_a_day or (pauses_s < 3600).all())
+
+
+def _unit_beside_a_date(table: Table, time: Column) -> str | None:
+    """Tell 105950, which is 10:59:50, from a number of seconds."""
+    numbers = pd.unique(table.numbers(time))
+    numbers = numbers[~np.isnan(numbers)]
+    if not len(numbers) or numbers.max() < 100 or np.median(numbers) >= 240_000:
+        return None
+    if _is_packed(numbers).mean() < 0.9:
+        return None
+    padded = {len(cell) for cell in time.values if re.fullmatch(r"0\d+", cell)}
+    if padded == {4} and numbers.max() < 2400:
+        unit = "hhmm"
+    elif padded == {6} or numbers.max() > _DAY_S or _is_surely_packed(numbers):
+        unit = "hhmmss"
+    else:
+        raise time.row_error(
+            int(np.nanargmax(table.numbers(time))),
+            "may be a time of day without colons, or seconds. Set time_unit to 'hhmmss', 'hhmm' "
+            "or 's'.",
+        )
+    table.report.warn(f"{time.name} is read as {unit}; time_unit overrides that")
+    return unit
+
+
+def _is_packed(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which numbers could be hours, minutes and seconds."""
+    return (numbers >= 0) & (numbers < 240_000) & (numbers % 10_000 < 6000) & (numbers % 100 < 60)
+
+
+def _is_surely_packed(distinct: NDArray[np.float64]) -> bool:
+    """Whether so many minutes pass without a second above 59 that it can be no chance."""
+    if not (distinct.min() >= 1000 and distinct.max() >= 10_000 and _is_packed(distinct).all()):
+        return False
+    return len(np.unique(distinct // 100)) >= 10 and len(np.unique(distinct % 100 // 10)) >= 4
 
 
 def read_times_s(
     table: Table, column: Column, unit: str | None = None, day_first: bool | None = None
 ) -> NDArray[np.float64]:
     """Seconds per row from an arbitrary origin, NaN where the cell is missing."""
-    cells = [cell for cell in column.values if not is_missing(cell)]
-    if not cells:
+
+    def all_match(form: re.Pattern[str]) -> bool:
+        return all(map(form.fullmatch, filterfalse(is_missing, column.values)))
+
+    first = list(islice(filterfalse(is_missing, column.values), 2))
+    if not first:
         return np.full(len(column.codes), np.nan)
-    if unit is None and all(map(_COMPACT_DATE.fullmatch, cells)):
+    if not any(map(is_number, first)):
+        return read_dates_s(column, day_first, table.report)
+    if unit is None and all_match(COMPACT_DATE):
         table.report.warn(f"{column.name} is read as dates; set time_unit for numbers")
-        spelled = [f"{v[:4]}-{v[4:6]}-{v[6:8]}T{v[8:] or '00'}" for v in column.values]
-    elif any(map(is_number, cells[:2])):
-        if table.is_file and all(map(_ROUNDED_EPOCH.fullmatch, cells)):
-            raise column.row_error(0, "was rounded by a spreadsheet. Use the original file.")
-        numbers = table.numbers(column)
-        column.refuse(np.abs(numbers) > 1e20, "is too large for a time. Correct the cell.")
+        return read_dates_s(column, day_first, table.report)
+    if table.is_file and all_match(_ROUNDED_EPOCH):
+        raise column.row_error(0, "was rounded by a spreadsheet. Use the original file.")
+    numbers = table.numbers(column)
+    column.refuse(np.abs(numbers) > 1e20, "is too large for a time. Correct the cell.")
+    if unit not in _PACKED_UNITS:
         return numbers * _SECONDS[unit or _unit(table, column, numbers)]
-    elif all(map(_CLOCK.fullmatch, cells)):
-        table.report.warn(f"{column.name} has no dates: all rows count as one day")
-        spelled = [f"2000-01-01 {cell}" for cell in column.values]
-    else:
-        spelled = _year_first(table, column, day_first)
-    return _parse_dates(column, spelled)[column.codes]
+    numbers = numbers * _PACKED_UNITS[unit]
+    problem = f"is no time of day as {unit}. Correct the cell, or set time_unit to 's'."
+    column.refuse(~(_is_packed(numbers) | np.isnan(numbers)), problem)
+    return 3600 * (numbers // 10_000) + 60 * (numbers // 100 % 100) + numbers % 100
 
 
 def header_unit(name: str) -> str | None:
@@ -109,6 +194,10 @@ def _unit(table: Table, column: Column, numbers: NDArray[np.float64]) -> str:
         raise column.row_error(
             0, "may be a spreadsheet's day number or seconds. Set time_unit to 'd' or 's'."
         )
+    if high < 240_000 and _is_surely_packed(pd.unique(numbers[~np.isnan(numbers)])):
+        raise column.row_error(
+            0, "may be a time of day without colons, or seconds. Set time_unit to 'hhmmss' or 's'."
+        )
     # Each unit puts the present in its own range of magnitudes.
     typical = np.nanmedian(numbers)
     epochs = (("ns", 1e17), ("us", 1e14), ("ms", 1e11))
@@ -122,68 +211,3 @@ def _unit(table: Table, column: Column, numbers: NDArray[np.float64]) -> str:
     say = table.report.note if is_unix_time else table.report.warn
     say(f"{column.name} is read in {unit}; time_unit overrides that")
     return unit
-
-
-def _year_first(table: Table, column: Column, day_first: bool | None) -> list[str]:
-    """Rewrite numeric dates as year-month-day, with one order of day and month for all."""
-    spelled = list(column.values)
-    year_last = {}
-    for code, cell in enumerate(spelled):
-        if match := _YEAR_FIRST.fullmatch(cell):
-            spelled[code] = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4]}"
-        elif match := _YEAR_LAST.fullmatch(cell):
-            year_last[code] = match
-    if year_last and day_first is None:
-        day_first = _shown_order(column, year_last)
-        table.report.note(f"dates are read {'day' if day_first else 'month'} first")
-    for code, match in year_last.items():
-        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-        year = match[4] if len(match[4]) == 4 else f"20{match[4]}"
-        spelled[code] = f"{year}-{month:0>2}-{day:0>2}{match[5]}"
-    return spelled
-
-
-def _shown_order(column: Column, dates: dict[int, re.Match[str]]) -> bool:
-    for match in dates.values():
-        if max(int(match[1]), int(match[3])) > 12:
-            return int(match[1]) > 12
-    # Nobody writes the month first with dots.
-    if all(match[2] == "." or int(match[1]) == int(match[3]) for match in dates.values()):
-        return True
-    raise column.value_error(
-        next(iter(dates)), "may have the day or the month first. Set day_first to true or false."
-    )
-
-
-def _parse_dates(column: Column, spelled: list[str]) -> NDArray[np.float64]:
-    present = np.array([not is_missing(cell) for cell in column.values])
-    texts = pd.Series(spelled, dtype=object)[present]
-    texts = texts.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace("\u202f", " ")
-    texts = texts.str.replace(r"(/\d{4}):", r"\1 ", regex=True)  # Web servers' 31/Jan/2024:13:45
-    # Lenient parsers complete a partial date from today's, and invert the sign of GMT+1.
-    texts = texts.str.replace(r"(?:GMT|UTC)(?=[+-])", "", regex=True)
-    left = texts[texts.str.match(_WHOLE_DATE)]
-    seconds = np.full(len(spelled), np.nan)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        guess = guess_datetime_format(left.iloc[0]) if len(left) else None
-        for form in ("ISO8601", "%Y-%m-%d %I:%M:%S %p", guess, "mixed"):
-            if form == "mixed":  # It would take month 13 for a day.
-                left = left[~left.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)")]
-            if form is None or form.startswith("%Y-%d") or left.empty:
-                continue
-            dates = pd.to_datetime(left, format=form, utc=True, errors="coerce")
-            dates = dates.where(dates.dt.year.between(1700, 2200))  # Beyond lie typing errors.
-            seconds[left.index] = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
-            left = left[dates.isna()]
-    if (unread := present & np.isnan(seconds)).any():
-        raise column.value_error(
-            int(np.argmax(unread)),
-            "is not a date like the others. Write it as 2024-01-31 13:45:00, or check day_first.",
-        )
-    zoned = texts.str.contains(_ZONE)
-    if zoned.any() and not zoned.all():
-        raise column.value_error(
-            int(zoned.idxmin()), "has no time zone, but other rows have. Give all or none one."
-        )
-    return seconds
