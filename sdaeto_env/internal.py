@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sdaeto_env.support.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from sdaeto_env.data.folders import base_folder
     from sdaeto_env.data.sources import Source
     from sdaeto_env.data.text import read_text
     from sdaeto_env.envs.base import EpisodeEnv
@@ -13,7 +14,12 @@ if TYPE_CHECKING:
     from sdaeto_env.envs.planning.single import ServerTeamEnv
     from sdaeto_env.envs.planning.situation import LEADING
     from sdaeto_env.envs.planning.vector import ServerTeamVectorEnv
-    from sdaeto_env.episode.inspection import inspect_scenario, scenario_warnings, warn_once
+    from sdaeto_env.episode.inspection import (
+        inspect_scenario,
+        scenario_warnings,
+        score_warnings,
+        warn_once,
+    )
     from sdaeto_env.episode.log import CLOUD_CAUSES, EpisodeLog, energy_by_cause
     from sdaeto_env.episode.metrics import episode_metrics
     from sdaeto_env.episode.observation import count_targets

@@ -1,20 +1,31 @@
 """What a scenario and its files became, and what the user should know before trusting a score."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sdaeto_env.episode.causes import (
+    how_to_shorten_backhaul,
+    scored_uplinks,
+    why_no_tasks,
+    why_slow,
+    why_uploads_are_slow,
+    work_of,
+)
 from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.scenario.files import file_warnings, scenario_inputs
+from sdaeto_env.scenario.files import episode_s, file_warnings, scenario_inputs
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
 from sdaeto_env.scenario.quantities import bounds
 from sdaeto_env.support.records import Array
-from sdaeto_env.world.radio import task_uplinks
+from sdaeto_env.world.draw import world_keys
 from sdaeto_env.world.services import epoch_catalog
+from sdaeto_env.world.spec import WorldSpec
+from sdaeto_env.world.tracks import draw_excerpt
 from sdaeto_env.world.types import World
 
 if TYPE_CHECKING:
@@ -29,6 +40,9 @@ _UPLOAD_FIELDS = (
     *("input_kb", "slot_s", "cell_radius_m", "bandwidth_mhz", "tx_power_dbm", "noise_w_per_hz"),
     *("path_loss_db", "path_loss_exponent", "noise_figure_db"),
 )
+# With this many tasks expected, an episode without any is too rare to look for.
+_AMPLE_TASKS = 20
+_NO_TASKS = "An episode that was drawn as a check has no task, so its score would mean nothing."
 _REMEMBERED = 16
 _sampled: dict[tuple[str, "Inputs | None"], list[str]] = {}
 _shown: set[str] = set()
@@ -43,6 +57,30 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     found = file_warnings(scenario, inputs) if inputs else []
     if not _is_shaped_by_functions(scenario) and (inputs or not _is_plainly_roomy(scenario)):
         found += _sampled_warnings(scenario, inputs)
+    return found
+
+
+def score_warnings(scenario: Scenario, episodes: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Why scores mean nothing, if they do. An episode is its metrics, `seed` and any `policy`."""
+    found, length_s = [], episode_s(scenario)
+
+    def share(some: list[Mapping[str, Any]]) -> str:
+        seeds, all_seeds = ({one["seed"] for one in group} for group in (some, episodes))
+        return f"{len(seeds):,} of {len(all_seeds):,} episodes"
+
+    if empty := [one for one in episodes if not one["task_count"]]:
+        cause = why_no_tasks(scenario, _draw(scenario, empty[0]["seed"]))
+        found.append(f"{share(empty)} had no task, so their scores mean nothing. {cause}")
+    if slow := [one for one in episodes if one["latency_s"] > length_s]:
+        worst = max(slow, key=lambda one: one["latency_s"])
+        policies = ", ".join(dict.fromkeys(one["policy"] for one in slow if "policy" in one))
+        whose = f" of {policies}" if policies else ""
+        found.append(
+            f"In {share(slow)}{whose}, the mean latency (up to "
+            f"{worst['latency_s']:,.3g} s) is longer than the episode ({length_s:g} s), so their "
+            "scores mean little. "
+            + why_slow(scenario, _draw(scenario, worst["seed"]), worst["peer_share"])
+        )
     return found
 
 
@@ -78,9 +116,13 @@ def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
     sections["change"] = _change(scenario, world)
     if world.rules["links_vary"].item() or world.site_shares.size:
         sections["places"] = _places(scenario, world)
+    if scenario.tracks:
+        sections["tracks"] = _tracks(scenario, world, seed)
     found = scenario_warnings(scenario)
     if _is_shaped_by_functions(scenario):
         found += _strain_warnings(scenario, world)
+    if not sections["counts"]["tasks"] and not any(_NO_TASKS in text for text in found):
+        found.append(f"{_NO_TASKS} {why_no_tasks(scenario, world)}")
     files = [asdict(report) for report in inputs.reports] if inputs else []
     return sections | {"files": files, "warnings": found}
 
@@ -105,7 +147,11 @@ def _is_plainly_roomy(scenario: Scenario) -> bool:
     ue_subtasks_per_s = length * scenario.task_arrival_rate / scenario.slot_s
     needed_ghz = scenario.num_ues * ue_subtasks_per_s * bounds(scenario.microservice_gcycles)[1]
     return (
-        max(size_mb * servers, size_mb * length) <= room_mb * servers
+        scenario.num_ues * scenario.task_arrival_rate / scenario.slot_s * episode_s(scenario)
+        >= _AMPLE_TASKS
+        and scenario.burst_factor >= 1
+        and scenario.backhaul_hop_s * servers < scenario.slot_s
+        and max(size_mb * servers, size_mb * length) <= room_mb * servers
         and needed_ghz <= servers * bounds(scenario.server_speed_ghz)[0]
         and ue_subtasks_per_s * scenario.cloud_delay_s < 1
         and (not scenario.shared_bandwidth or scenario.num_ues <= 20 * servers)
@@ -119,7 +165,12 @@ def _sampled_warnings(scenario: Scenario, inputs: "Inputs | None") -> list[str]:
     if (found := _sampled.get(key)) is None:
         changes = {"num_epochs": min(scenario.num_epochs, _SAMPLE_EPOCHS), "control": "joint"}
         short = scenario.replace(**changes, **dict.fromkeys(FUNCTION_FIELDS))
-        found = _strain_warnings(short, _draw(short, _SAMPLE_SEED))
+        world = _draw(short, _SAMPLE_SEED)
+        found = _strain_warnings(short, world)
+        if not world.first_task[-2]:  # The epochs that were left out may have some.
+            whole = short.replace(num_epochs=scenario.num_epochs)
+            if not (world := _draw(whole, _SAMPLE_SEED)).first_task[-2]:
+                found.append(f"{_NO_TASKS} {why_no_tasks(whole, world)}")
         if len(_sampled) >= _REMEMBERED:
             _sampled.clear()
         _sampled[key] = found
@@ -156,15 +207,8 @@ def _storage(scenario: Scenario, world: World) -> Facts:
 
 
 def _load(scenario: Scenario, world: World) -> Facts:
-    gcycles = subtasks = 0.0
-    for epoch in range(scenario.num_epochs):
-        catalog = epoch_catalog(world, epoch)
-        per_task = np.add.reduceat(catalog.gcycles[catalog.chain], catalog.chain_start[:-1])
-        gcycles += float(per_task @ world.services[epoch]["task_count"])
-        subtasks += float(np.diff(catalog.chain_start) @ world.services[epoch]["task_count"])
-    duration_s = scenario.num_epochs * scenario.slots_per_epoch * scenario.slot_s
-    tasks = world.tasks[: world.first_task[-2]]
-    uploads_s = tasks["input_bits"] / task_uplinks(world, tasks)["rate_bps"]
+    tasks, subtasks, gcycles, uploads_s = work_of(scenario, world)
+    duration_s = episode_s(scenario)
     return {
         "tasks_per_s": len(tasks) / duration_s,
         "subtasks_per_s": subtasks / duration_s,
@@ -192,7 +236,7 @@ def _change(scenario: Scenario, world: World) -> Facts:
 
 def _places(scenario: Scenario, world: World) -> Facts:
     """How the UEs move, and what they reach."""
-    uplinks = world.uplinks[: scenario.num_epochs * scenario.slots_per_epoch]
+    uplinks = scored_uplinks(scenario, world)
     present = uplinks["present"]
     stays = present[1:] & present[:-1]
     steps_m = np.hypot(np.diff(uplinks["x_m"], axis=0), np.diff(uplinks["y_m"], axis=0))[stays]
@@ -210,6 +254,17 @@ def _places(scenario: Scenario, world: World) -> Facts:
     }
 
 
+def _tracks(scenario: Scenario, world: World, seed: int) -> Facts:
+    """The part of the recording that the episode plays."""
+    present = scored_uplinks(scenario, world)["present"]
+    return {
+        "start_s": draw_excerpt(WorldSpec(scenario), *world_keys(scenario, seed)).start_s,
+        "ues_ever_present": int(present.any(axis=0).sum()),
+        "fewest_ues_present": int(present.sum(axis=1).min()),
+        "most_ues_present": int(present.sum(axis=1).max()),
+    }
+
+
 def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
     storage, load, found = _storage(scenario, world), _load(scenario, world), []
     if not storage["services_that_fit"]:
@@ -222,22 +277,27 @@ def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
     if load["offered_ghz"] > load["all_servers_ghz"]:
         found.append(
             f"Overloaded: tasks need {load['offered_ghz']:.1f} GHz and all servers have "
-            f"{load['all_servers_ghz']:.1f}. Lower num_ues or task_arrival_rate, or add servers."
+            f"{load['all_servers_ghz']:.1f}. Lower num_ues or task_arrival_rate, or raise "
+            "num_servers or server_speed_ghz."
         )
-    if load["subtasks_per_s"] * scenario.cloud_delay_s > scenario.num_ues:
+    senders = float(scored_uplinks(scenario, world)["present"].sum(axis=1).mean())
+    if load["subtasks_per_s"] * scenario.cloud_delay_s > senders:
         length = load["subtasks_per_s"] / load["tasks_per_s"]
         found.append(
             f"Chains are too long for the pace of tasks: {length:.1f} subtasks take "
             f"{length * scenario.cloud_delay_s:.2g} s in the cloud, and a UE sends a task every "
-            f"{scenario.num_ues / load['tasks_per_s']:.2g} s. A UE runs its tasks in turn, so "
+            f"{senders / load['tasks_per_s']:.2g} s. A UE runs its tasks in turn, so "
             "latency keeps growing unless they stay at the edge. Raise slot_s, or lower "
             "task_arrival_rate or cloud_delay_s."
         )
     # A rare deep fade passes, but a weak signal stays.
     excused = 0.01 * world.first_task[-2] if scenario.fading else 0
     if load["uploads_over_a_slot"] > excused:
+        cause = why_uploads_are_slow(scenario, world, work_of(scenario, world))
+        found.append(f"An upload outlasts a slot, so some UEs fall ever further behind. {cause}")
+    if world.backhaul_s.size and (backhaul_s := world.backhaul_s.mean()) > scenario.slot_s:
         found.append(
-            "An upload outlasts a slot, so some UEs fall ever further behind. Their signal is too "
-            "weak: add sites, choose a smaller area, or lower input_kb."
+            f"The way between two servers takes {backhaul_s:.3g} s on average, longer than a "
+            f"slot. {how_to_shorten_backhaul(scenario)}"
         )
     return found

@@ -20,6 +20,7 @@ from sdaeto_agents.support.seeds import VALIDATION_SEEDS
 _TITLES = {
     "trace_popularity": "popularity over the whole trace",
     "popularity": "popularity in this episode's first epoch",
+    "tracks": "this episode's part of the tracks",
 }
 
 

@@ -18,7 +18,13 @@ from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.support.seeds import VALIDATION_SEEDS, checked_seeds
 from sdaeto_env import SUITE, InputError, Scenario, load_scenario
-from sdaeto_env.internal import ScenarioLike, scenario_warnings, stored_fields, warn_once
+from sdaeto_env.internal import (
+    ScenarioLike,
+    scenario_warnings,
+    score_warnings,
+    stored_fields,
+    warn_once,
+)
 
 Lineup = dict[str, tuple[Policy, EnvWrapper | None]]
 Progress = Callable[[str], object]
@@ -174,6 +180,7 @@ def score_lineup(
     results.attrs["warnings"] = scenario_warnings(scenario) + [
         f"{label}: {sentence}" for label, one in entrants.items() for sentence in one.warnings
     ]
+    results.attrs["warnings"] += score_warnings(scenario, rows)
     return results
 
 

@@ -5,12 +5,13 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.networks.folder import DESCRIPTION, SHIPPED, WEIGHTS
 from sdaeto_agents.sweep.functions import LocatedFunction
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import COUNT_OF_FILE
+from sdaeto_env.internal import COUNT_OF_FILE, base_folder
 
 Contents = Mapping[str, bytes]  # by digest
 
@@ -41,11 +42,13 @@ class Bundler:
     def inputs(self, scenario: Scenario) -> dict[str, FileBundle]:
         """A scenario's files, by field."""
         sources = {name: getattr(scenario, name) for name in COUNT_OF_FILE}
-        paths = {name: source.path for name, source in sources.items() if source}
-        return {
-            name: FileBundle(path.name, {path.name: self._read(path)})
-            for name, path in paths.items()
-        }
+        return {name: self._source(source) for name, source in sources.items() if source}
+
+    def _source(self, source: Any) -> FileBundle:
+        """A file, or a folder or pattern with all its files."""
+        above = base_folder(source.path.parent)
+        files = {path.relative_to(above).as_posix(): self._read(path) for path in source.files()}
+        return FileBundle(source.path.relative_to(above).as_posix(), files)
 
     def policy(self, name: str) -> FileBundle:
         """A policy that `find_policy` has accepted."""

@@ -30,16 +30,15 @@ from sdaeto_agents.training.algorithms import SEARCH
 from sdaeto_agents.training.job import Job
 from sdaeto_agents.training.resuming import CHECKPOINT, CHECKPOINT_VERSION, damaged_checkpoint
 from sdaeto_env import InputError
-from sdaeto_env.internal import Array, scenario_warnings, write_text
+from sdaeto_env.internal import Array, scenario_warnings, score_warnings, write_text
 
 TENSORBOARD = "tensorboard"
 ProgressCallback = Callable[[dict[str, float]], object]
 
 
-def validate(network: Any, envs: Sequence[Rollouts], seeds: Sequence[int]) -> dict[str, float]:
-    """The headline metrics, averaged over scenarios and seeds."""
-    episodes = [rollouts.play([network], seed)[0] for rollouts in envs for seed in seeds]
-    return {name: float(np.mean([metrics[name] for metrics in episodes])) for name in HEADLINE}
+def validate(network: Any, envs: Sequence[Rollouts], seeds: Sequence[int]) -> list[list[Any]]:
+    """By scenario and seed, the metrics with their seed."""
+    return [[env.play([network], seed)[0] | {"seed": seed} for seed in seeds] for env in envs]
 
 
 class TrainingRun:
@@ -53,6 +52,7 @@ class TrainingRun:
         self._envs = job.make_rollouts()
         self._curve_is_locked = False
         self._warnings = [text for one in job.scenarios for text in scenario_warnings(one)]
+        self._score_doubts: list[str] = []
         self._untrained = job.untrained()
         self._best: Network | None = None
         self._started = time.monotonic()
@@ -103,9 +103,13 @@ class TrainingRun:
         if not np.isfinite(network.weights).all():
             raise InputError(f"Training diverged by step {steps}. Lower the learning_rate.")
         seeds = VALIDATION_SEEDS[: self.job.settings.validation_seeds]
-        scores = validate(network, self._envs, seeds)
+        played = validate(network, self._envs, seeds)
+        episodes = [metrics for own in played for metrics in own]
+        scores = {name: float(np.mean([one[name] for one in episodes])) for name in HEADLINE}
         if self._best is None or scores["score"] > max(row["score"] for row in self.history):
             self._best = network
+            pairs = zip(self.job.scenarios, played, strict=True)
+            self._score_doubts = [text for pair in pairs for text in score_warnings(*pair)]
         seconds = round(time.monotonic() - self._started, 1)
         self.history.append({"steps": steps, "seconds": seconds} | scores)
         self._save(self._best, state)
@@ -116,11 +120,12 @@ class TrainingRun:
         """What the user should know of the agent that is kept."""
         first, *later = [row["score"] for row in self.history]
         if self.job.wrapper is None or not later or max(later) > first:
-            return []
+            return self._score_doubts
         return [
+            *self._score_doubts,
             "No checkpoint scored above the first, so the folder holds the agent as it was before "
             "any reward. Checkpoints are chosen by the env's score, not by the wrapper's rewards. "
-            "Train for longer, or put your objective into the scenario's weights."
+            "Train for longer, or put your objective into the scenario's weights.",
         ]
 
     def rival_scores(self) -> dict[str, float]:

@@ -13,7 +13,14 @@ from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.wrapping import EnvWrapper, wrap
 from sdaeto_agents.reports.explaining.terms import lost_tasks, score_terms
 from sdaeto_env import InputError, Scenario, load_scenario
-from sdaeto_env.internal import EpisodeLog, NamedFunction, ScenarioLike, function_name, whole_number
+from sdaeto_env.internal import (
+    EpisodeLog,
+    NamedFunction,
+    ScenarioLike,
+    function_name,
+    score_warnings,
+    whole_number,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,4 +102,5 @@ def record(
             "Leave that part out."
         )
     doubts = [f"{label}: {sentence}" for sentence in entrant.warnings]
+    doubts += score_warnings(scenario, [{"policy": label, "seed": seed, **metrics}])
     return RecordedEpisode(label, seed, metrics, doubts, envs[-1])

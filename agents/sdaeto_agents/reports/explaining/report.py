@@ -33,7 +33,9 @@ class Explanation:
     ) -> None:
         self._episodes, self._scenario = (first, second), scenario
         self._subject = f"{subject}, seed {first.seed}"
-        self.warnings = scenario_warnings(scenario) + first.warnings + second.warnings
+        self.warnings = [
+            *dict.fromkeys(scenario_warnings(scenario) + first.warnings + second.warnings)
+        ]
         self._minus = f"{second.policy} minus {first.policy}"
         # Causes of energy are summed, so that an epoch fits on a line.
         gaps = second.score_terms - first.score_terms
