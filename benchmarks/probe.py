@@ -21,7 +21,25 @@ def start() -> dict[str, float]:
     env = gym.make("sdaeto_env:SDAETO-v0")
     env.reset(seed=0)
     env.step(0)
-    return {"seconds": time.perf_counter() - started}
+    return {"seconds": time.perf_counter() - started, "processor_seconds": time.process_time()}
+
+
+def compare() -> dict[str, float]:
+    """The default scoreboard on two seeds, and how many functions of each package it compiles."""
+    from numba.core import event
+
+    from sdaeto_agents.cli import main
+
+    sys.argv = ["sdaeto", "compare", "--seeds", "0:2"]
+    with event.install_recorder("numba:compile") as recorder:
+        try:
+            main()
+        except SystemExit as stop:
+            assert not stop.code
+    started = [one.data["dispatcher"].py_func for _, one in recorder.buffer if one.is_start]
+    packages = [(function.__module__ or "").partition(".")[0] for function in started]
+    counts = {package: packages.count(package) for package in ("sdaeto_env", "sdaeto_agents")}
+    return counts | {"processor_seconds": time.process_time()}
 
 
 def batch() -> dict[str, float]:
@@ -69,5 +87,7 @@ def large(**fields: Any) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    measure: Any = {"start": start, "batch": batch, "scaling": scaling, "large": large}[sys.argv[1]]
+    measure: Any = {one.__name__: one for one in (start, compare, batch, scaling, large)}[
+        sys.argv[1]
+    ]
     print(json.dumps(measure(**json.loads(sys.argv[2]))))

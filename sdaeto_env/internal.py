@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from sdaeto_env.data.sources import Source
     from sdaeto_env.data.text import read_text
     from sdaeto_env.envs.base import EpisodeEnv
+    from sdaeto_env.envs.planning.facts import LEADING
     from sdaeto_env.envs.planning.features import planning_size
     from sdaeto_env.envs.planning.order import order_by_worth
     from sdaeto_env.envs.planning.single import ServerTeamEnv
-    from sdaeto_env.envs.planning.situation import LEADING
     from sdaeto_env.envs.planning.vector import ServerTeamVectorEnv
     from sdaeto_env.episode.inspection import (
         inspect_scenario,
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from sdaeto_env.episode.observation import count_targets
     from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED, Simulator
     from sdaeto_env.episode.translation import V1Observer
-    from sdaeto_env.kernel.batching.batch import Batch, state_of, world_of
+    from sdaeto_env.kernel.batching.batch import Batch
     from sdaeto_env.kernel.dispatch import (
         DISPATCH_RULES,
         DispatchRule,
@@ -49,10 +49,8 @@ if TYPE_CHECKING:
         RowV1,
         observation_size,
     )
-    from sdaeto_env.kernel.observation import observe
-    from sdaeto_env.kernel.outlook import reaches
+    from sdaeto_env.kernel.observation.sites import reaches
     from sdaeto_env.kernel.reward import score, score_per_w
-    from sdaeto_env.kernel.step import step
     from sdaeto_env.kernel.types import DEPLOYMENT, NONE, OFFLOADING, ROUNDING_MB, State, ratio
     from sdaeto_env.pictures.epochs import ENERGY_COLOURS
     from sdaeto_env.pictures.style import (

@@ -41,7 +41,7 @@ class EdgeVectorEnv(BatchedEnv):
 
     def action_masks(self) -> Array:
         """Which actions are legal now, by [env, action]."""
-        return self._simulator.batch.states.legal.copy()
+        return self._simulator.states.all.legal.copy()
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute of each env, or what its method returns, as in Gymnasium's vector envs."""

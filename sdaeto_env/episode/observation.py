@@ -19,6 +19,7 @@ from sdaeto_env.kernel.layout import (
     RowV1,
     observation_size,
 )
+from sdaeto_env.support.actions import SERVERS, count_actions, count_servers
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 def make_spaces(num_servers: int, version: int = 0) -> tuple[spaces.Box, spaces.Discrete[Any]]:
     """The observation space and the action space."""
     box = spaces.Box(0.0, 1.0, (observation_size(num_servers, version),), np.float32)
-    return box, spaces.Discrete(num_servers + 2)
+    return box, spaces.Discrete(count_actions(num_servers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class ObservationParts:
 
         if self.top_popularity.ndim != 1:
             raise InputError("Tables show one observation. Pick one from the batch first.")
-        servers = [f"server {index}" for index in range(len(self.targets["legal"]) - 2)]
+        servers = [f"server {index}" for index in range(len(self.targets["legal"][SERVERS]))]
         return (
             pd.Series({name: float(value) for name, value in self.item.items()}, name="item"),
             pd.Series(self.top_popularity, name="top_popularity", dtype=float),
@@ -74,7 +75,7 @@ class ObservationParts:
 
 def count_targets(size: int, version: int = 0, appended: int = 0) -> int:
     """The number of actions that goes with an observation of this length."""
-    fixed = observation_size(-2, version) + appended
+    fixed = observation_size(count_servers(0), version) + appended
     each = observation_size(1, version) - observation_size(0, version)
     count, extra = divmod(size - fixed, each)
     if extra or count < 2:
@@ -92,7 +93,7 @@ def split_observation(observation: ArrayLike) -> ObservationParts:
     # A few lengths fit both versions, but v0 ends in the cloud's `is_cloud` and v1 in a 0.
     is_v1 = not extra and count >= 2 and not values[..., -1].any()
     count = count if is_v1 else count_targets(values.shape[-1])
-    v0_end = observation_size(count - 2)
+    v0_end = observation_size(count_servers(count))
     item, targets = _named(Item, values), _named(Row, _rows(values[..., ROWS_START:v0_end], count))
     if is_v1:
         item |= _named(ItemV1, values[..., v0_end:])

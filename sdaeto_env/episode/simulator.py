@@ -1,6 +1,5 @@
 """A batch of episodes of one scenario: its arrays, and the calls that reset and step them."""
 
-import math
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,21 +7,25 @@ import numpy as np
 
 from sdaeto_env.kernel.batching.batch import Batch, step_alone, step_envs
 from sdaeto_env.kernel.batching.epochs import play_epoch
-from sdaeto_env.kernel.batching.pinning import pin
 from sdaeto_env.kernel.dispatch import DispatchRule
 from sdaeto_env.kernel.layout import ENV_VERSIONS, observation_size
+from sdaeto_env.kernel.observation.v0 import observe_v0
+from sdaeto_env.kernel.observation.v1 import observe_v1
 from sdaeto_env.kernel.opening import summarise
 from sdaeto_env.kernel.reward import reward_terms, set_prices
+from sdaeto_env.kernel.step import step
 from sdaeto_env.kernel.types import NONE, State, state_layout
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.actions import CLOUD
 from sdaeto_env.support.errors import InputError
-from sdaeto_env.support.jit import entry_point
+from sdaeto_env.support.jit import Blocks, block_bytes, by_address, entry_point
 from sdaeto_env.support.records import Array, Layout
 from sdaeto_env.world.draw import draw_world
 from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.types import World
 
 MAX_BYTES = 16 * 10**9
+_OBSERVERS = {0: observe_v0, 1: observe_v1}
 
 # Seeds that an env draws for itself start here, far from any seed that is typed in.
 FIRST_DRAWN_SEED = 2**32
@@ -49,41 +52,45 @@ class Simulator:
         self.resets = [0] * num_envs
         world, state = self.spec.layout(), state_layout(self.spec)
         _check_memory([world, state], num_envs)
-        self.batch = Batch(
-            World(**_allocate(world, num_envs)),
-            State(**_allocate(state, num_envs)),
-            actions=np.zeros(num_envs, np.int64),
-            rewards=np.zeros((1 + len(self.reward_terms), num_envs)),
-            truncated=np.zeros(num_envs, bool),
-            backwards=np.zeros(num_envs, bool),
-        )
-        self.batch.worlds.rules[:] = self.spec.rules
-        self.batch.states.legal[:, -1] = True  # the cloud, even before a reset
+        self.worlds, self.states = Blocks(World, world, num_envs), Blocks(State, state, num_envs)
+        self.worlds.all.rules[0] = self.spec.rules
+        self.states.all.legal[:, CLOUD] = True  # even before a reset
         self._link()
 
     def _link(self) -> None:
-        """Set up what a copy or a pickle cannot carry: views of the batch, and machine code."""
-        self.worlds = [World(*arrays) for arrays in zip(*self.batch.worlds, strict=True)]
-        self.states = [State(*arrays) for arrays in zip(*self.batch.states, strict=True)]
-        self.first_rewards = self.batch.rewards[:, 0]
-        self.step_envs = entry_point(step_envs, self.batch, 0, 0, np.empty((1, 1), np.float32))
+        """Set up what a copy or a pickle cannot carry, which is machine code."""
+        world, state, num_envs = self.worlds[0], self.states[0], len(self.seeds)
+        observation = np.empty(self.shape[1], np.float32)
+        kernel = (
+            by_address(step, world, state, NONE),
+            by_address(_OBSERVERS[self.version], world, state, observation),
+        )
+        self.batch = Batch(
+            self.worlds,
+            self.states,
+            *kernel,
+            actions=np.zeros(num_envs, np.int64),
+            rewards=np.zeros((len(state.rewards), num_envs)),
+            truncated=np.zeros(num_envs, bool),
+            backwards=np.zeros(num_envs, bool),
+        )
+        self.first_rewards = state.rewards
+        self._step_alone = entry_point(step_alone, world, state, *kernel, NONE, observation)
+        self.step_alone = partial(self._step_alone, world, state, *kernel)
+        """Step the first env, given the action and an array for the observation."""
 
     def __getstate__(self) -> dict[str, Any]:
-        linked = ("worlds", "states", "first_rewards", "step_envs", "step_alone")
+        linked = ("batch", "first_rewards", "step_envs", "step_alone", "_step_alone")
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        # Unpickled arrays may be read-only or unaligned, and the kernel does not check.
-        worlds, states, *rest = self.batch
-        self.batch = Batch(World(*_owned(worlds)), State(*_owned(states)), *_owned(rest))
         self._link()
 
     @cached_property
-    def step_alone(self) -> Any:
-        """The machine code for the step of a single env, given the action and the observation."""
-        pinned = pin(self.batch)
-        return partial(entry_point(step_alone, *pinned, 0, np.empty(1, np.float32)), *pinned)
+    def step_envs(self) -> Any:
+        """The machine code that steps a batch. A single env never compiles it."""
+        return entry_point(step_envs, self.batch, 0, 0, np.empty((1, 1), np.float32))
 
     def switched(self, scenario: Scenario, record: bool | None = None) -> "Simulator":
         """A simulator that takes over from this one, with another scenario or with a log."""
@@ -119,26 +126,17 @@ class Simulator:
 
     def play_epoch(self, env: int, plan: Array, rule: DispatchRule, rewards: Array) -> bool:
         """Play `plan[microservice, server]` for an epoch, adding to `rewards`. True at the end."""
-        arguments = (self.batch, env, plan, rule, rewards)
+        arguments = (self.worlds[env], self.states[env], self.batch.step, plan, rule, rewards)
         return entry_point(play_epoch, *arguments)(*arguments)
 
     def look(self, env: int, observations: Array) -> None:
         """Write an env's observation without acting; a fresh env moves to its first decision."""
-        self.batch.actions[env] = NONE
-        self.step_envs(self.batch, env, env + 1, observations)
-
-
-def _allocate(layout: Layout, num_envs: int) -> dict[str, Array]:
-    return {name: np.zeros((num_envs, *shape), dtype) for name, (shape, dtype) in layout.items()}
-
-
-def _owned(arrays: Any) -> list[Array]:
-    return [np.require(array, requirements=["C", "A", "W"]) for array in arrays]
+        kernel = self.batch.step, self.batch.observe
+        self._step_alone(self.worlds[env], self.states[env], *kernel, NONE, observations[env])
 
 
 def _check_memory(layouts: list[Layout], num_envs: int) -> None:
-    arrays = [entry for layout in layouts for entry in layout.values()]
-    needed = num_envs * sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in arrays)
+    needed = num_envs * sum(map(block_bytes, layouts))
     if needed > MAX_BYTES:
         raise InputError(
             f"{num_envs} env(s) of this scenario need {needed / 1e9:.0f} GB, above the limit of "

@@ -2,9 +2,10 @@
 
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.episode.view import View
+from sdaeto_env.kernel.types import NONE
 from sdaeto_env.support.records import Array
 
-_OF_THE_VERSION = ("plan_entries", "site_scratch", "outlooks", "last_copies")
+_OF_THE_VERSION = ("kept_entries", "sites", "budgets", "last_copies")
 
 
 class V1Observer:
@@ -22,11 +23,11 @@ class V1Observer:
             twin = self._twin = Simulator(source.scenario, 1, record=recording, version=1)
         if twin.seeds[0] != source.seeds[env]:
             twin.load(0, source.seeds[env])
-        state = source.states[env]
-        for name, own, given in zip(state._fields, twin.states[0], state, strict=True):
+        given = source.states[env].arrays()
+        for name, own in twin.states[0].arrays().items():
             if name not in _OF_THE_VERSION:
-                own[...] = given
-        twin.states[0].cursor["plan_changed"] = True
+                own[...] = given[name]
+        twin.states[0].shown["epoch"] = NONE
         observations = twin.new_observations()
         twin.look(0, observations)
         return observations[0]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_env.scheme.rules import quickest_target
+from sdaeto_env.support.actions import cloud_action, count_servers, peer_action
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array, Record
 
@@ -30,7 +31,7 @@ def follow_plan(wanted: Array, legal: Array) -> int:
     for server in range(len(wanted)):
         if wanted[server] and legal[server]:
             return server
-    return len(legal) - 1
+    return cloud_action(len(wanted))
 
 
 @compiled_lean
@@ -46,7 +47,8 @@ def earliest_finish(
     rule: DispatchRule, options: Array, legal: Array, lost: bool, due_s: float
 ) -> int:
     """The cheapest target. The cloud forfeits the task, unless it is lost anyway."""
-    peer, best = len(legal) - 2, len(legal) - 1
+    servers = count_servers(len(legal))
+    peer, best = peer_action(servers), cloud_action(servers)
     best_s = _finish_s(rule, options[best], due_s) + rule.cloud_s + (0.0 if lost else rule.task_s)
     for action in range(peer + 1):
         if legal[action]:
@@ -62,4 +64,4 @@ def earliest_finish(
 
 @inlined
 def _finish_s(rule: DispatchRule, option: Record, due_s: float) -> float:
-    return option.finish_s + rule.late_s * (option.finish_s > due_s)
+    return option.finish_s + rule.late_s if option.finish_s > due_s else option.finish_s

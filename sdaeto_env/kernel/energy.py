@@ -18,8 +18,9 @@ def idle_w(server: Any) -> Any:
 @inlined
 def storage_w(server: Any, size_mb: Any) -> Any:
     """What it draws for storing this much."""
-    capacity_mb = server["capacity_mb"]
-    return server["storage_w"] * (size_mb / (capacity_mb + (capacity_mb == 0)))
+    # A capacity of 0 counts as 1. An `if` would not work on a table of servers.
+    divisor_mb = server["capacity_mb"] + (server["capacity_mb"] == 0)
+    return server["storage_w"] * (size_mb / divisor_mb)
 
 
 @inlined

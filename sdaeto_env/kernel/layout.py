@@ -6,6 +6,7 @@ item and a second row per action.
 
 from typing import NamedTuple
 
+from sdaeto_env.support.actions import count_actions
 from sdaeto_env.support.jit import inlined
 
 
@@ -150,7 +151,19 @@ def lead(claim: float, rival: float) -> float:
 
 
 @inlined
+def row_start(action: int) -> int:
+    """Where an action's row starts."""
+    return ROWS_START + action * ROW_SIZE
+
+
+@inlined
+def v1_row_start(action: int) -> int:
+    """Where an action's second row starts, counted from the end of v0."""
+    return ITEM_V1_SIZE + action * ROW_V1_SIZE
+
+
+@inlined
 def observation_size(num_servers: int, version: int = 0) -> int:
     """The length of the observation."""
-    added = ITEM_V1_SIZE + (num_servers + 2) * ROW_V1_SIZE
-    return ROWS_START + (num_servers + 2) * ROW_SIZE + (added if version else 0)
+    added = ITEM_V1_SIZE + count_actions(num_servers) * ROW_V1_SIZE
+    return ROWS_START + count_actions(num_servers) * ROW_SIZE + (added if version else 0)

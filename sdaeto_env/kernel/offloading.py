@@ -8,6 +8,7 @@ from sdaeto_env.kernel.energy import busy_j, upload_j
 from sdaeto_env.kernel.reward import charge_energy, credit_task
 from sdaeto_env.kernel.timeline import book_with_gaps, earliest_start
 from sdaeto_env.kernel.types import NONE, OFFLOADING, State, current_totals
+from sdaeto_env.support.actions import PEER, cloud_action, peer_action
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Array, Record
 from sdaeto_env.world.radio import distance_m, rate_bps, uplink_row
@@ -61,35 +62,49 @@ def due_time_s(rules: Record, task: Record, queues: Array) -> float:
 def list_targets(world: World, state: State) -> None:
     """Work out when the subtask would run on each server, on the best peer and in the cloud."""
     rules, cursor = world.rules[0], state.cursor[0]
-    task, part, servers = world.tasks[cursor.task], cursor.microservice, rules.num_servers
+    task, microservice, servers = world.tasks[cursor.task], cursor.microservice, rules.num_servers
     subtask = _Subtask(
-        gcycles=world.microservices[part].gcycles,
+        gcycles=world.microservices[microservice].gcycles,
         input_bits=task.input_bits if cursor.position == 0 else 0.0,
         release_s=task.release_slot * rules.slot_s,
         due_s=due_time_s(rules, task, state.queues),
     )
     sender = _uplink(world, task, task.ue)
     upload_s = subtask.input_bits / sender.rate_bps
-    count, stored = 0, state.stored[part]
-    for server in range(servers):  # list the holders without a branch
-        state.legal[server], state.choices[count] = False, server
-        count += stored[server]
-    for index in range(count):
-        server = state.choices[index]
-        if rules.limited_reach and not world.in_reach[server, sender.site]:
+    if state.stock[microservice].copies:
+        _list_servers(world, state, subtask, sender.site, upload_s)
+    state.legal[peer_action(servers)] = _find_peer(world, state, subtask)
+    cloud = state.options[cloud_action(servers)]
+    cloud.upload_s, cloud.run_s = upload_s, upload_s + rules.cloud_delay_s
+    cloud.start_s = subtask.due_s + upload_s
+    cloud.finish_s = cloud.start_s + rules.cloud_delay_s
+
+
+@inlined
+def _list_servers(
+    world: World, state: State, subtask: _Subtask, site: int, upload_s: float
+) -> None:
+    """Fill the option of each server within reach that holds the microservice."""
+    rules, cursor, listed = world.rules[0], state.cursor[0], state.legal_servers
+    microservice, holders, legal_count = cursor.microservice, 0, 0
+    stored = state.stored[microservice]
+    for server in range(len(stored)):  # without a branch, as it could not be predicted
+        listed[holders] = server
+        holders += stored[server]
+    for index in range(holders):
+        server = listed[index]
+        if rules.limited_reach and not world.in_reach[server, site]:
             continue
         option = state.options[server]
         option.host, option.upload_s = server, upload_s
         move_s = world.backhaul_s[cursor.data_site, server] if rules.backhaul else 0.0
         # Without backfilling, the queue itself keeps a subtask behind the pull of its copy.
-        copy_ready_s = state.pulled_until_s[part, server] if rules.backfill else 0.0
+        copy_ready_s = state.pulled_until_s[microservice, server] if rules.backfill else 0.0
         _schedule(world, state, option, subtask, move_s, copy_ready_s)
-        state.legal[server] = option.wait_s <= rules.queue_limit_s
-    state.legal[servers] = _find_peer(world, state, subtask)
-    cloud = state.options[servers + 1]
-    cloud.upload_s, cloud.run_s = upload_s, upload_s + rules.cloud_delay_s
-    cloud.start_s = subtask.due_s + upload_s
-    cloud.finish_s = cloud.start_s + rules.cloud_delay_s
+        if option.wait_s <= rules.queue_limit_s:
+            state.legal[server], listed[legal_count] = True, server
+            legal_count += 1
+    cursor.legal_count = legal_count
 
 
 @inlined
@@ -172,9 +187,7 @@ def run_subtask(world: World, state: State, action: int) -> None:
 def _log(entry: Record, cursor: Record, option: Record, legal: Array) -> None:
     entry.task, entry.microservice, entry.host = cursor.task, cursor.microservice, option.host
     entry.start_s, entry.finish_s = option.start_s, option.finish_s
-    entry.upload_s, entry.edge_was_legal = option.upload_s, False
-    for action in range(len(legal) - 1):
-        entry.edge_was_legal |= legal[action]
+    entry.upload_s, entry.edge_was_legal = option.upload_s, cursor.legal_count > 0 or legal[PEER]
 
 
 @inlined
@@ -199,10 +212,12 @@ def _close_task(world: World, state: State) -> None:
     latency_s = cursor.task_finish_s - task.arrival_slot * rules.slot_s
     state.latencies_s[cursor.tasks_done] = latency_s
     totals.tasks += 1
-    totals.missed += latency_s > task.deadline_s
+    if latency_s > task.deadline_s:
+        totals.missed += 1
     if not cursor.lost:
         totals.offloaded += 1
-        totals.on_servers += not cursor.used_peer
+        if not cursor.used_peer:
+            totals.on_servers += 1
         credit_task(rules, totals, state.missing[cursor.service].count == 0, True)
     cursor.tasks_done += 1
     cursor.window_finish_s = max(cursor.window_finish_s, cursor.task_finish_s)

@@ -32,11 +32,12 @@ def open_episode(world: World, state: State) -> None:
     rules, cursor = world.rules[0], state.cursor[0]
     has_decisions = rules.agent_deploys or world.summary[0].task_count > 0
     cursor.epoch, cursor.window_arrival_s = -1, np.inf
+    state.shown[0].epoch = NONE
     cursor.last_epoch = rules.num_epochs if has_decisions else rules.num_epochs - 1
     for server in range(len(state.stores)):
         state.stores[server].limit_mb = world.hosts[server].capacity_mb + ROUNDING_MB
-        for part in range(len(state.pulled_until_s)):
-            state.pulled_until_s[part, server] = 0.0
+        for microservice in range(len(state.pulled_until_s)):
+            state.pulled_until_s[microservice, server] = 0.0
     for queue in state.queues:
         queue.free_s = queue.own_done_s = 0.0
         queue.first_gap = queue.last_gap = NONE

@@ -52,13 +52,17 @@ def set_prices(scenario: Scenario, world: World, prices: Array) -> None:
 @inlined
 def credit_complete_service(rules: Record, totals: Record, service: Record) -> None:
     """Under early credit, the copy that completes a service earns all its tasks of the epoch."""
-    totals.owed_tasks += service.task_count * rules.early_credit
+    if rules.early_credit:
+        totals.owed_tasks += service.task_count
 
 
 @inlined
 def credit_task(rules: Record, totals: Record, complete: bool, offloaded: bool) -> None:
     """Settle a task, at its first subtask in the cloud or else at its end."""
-    totals.owed_tasks += int(offloaded) - int(rules.early_credit and complete)
+    if offloaded:
+        totals.owed_tasks += 1
+    if rules.early_credit and complete:  # it was paid in advance
+        totals.owed_tasks -= 1
 
 
 @inlined
@@ -69,9 +73,10 @@ def charge_energy(totals: Record, server_j: float) -> None:
 
 
 @inlined
-def pay(world: World, state: State, rewards: Array) -> None:
+def pay(world: World, state: State) -> None:
     """Turn what is owed into reward."""
     rules, summary, totals = world.rules[0], world.summary[0], state.totals[0]
+    rewards = state.rewards
     spent = eur(totals.owed_j, summary.full_power_w * rules.epoch_s, rules.num_epochs)
     energy = -rules.energy_weight * max(summary.task_count, 1) * spent
     latency = -rules.latency_weight * totals.owed_s

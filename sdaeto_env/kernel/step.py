@@ -6,13 +6,13 @@ from sdaeto_env.kernel.offloading import list_targets, next_subtask, open_task, 
 from sdaeto_env.kernel.opening import open_episode
 from sdaeto_env.kernel.reward import pay
 from sdaeto_env.kernel.types import DEPLOYMENT, FRESH, IDLE, NONE, OFFLOADING, State
-from sdaeto_env.support.jit import inlined
-from sdaeto_env.support.records import Array
+from sdaeto_env.support.actions import cloud_action
+from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.world.types import World
 
 
-@inlined
-def step(world: World, state: State, action: int, rewards: Array) -> bool:
+@compiled_lean
+def step(world: World, state: State, action: int) -> bool:
     """Take the agent's action and pay for it. True if that ends the episode.
 
     A fresh episode ignores the action and moves to its first decision. One that is over, or whose
@@ -22,13 +22,13 @@ def step(world: World, state: State, action: int, rewards: Array) -> bool:
     acts = cursor.phase != FRESH and not cursor.over and action != NONE
     if acts and not state.legal[action]:
         state.totals[0].illegal_actions += 1
-        action = len(state.legal) - 1  # the cloud
+        action = cloud_action(len(state.stores))
     if acts or cursor.phase == FRESH:
         _play(world, state, action)
-    for term in range(len(rewards)):
-        rewards[term] = 0.0
+    for term in range(len(state.rewards)):
+        state.rewards[term] = 0.0
     if acts:
-        pay(world, state, rewards)
+        pay(world, state)
         cursor.over = cursor.epoch >= world.rules[0].num_epochs or cursor.phase == IDLE
     return acts and cursor.over
 
@@ -76,17 +76,16 @@ def _carry_out(world: World, state: State, action: int) -> None:
 @inlined
 def _list_options(world: World, state: State) -> None:
     """Work out which actions are legal for the item that is up, and what each would do."""
-    cursor, peer = state.cursor[0], len(state.stores)
+    cursor, servers = state.cursor[0], len(state.stores)
     cursor.link = world.services[cursor.epoch, cursor.service].first_link + cursor.position
     cursor.microservice = world.chain[cursor.link]
-    cloud = state.options[peer + 1]
+    cloud = state.options[cloud_action(servers)]
     cloud.host = NONE
     cloud.run_s = cloud.start_s = cloud.finish_s = cloud.upload_s = 0.0
-    state.legal[peer], state.legal[peer + 1] = False, True
+    cursor.legal_count = 0
+    for action in range(cloud_action(servers)):
+        state.legal[action] = False
     if cursor.phase == DEPLOYMENT:
         list_placements(world, state)
     elif cursor.phase == OFFLOADING:
         list_targets(world, state)
-    else:
-        for server in range(peer):
-            state.legal[server] = False

@@ -1,11 +1,10 @@
 """The state of an episode: everything that actions change."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sdaeto_env.kernel.layout import observation_size
-from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.actions import count_actions
+from sdaeto_env.support.jit import Block, inlined
 from sdaeto_env.support.records import Array, Layout, Record, record
 from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.types import World
@@ -39,12 +38,12 @@ CURSOR = record(
     used_mb=float,
     demand_ghz=float,
     needed_mb=float,  # to store the most popular services
-    surveyed_offer=np.int64,  # what the outlook is for
-    surveyed_epochs=np.int32,
+    most_room_mb=float,  # no server has more
+    copies=np.int32,  # stored in this epoch
+    legal_count=np.int32,  # of servers
     newcomers_ahead=np.int32,
     lost=bool,  # the service was passed over, or the task went to the cloud
     used_peer=bool,
-    plan_changed=bool,
     over=bool,
 )
 
@@ -107,8 +106,27 @@ MISSING = record(
     needed_so_far_mb=np.float32,  # the part of `needed_mb` that is offered up to this service
 )
 
-# What lies ahead of a server in the epoch's offers.
-OUTLOOK = record(
+# What the last observation showed.
+SHOWN = record(
+    epoch=np.int64,
+    phase=np.int64,
+    copies=np.int32,
+    service=np.uint32,
+    offer=np.int64,  # up to which the budgets are kept
+    room_mb=float,
+    room_holds_until=np.int64,  # an offer
+)
+# A site, as the offer that is up concerns it.
+SITE = record(
+    pending_claim=float,
+    demand=float,
+    unserved=float,
+    open_claim=float,
+    price=float,
+    copies=np.int64,
+)
+# A server's storage and cost, and what the epoch's coming offers will want of it.
+BUDGET = record(
     cost=float,  # the score that it takes if it is awake and full
     capacity_mb=float,  # here too, so that an offer need not read the hosts
     pending_mb=float,
@@ -116,7 +134,7 @@ OUTLOOK = record(
     first_offer=np.int64,  # of any of its last copies
     count=np.int64,  # of its last copies
 )
-LAST_COPY = record(microservice=np.uint32, density=float)
+LAST_COPY = record(first_offer=np.int64, size_mb=float, density=float)
 
 # What one action would do. `run_s` includes transfers. In deployment it is waking and the pull.
 OPTION = record(
@@ -141,30 +159,32 @@ LOGGED = record(
 )
 
 
-class State(NamedTuple):
+class State(Block):
     """One episode's changing arrays. One that its scenario has no use for is empty."""
 
     cursor: Array  # [1]
+    shown: Array  # [1]
+    rewards: Array  # of the last step: their sum, and then each term
+    legal: Array  # [action]
+    legal_servers: Array  # [:legal_count]
     totals: Array  # [scored, unscored]
     prices: Array  # [1]: the reward for a unit of each total, under `score_weights`
-    queues: Array  # [host]
-    gaps: Array  # a pool of linked idle gaps, for backfilling
-    pulled_until_s: Array  # [microservice, server], for backfilling
-    paused: Array  # [UE], if tasks are interleaved
+    options: Array  # [action], meaningful where legal
+    scratch: Array  # [action]
     stores: Array  # [server]
-    stock: Array  # [microservice]
-    dependents: Array  # the ranks of the services that use each microservice
+    budgets: Array  # [server], for v1
+    sites: Array  # for v1
+    kept_entries: Array  # those of the observation that last for more than one item
+    queues: Array  # [host]
+    paused: Array  # [UE], if tasks are interleaved
     missing: Array  # [service rank]
     stored: Array  # [microservice, server]
     held_before: Array  # [microservice, server]
-    legal: Array  # [action]
-    options: Array  # [action], meaningful where legal
-    plan_entries: Array  # those of the observation that change only with the plan
-    choices: Array  # room to list some of the actions
-    scratch: Array  # [action]
-    site_scratch: Array  # [6, site], for v1
-    outlooks: Array  # [server], for v1
-    last_copies: Array  # [server, :count], for v1
+    stock: Array  # [microservice]
+    dependents: Array  # the ranks of the services that use each microservice
+    pulled_until_s: Array  # [microservice, server], for backfilling
+    last_copies: Array  # [:count, server], for v1
+    gaps: Array  # a pool of linked idle gaps, for backfilling
     latencies_s: Array  # of the tasks done
     subtask_log: Array
     pull_log_s: Array  # [epoch, microservice, server]; NaN where nothing is stored
@@ -174,39 +194,42 @@ def state_layout(spec: WorldSpec) -> Layout:
     """The shape and type of each array of a `State`."""
     scenario, recording = spec.scenario, bool(spec.rules["recording"])
     servers, microservices = scenario.num_servers, spec.num_microservices
-    surveyed = servers * bool(spec.claim_sites)
+    actions, surveyed = count_actions(servers), servers if spec.claim_sites else 0
+    backfill = scenario.backfill
     return {
         "cursor": ((1,), CURSOR),
+        "shown": ((1,), SHOWN),
+        "rewards": ((5 if scenario.score_weights else 4,), float),
+        "legal": ((actions,), bool),
+        "legal_servers": ((servers,), np.uint16),
         "totals": ((2,), TOTALS),
-        "prices": ((int(spec.rules["weighted"]),), TOTALS),
-        "queues": ((servers + scenario.num_ues,), QUEUE),
-        "gaps": ((spec.max_subtasks * scenario.backfill,), GAP),
-        "pulled_until_s": ((microservices * scenario.backfill, servers), float),
-        "paused": ((scenario.num_ues * spec.interleaved,), PAUSED_TASK),
+        "prices": ((1 if scenario.score_weights else 0,), TOTALS),
+        "options": ((actions,), OPTION),
+        "scratch": ((actions,), float),
         "stores": ((servers,), STORE),
-        "stock": ((microservices,), STOCK),
-        "dependents": ((spec.num_links,), np.int32),
+        "budgets": ((surveyed,), BUDGET),
+        "sites": ((spec.claim_sites,), SITE),
+        "kept_entries": ((observation_size(servers, int(spec.rules["env_version"])),), np.float32),
+        "queues": ((servers + scenario.num_ues,), QUEUE),
+        "paused": ((scenario.num_ues if spec.interleaved else 0,), PAUSED_TASK),
         "missing": ((scenario.num_services,), MISSING),
         "stored": ((microservices, servers), bool),
         "held_before": ((microservices, servers), bool),
-        "legal": ((servers + 2,), bool),
-        "options": ((servers + 2,), OPTION),
-        "plan_entries": ((observation_size(servers, int(spec.rules["env_version"])),), np.float32),
-        "choices": ((servers + 2,), np.uint16),
-        "scratch": ((servers + 2,), float),
-        "site_scratch": ((6, spec.claim_sites), float),
-        "outlooks": ((surveyed,), OUTLOOK),
-        "last_copies": ((surveyed, microservices), LAST_COPY),
+        "stock": ((microservices,), STOCK),
+        "dependents": ((spec.num_links,), np.int32),
+        "pulled_until_s": ((microservices if backfill else 0, servers), float),
+        "last_copies": ((microservices, surveyed), LAST_COPY),
+        "gaps": ((spec.max_subtasks if backfill else 0,), GAP),
         "latencies_s": ((spec.max_tasks,), float),
-        "subtask_log": ((spec.max_subtasks * recording,), LOGGED),
-        "pull_log_s": ((scenario.num_epochs * recording, microservices, servers), float),
+        "subtask_log": ((spec.max_subtasks if recording else 0,), LOGGED),
+        "pull_log_s": ((scenario.num_epochs if recording else 0, microservices, servers), float),
     }
 
 
 @inlined
 def current_totals(world: World, state: State) -> Record:
     """The totals to add to: what happens after the last scored epoch goes to a spare."""
-    return state.totals[int(state.cursor[0].epoch >= world.rules[0].num_epochs)]
+    return state.totals[0 if state.cursor[0].epoch < world.rules[0].num_epochs else 1]
 
 
 @inlined

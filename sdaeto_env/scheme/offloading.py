@@ -69,14 +69,14 @@ def offloading_matrix(
     masks of [device, microservice]. No UE runs its own subtasks.
     """
     work = checks.amounts("gcycles", gcycles)
-    parts = checks.indices("microservice", microservice, len(work))
-    on_servers = _run_times_s("server", server_holds, server_ghz, work, parts)
-    on_ues = _run_times_s("ue", () if ue_holds is None else ue_holds, ue_ghz, work, parts)
+    requested = checks.indices("microservice", microservice, len(work))
+    on_servers = _run_times_s("server", server_holds, server_ghz, work, requested)
+    on_ues = _run_times_s("ue", () if ue_holds is None else ue_holds, ue_ghz, work, requested)
     senders = checks.indices("ue", ue, on_ues.shape[1] or np.inf)
-    if len(senders) != len(parts):
+    if len(senders) != len(requested):
         raise InputError("ue and microservice must each have one entry per subtask.")
     on_ues[senders[:, np.newaxis] == np.arange(on_ues.shape[1])] = np.inf
-    in_clouds = np.tile(checks.amounts("cloud_delay_s", cloud_delay_s), (len(parts), 1))
+    in_clouds = np.tile(checks.amounts("cloud_delay_s", cloud_delay_s), (len(requested), 1))
     times_s = np.hstack([on_servers, in_clouds, on_ues])
     return OffloadingMatrix(times_s, senders, on_servers.shape[1], in_clouds.shape[1])
 
@@ -105,16 +105,20 @@ def offloading_queue(matrix: OffloadingMatrix, priorities: Sequence[Priority]) -
 
 
 def _run_times_s(
-    kind: str, holds: ArrayLike, ghz: ArrayLike, work: NDArray[np.float64], parts: NDArray[np.int64]
+    kind: str,
+    holds: ArrayLike,
+    ghz: ArrayLike,
+    work: NDArray[np.float64],
+    requested: NDArray[np.int64],
 ) -> NDArray[np.float64]:
     speed_ghz = checks.amounts(f"{kind}_ghz", ghz)
     if not speed_ghz.all():
         raise InputError(f"{kind}_ghz must be above 0.")
     if not len(speed_ghz) and not np.size(holds):
-        return np.empty((len(parts), 0))
+        return np.empty((len(requested), 0))
     held = checks.numbers(f"{kind}_holds", holds, ndim=2) != 0
     if held.shape != (len(speed_ghz), len(work)):
         raise InputError(
             f"{kind}_holds must have a row per entry of {kind}_ghz and a column per microservice."
         )
-    return np.where(held[:, parts].T, work[parts, np.newaxis] / speed_ghz, np.inf)
+    return np.where(held[:, requested].T, work[requested, np.newaxis] / speed_ghz, np.inf)

@@ -27,18 +27,18 @@ def pack_all(
     if previous is not None and np.shape(previous) != shape:
         raise InputError(f"previous must be a placement of shape {shape}.")
     placement = np.zeros(shape, np.bool_)
-    parts = np.flatnonzero(needed_by(catalog, services))
-    if not len(parts):
+    microservices = np.flatnonzero(needed_by(catalog, services))
+    if not len(microservices):
         return placement
-    size_mb, load = catalog.size_mb[parts], _load(catalog, popularity)[parts]
-    held = (placement if previous is None else np.asarray(previous, np.bool_))[:, parts]
+    size_mb, load = catalog.size_mb[microservices], _load(catalog, popularity)[microservices]
+    held = (placement if previous is None else np.asarray(previous, np.bool_))[:, microservices]
     servers = np.lexsort((-(held * size_mb).sum(axis=1), -capacity_mb))
     fewest = int(np.searchsorted(np.cumsum(capacity_mb[servers]), size_mb.sum() - ROUNDING_MB)) + 1
     for count in range(fewest, len(servers) + 1):
         awake = servers[:count]
         for server_of in _packings(size_mb, load, held[awake], capacity_mb[awake]):
             if (server_of != UNASSIGNED).all():
-                placement[awake[server_of], parts] = True
+                placement[awake[server_of], microservices] = True
                 return placement
     return None
 
@@ -57,11 +57,17 @@ def pack_in_order(
     stored = np.zeros(catalog.num_microservices, np.bool_)
     free_mb, kept = capacity_mb, []
     for service in order.tolist():
-        parts = list({part for part in catalog.microservices(service).tolist() if not stored[part]})
-        parts.sort(key=lambda part: (-catalog.size_mb[part], part))
-        if (fit := _first_fit(catalog.size_mb[parts], free_mb)) is not None:
+        microservices = list(
+            {
+                microservice
+                for microservice in catalog.microservices(service).tolist()
+                if not stored[microservice]
+            }
+        )
+        microservices.sort(key=lambda microservice: (-catalog.size_mb[microservice], microservice))
+        if (fit := _first_fit(catalog.size_mb[microservices], free_mb)) is not None:
             servers, free_mb = fit
-            placement[servers, parts] = stored[parts] = True
+            placement[servers, microservices] = stored[microservices] = True
             kept.append(service)
     services = np.array(kept, np.int64)
     tidier = pack_all(catalog, services, capacity_mb, previous, popularity)
@@ -83,26 +89,28 @@ def _pack_in_place(
     placement, kept = np.zeros_like(previous), []
     free_mb, in_place = capacity_mb + ROUNDING_MB, previous & wanted
     for service in order.tolist():
-        parts = np.unique(catalog.microservices(service))
-        parts = parts[~placement[:, parts].any(axis=0)]
-        if catalog.size_mb[parts].sum() > free_mb.sum():
+        microservices = np.unique(catalog.microservices(service))
+        microservices = microservices[~placement[:, microservices].any(axis=0)]
+        if catalog.size_mb[microservices].sum() > free_mb.sum():
             continue
         left_mb, servers = free_mb.copy(), []
         spare_mb = free_mb - (in_place & ~placement.any(axis=0)) @ catalog.size_mb
-        for part in (parts := parts[np.argsort(-catalog.size_mb[parts], kind="stable")]).tolist():
-            size_mb = catalog.size_mb[part]
+        microservices = microservices[np.argsort(-catalog.size_mb[microservices], kind="stable")]
+        for microservice in microservices.tolist():
+            size_mb = catalog.size_mb[microservice]
             # Its last server, or else the tightest gap, or else where it evicts least.
             fit = np.where(spare_mb >= size_mb, 1 / (1 + spare_mb.clip(0)), spare_mb - size_mb)
             server = np.where(
-                left_mb < size_mb, -np.inf, np.where(previous[:, part], 2, fit)
+                left_mb < size_mb, -np.inf, np.where(previous[:, microservice], 2, fit)
             ).argmax()
             if left_mb[server] < size_mb:
                 break
             servers.append(server)
             left_mb[server] -= size_mb
-            spare_mb[server] -= size_mb * (not in_place[server, part])
+            if not in_place[server, microservice]:
+                spare_mb[server] -= size_mb
         else:
-            placement[servers, parts], free_mb = True, left_mb
+            placement[servers, microservices], free_mb = True, left_mb
             kept.append(service)
     return np.array(kept, np.int64), placement
 

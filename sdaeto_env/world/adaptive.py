@@ -51,10 +51,12 @@ def _forgetful_estimate(counts: Array, is_new: Array, ranks: Array) -> Array:
             surprise = 2 * (np.sqrt(requests + 0.375) - np.sqrt(expected + 0.375))
             kept = MEMORY / (1 + (surprise / (RISE if surprise > 0 else FALL)) ** _SHARPNESS)
             stayed = not is_new[epoch + 1, place]
-            own[place] = stayed * (kept * own[place] + requests)
-            of_all[place] = stayed * (kept * of_all[place] + tasks)
-            rare += 0 < own[place] <= 1
-            silent += own[place] == 0
+            own[place] = kept * own[place] + requests if stayed else 0.0
+            of_all[place] = kept * of_all[place] + tasks if stayed else 0.0
+            if own[place] == 0:
+                silent += 1
+            elif own[place] <= 1:
+                rare += 1
         # After Good and Turing: if few services were seen once, the silent ones get few requests.
         prior = min(0.5 * (rare + _DOUBT) / (silent + _DOUBT), 1.0)
         for place in range(count):

@@ -33,9 +33,9 @@ def draw_claims(spec: WorldSpec, counts: Array, is_new: Array, ranks: Array, wor
 
 
 @inlined
-def claimed_mb(world: World, part: int) -> float:
+def claimed_mb(world: World, microservice: int) -> float:
     """A microservice's size. A chain needs its empty links too, so they must get a claim."""
-    return max(world.microservices[part].size_mb, _LEAST_MB)
+    return max(world.microservices[microservice].size_mb, _LEAST_MB)
 
 
 @inlined
@@ -59,29 +59,40 @@ def offer_number(rank: int, position: int) -> int:
     return int(np.int64(rank) * 2**32 + position)
 
 
+@inlined
+def offered_link(offer: int) -> tuple[int, int]:
+    """The rank and the position again."""
+    return offer >> 32, offer & (2**32 - 1)
+
+
 @compiled
 def _draw_epochs(world: World, scale: Array, newcomer: float) -> None:
-    services, chain, (_, parts, sites) = world.services, world.chain, world.site_claims.shape
+    services = world.services
+    chain = world.chain
+    (_, num_microservices, sites) = world.site_claims.shape
     bids, demand = np.empty(len(chain)), np.empty(services.shape[1])
-    size_mb, claim, room = np.empty(parts), np.empty(parts), np.empty(parts)
-    for part in range(parts):
-        size_mb[part] = claimed_mb(world, part)
+    size_mb = np.empty(num_microservices)
+    claim = np.empty(num_microservices)
+    room = np.empty(num_microservices)
+    for microservice in range(num_microservices):
+        size_mb[microservice] = claimed_mb(world, microservice)
     for epoch in range(len(services)):
-        density = np.zeros(parts)
+        density = np.zeros(num_microservices)
         for site in range(sites):
             for rank in range(len(demand)):
                 demand[rank] = demand_at(world, epoch, rank, site) * scale[epoch, rank]
                 if newcomer and services[epoch, rank].is_new:
                     demand[rank] = newcomer * site_share(world, epoch, site)
             _share_out(services[epoch], chain, size_mb, demand, bids, claim, room)
-            for part in range(parts):
-                world.site_claims[epoch, part, site] = claim[part]
-                density[part] += claim[part] / size_mb[part]
+            for microservice in range(num_microservices):
+                world.site_claims[epoch, microservice, site] = claim[microservice]
+                density[microservice] += claim[microservice] / size_mb[microservice]
         order, end_mb, end_claim = stable_order(density), 0.0, 0.0
         for place in range(len(order)):
-            part, entry = order[place], world.by_density[epoch, place]
-            end_mb, end_claim = end_mb + size_mb[part], end_claim + density[part] * size_mb[part]
-            entry.microservice, entry.end_mb, entry.end_claim = part, end_mb, end_claim
+            microservice, entry = order[place], world.by_density[epoch, place]
+            end_mb = end_mb + size_mb[microservice]
+            end_claim = end_claim + density[microservice] * size_mb[microservice]
+            entry.microservice, entry.end_mb, entry.end_claim = microservice, end_mb, end_claim
         turns = _number_offers(services[epoch], chain, world.claims[epoch])
         _add_up_denser(world.claims[epoch], size_mb, density, order, turns)
 
@@ -98,9 +109,13 @@ def _share_out(
 ) -> None:
     """Split each service's demand over its links by size, and then towards the least claimed MB."""
     for turn in range(ROUNDS):
-        for part in range(len(claim)):
-            room[part] = size_mb[part] / (claim[part] + _TINY) if turn else size_mb[part]
-            claim[part] = 0.0
+        for microservice in range(len(claim)):
+            room[microservice] = (
+                size_mb[microservice] / (claim[microservice] + _TINY)
+                if turn
+                else size_mb[microservice]
+            )
+            claim[microservice] = 0.0
         for rank in range(len(services)):
             first, total = services[rank].first_link, _TINY
             for link in range(first, first + services[rank].length):
@@ -120,9 +135,10 @@ def _number_offers(services: Array, chain: Array, claims: Array) -> Array:
         claim.first_offer, claim.denser_later_mb = NEVER, 0.0
     for rank in range(len(services)):
         for position in range(services[rank].length):
-            part = chain[services[rank].first_link + position]
-            if turns[part] == NEVER:
-                claims[part].first_offer, turns[part] = offer_number(rank, position), count
+            microservice = chain[services[rank].first_link + position]
+            if turns[microservice] == NEVER:
+                claims[microservice].first_offer = offer_number(rank, position)
+                turns[microservice] = count
                 count += 1
     return turns
 
@@ -133,14 +149,14 @@ def _add_up_denser(
 ) -> None:
     """From the densest on, with a Fenwick tree of MB by turn, counted from the last."""
     tree, entered = np.zeros(len(order) + 1), 0
-    for part in order:
-        while density[order[entered]] > DENSER * density[part]:
+    for microservice in order:
+        while density[order[entered]] > DENSER * density[microservice]:
             node = len(order) - turns[order[entered]]
             while node < len(tree):
                 tree[node] += size_mb[order[entered]]
                 node += node & -node
             entered += 1
-        node = len(order) - turns[part] - 1
+        node = len(order) - turns[microservice] - 1
         while node > 0:
-            claims[part].denser_later_mb += tree[node]
+            claims[microservice].denser_later_mb += tree[node]
             node -= node & -node

@@ -29,7 +29,7 @@ def draw_world(spec: WorldSpec, seed: int, world: World) -> None:
     hosts.draw_ues(spec, network_keys, world)
 
     # The epoch before the first has requests too, so its UEs need places.
-    before = scenario.slots_per_epoch * spec.links_vary
+    before = scenario.slots_per_epoch if spec.links_vary else 0
     shape = (before + len(world.uplinks), scenario.num_ues)
     uplinks = np.zeros(shape, UPLINK) if before else world.uplinks
     move_ues(spec, keys, network_keys, world.hosts[scenario.num_servers :], uplinks)

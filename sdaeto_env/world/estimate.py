@@ -13,15 +13,14 @@ PRIOR_PER_SERVICE, PRIOR_IN_ALL = 0.5, 25.0
 @compiled
 def count_requests(requests: Array, count: int, slot_tasks: Array, epoch_tasks: Array) -> Array:
     """The requests by [row, place]. Their numbers go to `slot_tasks` and `epoch_tasks`."""
-    rows, slots, _ = requests.shape
+    rows, slots, num_ues = requests.shape
     counts = np.zeros((rows, count + 1), np.int32)  # no request counts in the last column
     for row in range(rows):
         for slot in range(slots):
-            sent = 0
+            silent_before = counts[row, count]
             for place in requests[row, slot]:
                 counts[row, place] += 1
-                sent += place >= 0
-            slot_tasks[row, slot] = sent
+            slot_tasks[row, slot] = num_ues - (counts[row, count] - silent_before)
         epoch_tasks[row] = requests[row].size - counts[row, count]
     return counts
 

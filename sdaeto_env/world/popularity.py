@@ -127,7 +127,9 @@ def _draw_arrivals(
             popularity[row, place] = popularity[row - 1, place]
             ids[row, place] = ids[row - 1, place]
             is_new[row, place] = False
-        for candidate in range(candidates if row > 1 else 0):
+        if row == 1:  # the first epoch has no newcomers
+            continue
+        for candidate in range(candidates):
             index = 2 * (row * candidates + candidate)
             share = newcomer_popularity(
                 uniform(key, index),

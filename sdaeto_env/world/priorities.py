@@ -37,8 +37,8 @@ def _subtasks(scenario: Scenario, world: World, epoch: int) -> tuple[Array, dict
     position = np.arange(len(task)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     tasks = world.tasks[task]
     microservice = catalog.chain[catalog.chain_start[tasks["service"]] + position]
-    rank, part = service_parts(catalog)
-    shared = np.bincount(part, services["observed"][rank], catalog.num_microservices)
+    rank, used = service_parts(catalog)
+    shared = np.bincount(used, services["observed"][rank], catalog.num_microservices)
     return task, {
         "ue": tasks["ue"].astype(np.int64),
         "service": services["id"][tasks["service"]].astype(np.int64),

@@ -28,8 +28,9 @@ def ranked_catalog(services: Array, all_chains: Array, microservices: Array) -> 
         for position in range(services[rank].length):
             chain[chain_start[rank] + position] = all_chains[services[rank].first_link + position]
     size_mb, gcycles = np.empty(count), np.empty(count)
-    for part in range(count):
-        size_mb[part], gcycles[part] = microservices[part].size_mb, microservices[part].gcycles
+    for microservice in range(count):
+        size_mb[microservice] = microservices[microservice].size_mb
+        gcycles[microservice] = microservices[microservice].gcycles
     return Catalog(chain_start, chain, size_mb, gcycles)
 
 

@@ -46,7 +46,8 @@ class WorldSpec:
         self.by_site = limited or scenario.local_demand > 0
         self.interleaved = scenario.queue_order == "microservice" or bool(scenario.priority_model)
         self.rules = self._rules(recording, version)
-        self.claim_sites = version and (scenario.num_servers if self.rules["limited_reach"] else 1)
+        reached_sites = scenario.num_servers if self.rules["limited_reach"] else 1
+        self.claim_sites = reached_sites if version == 1 else 0
 
         if catalog is None:
             self.num_microservices = scenario.num_microservices
@@ -73,35 +74,37 @@ class WorldSpec:
         """The shape and type of each array of a `World`."""
         scenario, servers = self.scenario, self.scenario.num_servers
         epochs = scenario.num_epochs + 1
-        linked, reached = servers * self.linked, servers * bool(self.rules["limited_reach"])
-        sites, local = max(servers, 1) * self.by_site, scenario.local_demand > 0
+        linked = servers if self.linked else 0
+        reached = servers if self.rules["limited_reach"] else 0
+        sites = max(servers, 1) if self.by_site else 0
+        local_sites = sites if scenario.local_demand > 0 else 0
         planned = 0 if self.rules["agent_deploys"] else epochs
         held = min(scenario.ue_microservices, self.num_microservices)
-        claimed = (epochs * bool(self.claim_sites), self.num_microservices)
+        claimed = (epochs if self.claim_sites else 0, self.num_microservices)
         return {
             "rules": ((1,), RULES),
             "summary": ((1,), SUMMARY),
-            "hosts": ((servers + scenario.num_ues,), HOST),
-            "uplinks": ((self.num_slots if self.links_vary else 1, scenario.num_ues), UPLINK),
-            "backhaul_s": ((linked, linked), float),
+            "epoch_tasks": ((epochs + 1,), np.int64),
+            "first_task": ((epochs + 1,), np.int64),
             "in_reach": ((reached, reached), bool),
-            "microservices": ((self.num_microservices,), MICROSERVICE),
-            "holders": ((scenario.num_ues * held,), np.uint32),
+            "backhaul_s": ((linked, linked), float),
+            "site_shares": ((epochs, sites), float),
+            "hosts": ((servers + scenario.num_ues,), HOST),
             "chain": ((self.num_links,), np.uint32),
+            "holders": ((scenario.num_ues * held,), np.uint32),
+            "microservices": ((self.num_microservices,), MICROSERVICE),
+            "accepts": ((self.num_slots, scenario.num_ues), bool),
+            "uplinks": ((self.num_slots if self.links_vary else 1, scenario.num_ues), UPLINK),
             "services": ((epochs, scenario.num_services), SERVICE),
             "recent_requests": ((epochs, scenario.num_services, 2), np.int32),
-            "site_shares": ((epochs, sites), float),
-            "site_popularity": ((epochs, scenario.num_services, sites * local), float),
+            "site_popularity": ((epochs, scenario.num_services, local_sites), float),
             "slot_tasks": ((epochs + 1, scenario.slots_per_epoch), np.int32),
-            "epoch_tasks": ((epochs + 1,), np.int64),
-            "tasks": ((self.max_tasks,), TASK),
-            "turns": ((self.max_subtasks * self.interleaved,), np.uint32),
-            "first_task": ((epochs + 1,), np.int64),
-            "accepts": ((self.num_slots, scenario.num_ues), bool),
-            "builtin_plan": ((planned, self.num_microservices, servers), bool),
             "site_claims": ((*claimed, self.claim_sites), float),
             "claims": (claimed, CLAIM),
             "by_density": (claimed, BY_DENSITY),
+            "tasks": ((self.max_tasks,), TASK),
+            "turns": ((self.max_subtasks if self.interleaved else 0,), np.uint32),
+            "builtin_plan": ((planned, self.num_microservices, servers), bool),
         }
 
     def _rules(self, recording: bool, version: int) -> Any:

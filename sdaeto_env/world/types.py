@@ -1,9 +1,8 @@
 """What a world is made of. Nothing here depends on an action."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from sdaeto_env.support.jit import Block
 from sdaeto_env.support.records import Array, record
 
 # The scenario's scalars, in the units that compiled code wants.
@@ -105,11 +104,13 @@ TASK = record(
 )
 
 
-class World(NamedTuple):
+class World(Block):
     """One episode's facts. Arrays by epoch include the unscored one that follows the last.
 
     An array that its scenario has no use for is empty.
     """
+
+    SHARED = ("rules",)
 
     rules: Array  # [1]
     summary: Array  # [1]

@@ -215,7 +215,7 @@ def test_plain_python_plays_the_same_episode_as_compiled_code():
 
 def test_the_kernels_rules_can_be_called_from_python():
     from sdaeto_env.kernel.layout import squash
-    from sdaeto_env.kernel.observation import observe
+    from sdaeto_env.kernel.observation.v1 import observe_v1
     from sdaeto_env.kernel.step import step
 
     assert squash(1.0, 1.0) == 0.5
@@ -223,9 +223,9 @@ def test_the_kernels_rules_can_be_called_from_python():
     observations, actions, rewards, _ = play(env, any_legal(env))
     env.reset(seed=0)
     world, state = env._simulator.worlds[0], env._simulator.states[0]
-    paid, seen = np.zeros(4), np.zeros_like(observations[0])
+    seen = np.zeros_like(observations[0])
     for action, reward, observation in zip(actions, rewards, observations[1:], strict=True):
-        step(world, state, action, paid)
-        observe(world, state, seen)
-        assert paid[0] == pytest.approx(reward)
+        step(world, state, action)
+        observe_v1(world, state, seen)
+        assert state.rewards[0] == pytest.approx(reward)
         np.testing.assert_allclose(seen, observation, atol=1e-6)

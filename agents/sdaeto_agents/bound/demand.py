@@ -11,7 +11,9 @@ from sdaeto_env.internal import (
     Array,
     Simulator,
     World,
+    cloud_action,
     compiled_lean,
+    peer_action,
     rate_bps,
     score_per_w,
     task_uplinks,
@@ -72,16 +74,16 @@ def _peer_times(simulator: Simulator) -> dict[int, list[float]]:
     An episode played in the cloud leaves all peers idle, so the kernel offers exactly that peer.
     """
     state, observations = simulator.states[0], simulator.new_observations()
-    peer = simulator.scenario.num_servers
+    servers = simulator.scenario.num_servers
+    peer = peer_action(servers)
     cursor, option = state.cursor[0], state.options[peer]
     times: dict[int, list[float]] = defaultdict(list)
     simulator.look(0, observations)
-    simulator.batch.actions[0] = peer + 1
     while not cursor["over"]:
         if cursor["phase"] == OFFLOADING:
             work_s = option["finish_s"] - option["start_s"] if state.legal[peer] else np.inf
             times[int(cursor["task"])].append(work_s)
-        simulator.step_envs(simulator.batch, 0, 1, observations)
+        simulator.step_alone(cloud_action(servers), observations[0])
     return times
 
 

@@ -1,6 +1,6 @@
 """The best score of a small episode, by trying every action in the simulator's own kernel.
 
-Rewards add up to the score, so of the paths that reach the same situation only the best goes on.
+Rewards add up to the score, so of the paths that reach the same key only the best goes on.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ class _Paths(NamedTuple):
     """Action sequences, each as where it has led."""
 
     states: Array  # [path, byte]
-    situations: Array  # [path, byte]: the part of the state on which later rewards depend
+    keys: Array  # [path, byte]: the part of the state on which later rewards depend
     legal: Array  # [path, action]
     epoch: Array
     over: Array
@@ -51,10 +51,9 @@ class _Search:
         first.look(0, first.new_observations())
         self.task_count = int(world.summary["task_count"][0])
         self._start, self._tried_bytes = _read(first, np.zeros(1)), 0
-        env_bytes = sum(array.nbytes for array in (*world, *first.states[0]))
+        env_bytes = first.worlds.memory.nbytes + first.states.memory.nbytes
         self._simulator = Simulator(scenario, max(_BATCH_BYTES // env_bytes, 1))
-        for copies, original in zip(self._simulator.batch.worlds, world, strict=True):
-            copies[:] = original
+        self._simulator.worlds.memory[:] = first.worlds.memory
 
     def best_return(self) -> float:
         """Search an epoch at a time, so that paths of unequal length still meet at its end."""
@@ -82,10 +81,8 @@ class _Search:
         batch, observations = simulator.batch, simulator.new_observations()
         for first in range(0, len(parents), len(observations)):
             chosen = parents[first : first + len(observations)]
-            count, states, start = len(chosen), paths.states[chosen], 0
-            for array in map(_bytes, batch.states):
-                array[:count] = states[:, start : start + array.shape[1]]
-                start += array.shape[1]
+            count = len(chosen)
+            simulator.states.memory[:count] = paths.states[chosen]
             batch.actions[:count] = actions[first : first + count]
             simulator.step_envs(batch, 0, count, observations)
             parts.append(_read(simulator, paths.earned[chosen] + batch.rewards[0, :count]))
@@ -94,14 +91,15 @@ class _Search:
 
 def _read(simulator: Simulator, earned: Array) -> _Paths:
     """The paths in the simulator's first envs."""
-    state = State(*(array[: len(earned)] for array in simulator.batch.states))
+    count = len(earned)
+    state = State(**{name: array[:count] for name, array in simulator.states.all.arrays().items()})
     scenario, cursor, queues = simulator.scenario, state.cursor, state.queues
     deploying = cursor["phase"] == DEPLOYMENT
     # A queue that ended before the epoch began is as good as empty.
     began_s = cursor["epoch"] * scenario.slots_per_epoch * scenario.slot_s
     weighted = bool(scenario.score_weights)
     busy = (queues["free_s"] > began_s).any(axis=1, keepdims=True)
-    situation = [
+    key = [
         *(cursor[name] for name in ("phase", "epoch", "service", "position", "subtasks_done")),
         *(np.where(deploying, 0, cursor[name]) for name in ("lost", "data_site", "task_finish_s")),
         *(state.paused[name] for name in state.paused.dtype.names or ()),
@@ -115,8 +113,8 @@ def _read(simulator: Simulator, earned: Array) -> _Paths:
         *(_bytes(state.gaps[name].copy()) * busy for name in ("start_s", "end_s", "next")),
     ]
     return _Paths(
-        states=np.hstack([_bytes(array) for array in state]),
-        situations=np.hstack([_bytes(np.ascontiguousarray(array)) for array in situation]),
+        states=simulator.states.memory[:count].copy(),
+        keys=np.hstack([_bytes(np.ascontiguousarray(array)) for array in key]),
         legal=state.legal.copy(),
         epoch=cursor["epoch"][:, 0].copy(),
         over=cursor["over"][:, 0].copy(),
@@ -126,8 +124,8 @@ def _read(simulator: Simulator, earned: Array) -> _Paths:
 
 def _best_of_each(paths: _Paths) -> _Paths:
     order = np.argsort(-paths.earned, kind="stable")
-    situations = paths.situations[order].view(f"V{paths.situations.shape[1]}")[:, 0]
-    return paths.take(order[np.unique(situations, return_index=True)[1]])
+    keys = paths.keys[order].view(f"V{paths.keys.shape[1]}")[:, 0]
+    return paths.take(order[np.unique(keys, return_index=True)[1]])
 
 
 def _joined(parts: list[_Paths]) -> _Paths:

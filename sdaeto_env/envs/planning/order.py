@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdaeto_env.kernel.types import ratio
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
@@ -15,13 +16,13 @@ def order_by_worth(
 
     An MB counts as `cost_mb` says, and no microservice above `largest_mb` fits.
     """
-    count, (last_link, earlier_link, service_of) = len(popularity), _links_by_part(catalog)
+    count, (last_link, earlier_link, service_of) = len(popularity), _links_by_microservice(catalog)
     order, length = np.empty(count, np.int64), 0
     waiting, have = np.arange(count), np.zeros(len(cost_mb), np.bool_)
     missing_mb, cost, worth = np.empty(count), np.empty(count), np.empty(count)
     for service in range(count):
         missing_mb[service], cost[service] = _missing(catalog, service, have, cost_mb, largest_mb)
-        worth[service] = popularity[service] / (cost[service] + (cost[service] == 0))
+        worth[service] = ratio(popularity[service], cost[service])
     best = -1
     while True:
         taken, best, best_worth, kept = best, -1, -1.0, 0
@@ -39,26 +40,29 @@ def order_by_worth(
             return order[:length]
         order[length], length, count = best, length + 1, kept
         for own in range(catalog.chain_start[best], catalog.chain_start[best + 1]):
-            part = catalog.chain[own]
-            link = -1 if have[part] else last_link[part]
-            room_mb -= 0.0 if have[part] else catalog.size_mb[part]
-            have[part] = True
+            microservice = catalog.chain[own]
+            if have[microservice]:
+                continue
+            have[microservice], link = True, last_link[microservice]
+            room_mb -= catalog.size_mb[microservice]
             while link >= 0:  # only the services that share this microservice change
                 other, link = service_of[link], earlier_link[link]
                 missing_mb[other], cost[other] = _missing(catalog, other, have, cost_mb, largest_mb)
-                worth[other] = popularity[other] / (cost[other] + (cost[other] == 0))
+                worth[other] = ratio(popularity[other], cost[other])
 
 
 @compiled
-def _links_by_part(catalog: Catalog) -> tuple[Array, Array, Array]:
+def _links_by_microservice(catalog: Catalog) -> tuple[Array, Array, Array]:
     """A linked list of each microservice's places in the chains, and the service of each place."""
     last_link = np.full(len(catalog.size_mb), -1)
     earlier_link = np.empty(len(catalog.chain), np.int64)
     service_of = np.empty(len(catalog.chain), np.int64)
     for service in range(len(catalog.chain_start) - 1):
         for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
-            part = catalog.chain[link]
-            earlier_link[link], last_link[part], service_of[link] = last_link[part], link, service
+            microservice = catalog.chain[link]
+            earlier_link[link] = last_link[microservice]
+            last_link[microservice] = link
+            service_of[link] = service
     return last_link, earlier_link, service_of
 
 
@@ -69,9 +73,9 @@ def _missing(
     """The size and the cost of what a service still lacks."""
     missing_mb = cost = 0.0
     for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
-        part = catalog.chain[link]
-        if not have[part]:
-            size_mb = catalog.size_mb[part]
+        microservice = catalog.chain[link]
+        if not have[microservice]:
+            size_mb = catalog.size_mb[microservice]
             missing_mb += size_mb if size_mb <= largest_mb else np.inf
-            cost += cost_mb[part]
+            cost += cost_mb[microservice]
     return missing_mb, cost

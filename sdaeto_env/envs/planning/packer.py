@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdaeto_env.envs.planning.facts import LEADING, EpochFacts
 from sdaeto_env.envs.planning.order import order_by_worth
-from sdaeto_env.envs.planning.situation import LEADING, Situation
 from sdaeto_env.kernel.types import NONE, ROUNDING_MB
 from sdaeto_env.support.jit import compiled, inlined
 from sdaeto_env.support.records import Array
@@ -23,74 +23,75 @@ class _Packing(NamedTuple):
     reserved_mb: Array  # for the wanted copies that it holds and that are still to come
     pull_left_s: Array
     load_s: Array
+    added: Array  # [:, (microservice, server)]: the copies of the chain that is being placed
 
 
 @compiled
-def pack_network(situation: Situation, action: Array, plan: Array) -> None:
+def pack_network(facts: EpochFacts, action: Array, plan: Array) -> None:
     """Fill `plan[microservice, server]` from values for the servers, services and replication."""
-    count = len(situation.servers)
+    count = len(facts.servers)
     awake = np.empty(count, np.bool_)
     for rank in range(count):
-        awake[situation.by_thrift[rank]] = action[rank] + situation.leaning[rank] > 0
+        awake[facts.by_thrift[rank]] = action[rank] + facts.leaning[rank] > 0
     wants, replication = action[count : count + LEADING], (action[count + LEADING] + 1) / 2
-    if situation.in_reach.shape[1] == 1:
-        _spread(situation, awake, wants, MOST_REPLICATED * replication**3, plan)
+    if facts.in_reach.shape[1] == 1:
+        _spread(facts, awake, wants, MOST_REPLICATED * replication**3, plan)
         return
     # Each server in turn takes what is wanted near it, and less of what others there already have.
-    for server in situation.by_thrift:
+    for server in facts.by_thrift:
         if awake[server]:
-            near = demand_near(situation, server)
-            served = served_near(situation, plan, server, np.arange(len(near)))
+            near = demand_near(facts, server)
+            served = served_near(facts, plan, server, np.arange(len(near)))
             demand = _weighted(
                 near - (1 - replication**4) * served, np.arange(LEADING), wants, MOST_WANTED
             )
-            _fill_server(situation, server, demand, plan)
+            _fill_server(facts, server, demand, plan)
 
 
 @compiled
-def pack_servers(situation: Situation, actions: Array, plan: Array) -> None:
+def pack_servers(facts: EpochFacts, actions: Array, plan: Array) -> None:
     """The same where each server has a row of values: for itself, and for its leading services."""
     for server in range(len(actions)):
         if actions[server, 0] > -0.5:
-            near = demand_near(situation, server)
+            near = demand_near(facts, server)
             demand = _weighted(near, leading_near(near), actions[server, 1:], MOST_WANTED_NEAR)
-            _fill_server(situation, server, demand, plan)
+            _fill_server(facts, server, demand, plan)
 
 
 @compiled
-def demand_near(situation: Situation, server: int) -> Array:
+def demand_near(facts: EpochFacts, server: int) -> Array:
     """Each service's demand within a server's reach. For the server `NONE` it is all demand."""
-    near = np.zeros(len(situation.popularity))
-    for site in range(situation.in_reach.shape[1]):
-        for service in range(
-            len(near) if server == NONE or situation.in_reach[server, site] else 0
-        ):
-            near[service] += situation.site_demand[service, site]
+    near = np.zeros(len(facts.popularity))
+    for site in range(facts.in_reach.shape[1]):
+        if server == NONE or facts.in_reach[server, site]:
+            for service in range(len(near)):
+                near[service] += facts.site_demand[service, site]
     return near
 
 
 @compiled
-def served_near(situation: Situation, stored: Array, server: int, services: Array) -> Array:
+def served_near(facts: EpochFacts, stored: Array, server: int, services: Array) -> Array:
     """The part of that demand for `services` which the other servers serve with `stored`.
 
     For the server `NONE` it is the demand that is served anywhere.
     """
-    catalog, (count, sites) = situation.catalog, situation.in_reach.shape
+    catalog, (count, sites) = facts.catalog, facts.in_reach.shape
     served, unserved = np.zeros(len(services)), np.empty(sites, np.bool_)
     reached = np.empty(sites, np.bool_)
     for turn, service in enumerate(services):
         for site in range(sites):
-            unserved[site] = server != NONE and not situation.in_reach[server, site]
+            unserved[site] = server != NONE and not facts.in_reach[server, site]
         for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
             reached[:] = False
             for other in range(count):
                 if stored[catalog.chain[link], other] and other != server:
                     for site in range(sites):
-                        reached[site] |= situation.in_reach[other, site]
+                        reached[site] |= facts.in_reach[other, site]
             for site in range(sites):
                 unserved[site] |= not reached[site]
         for site in range(sites):
-            served[turn] += situation.site_demand[service, site] * (not unserved[site])
+            if not unserved[site]:
+                served[turn] += facts.site_demand[service, site]
     return served
 
 
@@ -109,109 +110,110 @@ def _weighted(demand: Array, leading: Array, wants: Array, most: float) -> Array
 
 
 @compiled
-def _fill_server(situation: Situation, server: int, demand: Array, plan: Array) -> None:
+def _fill_server(facts: EpochFacts, server: int, demand: Array, plan: Array) -> None:
     """Whole services, by demand per missing MB."""
-    catalog, capacity_mb = situation.catalog, situation.servers[server].capacity_mb
+    catalog, capacity_mb = facts.catalog, facts.servers[server].capacity_mb
     cost_mb = np.empty(len(plan))
-    for part in range(len(plan)):
-        cost_mb[part] = situation.cost_mb[part, int(situation.held[part, server])]
+    for microservice in range(len(plan)):
+        cost_mb[microservice] = facts.cost_mb[microservice, int(facts.held[microservice, server])]
     for service in order_by_worth(catalog, demand, cost_mb, capacity_mb, capacity_mb):
         for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
             plan[catalog.chain[link], server] = True
 
 
 @compiled
-def _spread(
-    situation: Situation, awake: Array, wants: Array, replicated: float, plan: Array
-) -> None:
+def _spread(facts: EpochFacts, awake: Array, wants: Array, replicated: float, plan: Array) -> None:
     """One copy of each wanted microservice, then replicas of the busiest."""
-    catalog, (parts, count) = situation.catalog, plan.shape
-    packing = _Packing(np.empty(count), np.zeros(count), np.empty(count), np.zeros(count))
+    catalog, (num_microservices, count) = facts.catalog, plan.shape
+    added = np.empty((len(catalog.chain), 2), np.int64)
+    packing = _Packing(np.empty(count), np.zeros(count), np.empty(count), np.zeros(count), added)
     room_mb = largest_mb = 0.0
     for server in range(count):
-        capacity_mb = situation.servers[server].capacity_mb
+        capacity_mb = facts.servers[server].capacity_mb
         packing.room_mb[server] = capacity_mb + ROUNDING_MB if awake[server] else -1.0
-        packing.pull_left_s[server] = situation.pull_limit_s
-        room_mb, largest_mb = (
-            room_mb + awake[server] * capacity_mb,
-            max(largest_mb, packing.room_mb[server]),
-        )
-    home, cost_mb, copies = np.full(parts, NONE), np.empty(parts), np.zeros(parts, np.int64)
-    for part in range(parts):
+        packing.pull_left_s[server] = facts.pull_limit_s
+        if awake[server]:
+            room_mb += capacity_mb
+            largest_mb = max(largest_mb, packing.room_mb[server])
+    home = np.full(num_microservices, NONE)
+    cost_mb = np.empty(num_microservices)
+    copies = np.zeros(num_microservices, np.int64)
+    for microservice in range(num_microservices):
         for server in range(count):
-            if situation.held[part, server] and awake[server] and home[part] == NONE:
-                home[part] = server
-        cost_mb[part] = situation.cost_mb[part, int(home[part] != NONE)]
-    demand = _weighted(situation.popularity, np.arange(LEADING), wants, MOST_WANTED)
+            if facts.held[microservice, server] and awake[server] and home[microservice] == NONE:
+                home[microservice] = server
+        cost_mb[microservice] = facts.cost_mb[microservice, int(home[microservice] != NONE)]
+    demand = _weighted(facts.popularity, np.arange(LEADING), wants, MOST_WANTED)
     order = order_by_worth(catalog, demand, cost_mb, room_mb * (1 - replicated), largest_mb)
-    reserved = np.zeros(parts, np.bool_)
+    reserved = np.zeros(num_microservices, np.bool_)
     for service in order:
-        for part in catalog.chain[catalog.chain_start[service] : catalog.chain_start[service + 1]]:
-            if home[part] != NONE and not reserved[part]:
-                reserved[part] = True
-                packing.reserved_mb[home[part]] += catalog.size_mb[part]
+        for microservice in catalog.chain[
+            catalog.chain_start[service] : catalog.chain_start[service + 1]
+        ]:
+            if home[microservice] != NONE and not reserved[microservice]:
+                reserved[microservice] = True
+                packing.reserved_mb[home[microservice]] += catalog.size_mb[microservice]
     for service in order:
         chain = catalog.chain[catalog.chain_start[service] : catalog.chain_start[service + 1]]
-        for part in chain:
-            if reserved[part]:
-                reserved[part] = False
-                packing.reserved_mb[home[part]] -= catalog.size_mb[part]
-        _place_chain(situation, packing, chain, copies, plan)
-    _replicate(situation, packing, room_mb * replicated, copies, plan)
+        for microservice in chain:
+            if reserved[microservice]:
+                reserved[microservice] = False
+                packing.reserved_mb[home[microservice]] -= catalog.size_mb[microservice]
+        _place_chain(facts, packing, chain, copies, plan)
+    _replicate(facts, packing, room_mb * replicated, copies, plan)
 
 
 @inlined
 def _place_chain(
-    situation: Situation, packing: _Packing, chain: Array, copies: Array, plan: Array
+    facts: EpochFacts, packing: _Packing, chain: Array, copies: Array, plan: Array
 ) -> None:
     """Give each microservice a copy. If one finds no server, take back those just added."""
-    for part in chain:
-        if copies[part] == 0:
-            server = _best_server(situation, packing, part, plan)
+    added, count, whole = packing.added, 0, True
+    for microservice in chain:
+        if copies[microservice] == 0:
+            server = _best_server(facts, packing, microservice, plan)
             if server == NONE:
+                whole = False
                 break
-            _change(situation, packing, part, server, 1, plan)
-            copies[part] = -1 - server  # until the chain is whole
-    whole = True
-    for part in chain:
-        whole &= copies[part] != 0
-    for part in chain:
-        if copies[part] < 0:
-            if not whole:
-                _change(situation, packing, part, -1 - copies[part], -1, plan)
-            copies[part] = whole
+            _change(facts, packing, microservice, server, 1, plan)
+            copies[microservice], added[count, 0], added[count, 1] = 1, microservice, server
+            count += 1
+    if not whole:
+        for index in range(count):
+            _change(facts, packing, added[index, 0], added[index, 1], -1, plan)
+            copies[added[index, 0]] = 0
 
 
 @inlined
 def _replicate(
-    situation: Situation, packing: _Packing, room_mb: float, copies: Array, plan: Array
+    facts: EpochFacts, packing: _Packing, room_mb: float, copies: Array, plan: Array
 ) -> None:
     while True:
         best, most = NONE, 0.0
-        for part in range(len(copies)):
-            if copies[part] > 0 and situation.catalog.size_mb[part] <= room_mb:
-                each = situation.gcycles_per_task[part] / copies[part]
+        for microservice in range(len(copies)):
+            if copies[microservice] > 0 and facts.catalog.size_mb[microservice] <= room_mb:
+                each = facts.gcycles_per_task[microservice] / copies[microservice]
                 if each > most:
-                    best, most = part, each
+                    best, most = microservice, each
         if best == NONE:
             return
-        server = _best_server(situation, packing, best, plan)
+        server = _best_server(facts, packing, best, plan)
         copies[best] = 0 if server == NONE else copies[best] + 1
         if server != NONE:
-            _change(situation, packing, best, server, 1, plan)
-            room_mb -= situation.catalog.size_mb[best]
+            _change(facts, packing, best, server, 1, plan)
+            room_mb -= facts.catalog.size_mb[best]
 
 
 @inlined
-def _best_server(situation: Situation, packing: _Packing, part: int, plan: Array) -> int:
+def _best_server(facts: EpochFacts, packing: _Packing, microservice: int, plan: Array) -> int:
     """Where it already is; or else the least loaded, but first one where it displaces nothing."""
-    size_mb, best, best_rank = situation.catalog.size_mb[part], NONE, (3, 0.0)
+    size_mb, best, best_rank = facts.catalog.size_mb[microservice], NONE, (3, 0.0)
     for server in range(len(packing.room_mb)):
-        if plan[part, server] or packing.room_mb[server] < size_mb:
+        if plan[microservice, server] or packing.room_mb[server] < size_mb:
             continue
         spare_mb = packing.room_mb[server] - packing.reserved_mb[server]
-        work_s = situation.gcycles_per_task[part] / situation.servers[server].speed_ghz
-        if situation.held[part, server]:
+        work_s = facts.gcycles_per_task[microservice] / facts.servers[server].speed_ghz
+        if facts.held[microservice, server]:
             rank = (0, packing.load_s[server])
         elif packing.pull_left_s[server] < 0:
             continue
@@ -224,14 +226,13 @@ def _best_server(situation: Situation, packing: _Packing, part: int, plan: Array
 
 @inlined
 def _change(
-    situation: Situation, packing: _Packing, part: int, server: int, step: int, plan: Array
+    facts: EpochFacts, packing: _Packing, microservice: int, server: int, step: int, plan: Array
 ) -> None:
     """Add a copy (step 1) or take it back (step -1)."""
-    plan[part, server] = step > 0
-    packing.room_mb[server] -= step * situation.catalog.size_mb[part]
-    packing.pull_left_s[server] -= (
-        step * situation.pull_s[part] * (not situation.held[part, server])
-    )
+    plan[microservice, server] = step > 0
+    packing.room_mb[server] -= step * facts.catalog.size_mb[microservice]
+    if not facts.held[microservice, server]:
+        packing.pull_left_s[server] -= step * facts.pull_s[microservice]
     packing.load_s[server] += (
-        step * situation.gcycles_per_task[part] / situation.servers[server].speed_ghz
+        step * facts.gcycles_per_task[microservice] / facts.servers[server].speed_ghz
     )

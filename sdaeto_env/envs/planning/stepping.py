@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from sdaeto_env.envs.planning.facts import LEADING, read_facts
 from sdaeto_env.envs.planning.features import observe_network, observe_servers, planning_size
 from sdaeto_env.envs.planning.packer import pack_network, pack_servers
-from sdaeto_env.envs.planning.situation import LEADING, read_situation
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.kernel.dispatch import DISPATCH_RULES
 from sdaeto_env.kernel.types import State
@@ -62,14 +62,14 @@ class EpochStepper:
         )
 
     def play(self, simulator: Simulator, env: int, action: Array) -> bool:
-        """Play an epoch, and leave its rewards in the batch. True if it was the last."""
+        """Play an epoch, and leave its rewards in the state. True if it was the last."""
         plan = np.zeros_like(simulator.states[env].stored)
         self._call(
             _pack_servers if self._per_server else _pack_network, simulator, env, action, plan
         )
         rewards = np.zeros(len(simulator.batch.rewards))
         over = simulator.play_epoch(env, plan, self._rule, rewards)
-        simulator.batch.rewards[:, env] = rewards
+        simulator.states[env].rewards[:] = rewards
         return over
 
     def _call(self, function: Any, simulator: Simulator, env: int, *arrays: Array) -> None:
@@ -77,24 +77,24 @@ class EpochStepper:
         entry_point(function, *arguments)(*arguments)
 
 
-# A situation stays in compiled code, as handing it to Python costs more than reading it anew.
+# The facts stay in compiled code, as handing them to Python costs more than reading them anew.
 
 
 @compiled
 def _pack_network(world: World, state: State, action: Array, plan: Array) -> None:
-    pack_network(read_situation(world, state), action, plan)
+    pack_network(read_facts(world, state), action, plan)
 
 
 @compiled
 def _pack_servers(world: World, state: State, actions: Array, plan: Array) -> None:
-    pack_servers(read_situation(world, state), actions, plan)
+    pack_servers(read_facts(world, state), actions, plan)
 
 
 @compiled
 def _observe_network(world: World, state: State, v1: Array, out: Array) -> None:
-    observe_network(world, state.cursor[0].epoch, read_situation(world, state), v1, out)
+    observe_network(world, state.cursor[0].epoch, read_facts(world, state), v1, out)
 
 
 @compiled
 def _observe_servers(world: World, state: State, v1: Array, out: Array) -> None:
-    observe_servers(world, state.cursor[0].epoch, read_situation(world, state), v1, out)
+    observe_servers(world, state.cursor[0].epoch, read_facts(world, state), v1, out)

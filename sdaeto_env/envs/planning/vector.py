@@ -46,7 +46,7 @@ class PlanningVectorEnv(BatchedEnv):
         for env in range(self.num_envs):
             if env not in restarted:
                 truncated[env] = self._stepper.play(self._simulator, env, self._actions[env])
-                rewards[:, env] = batch.rewards[:, env]
+                rewards[:, env] = self._simulator.states[env].rewards
             self._look(env, observations)
         batch.rewards[:], batch.truncated[:] = rewards, truncated
         return int(truncated.sum())

@@ -1,8 +1,7 @@
 """Playing a plan for a whole epoch, through the same steps that an agent would take."""
 
-from sdaeto_env.kernel.batching.batch import Batch, state_of, world_of
+from sdaeto_env.kernel.batching.batch import Step
 from sdaeto_env.kernel.dispatch import DispatchRule, earliest_finish, follow_plan, shortest_run
-from sdaeto_env.kernel.step import step
 from sdaeto_env.kernel.types import OFFLOADING, State
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array
@@ -10,20 +9,21 @@ from sdaeto_env.world.types import World
 
 
 @compiled_lean
-def play_epoch(batch: Batch, env: int, plan: Array, rule: DispatchRule, rewards: Array) -> bool:
+def play_epoch(
+    world: World, state: State, step: Step, plan: Array, rule: DispatchRule, rewards: Array
+) -> bool:
     """Store `plan[microservice, server]` and dispatch by `rule` until the epoch ends.
 
     Adds its rewards to `rewards`, and says whether the episode is over.
     """
-    world, state = world_of(batch.worlds, env), state_of(batch.states, env)
-    cursor, paid = state.cursor[0], batch.rewards[:, env]
+    cursor, paid = state.cursor[0], state.rewards
     epoch = cursor.epoch
     while cursor.epoch == epoch and not cursor.over:
         if cursor.phase == OFFLOADING:
             action = _dispatch(world, state, rule)
         else:
             action = follow_plan(plan[cursor.microservice], state.legal)
-        step(world, state, action, paid)
+        step(world, state, action)
         for term in range(len(rewards)):
             rewards[term] += paid[term]
     return cursor.over

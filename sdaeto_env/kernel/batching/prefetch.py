@@ -1,66 +1,77 @@
-"""Asking the processor early for what the next envs will read. Nothing here affects a result.
+"""Asking the processor early for what a group of envs will read. Nothing here affects a result.
 
-A batch is larger than the cache, and a step reads through a chain of indices. So while one env
-steps, the links of that chain are fetched for the envs that follow it, one link per turn.
+A batch is larger than the cache, and a step reads through a chain of indices. Each function asks
+for one link of that chain. Called for several envs in a row, their waits for memory overlap.
 """
 
-import numpy as np
-
-from sdaeto_env.kernel.batching.intrinsics import prefetch
+from sdaeto_env.kernel.batching.intrinsics import prefetch, prefetch_all
 from sdaeto_env.kernel.types import OFFLOADING, State
 from sdaeto_env.support.jit import inlined
+from sdaeto_env.world.radio import uplink_row
 from sdaeto_env.world.types import World
 
-FLOATS_PER_LINE, DOUBLES_PER_LINE = 16, 8
+_LINKS = 4  # of a service. A fixed number needs no branch
 
 
 @inlined
-def fetch_first_links(worlds: World, states: State, index: int) -> None:
-    """What the cursor points at."""
-    env = np.uint32(index)
-    cursor = states.cursor[env, 0]
-    prefetch(worlds.tasks[env], cursor.task + 1)
-    prefetch(worlds.services[env, cursor.epoch], cursor.service)
-    prefetch(worlds.chain[env], cursor.link + 1)
-    prefetch(states.missing[env], cursor.service)
+def fetch_cursor(world: World, state: State) -> None:
+    """What every step starts from."""
+    prefetch_all(state.cursor)
+    prefetch(world.summary, 0)
 
 
 @inlined
-def fetch_last_links(worlds: World, states: State, index: int) -> None:
-    """The next microservice, the sender and the servers."""
-    env = np.uint32(index)
-    cursor, servers = states.cursor[env, 0], states.stores.shape[1]
-    service, link = worlds.services[env, cursor.epoch, cursor.service], cursor.link + 1
-    rank = min(cursor.service + 1, states.missing.shape[1] - 1)
+def fetch_for_action(world: World, state: State, action: int) -> None:
+    """What the cursor and the action point at."""
+    cursor = state.cursor[0]
+    for ahead in range(2):
+        prefetch(world.tasks, cursor.task + ahead)
+        prefetch(world.services[cursor.epoch], cursor.service + ahead)
+    prefetch(world.chain, cursor.link + 1)
+    prefetch(state.missing, cursor.service)
+    prefetch(state.stock, cursor.microservice)
+    prefetch(state.legal, 0)
+    prefetch(state.options, action)
+    prefetch_all(state.totals[:1])
+
+
+@inlined
+def fetch_next_item(world: World, state: State) -> None:
+    """The microservice that will probably come up, and the senders."""
+    cursor = state.cursor[0]
+    services = world.services[cursor.epoch]
+    rank = min(cursor.service + 1, len(services) - 1)
     if cursor.phase == OFFLOADING:
-        task = worlds.tasks[env, min(cursor.task + 1, worlds.tasks.shape[1] - 1)]
-        rank, slot = task.service, min(task.release_slot, worlds.uplinks.shape[1] - 1)
-        for ue in (worlds.tasks[env, cursor.task].ue, task.ue):
-            prefetch(worlds.uplinks[env, slot], ue)
-            prefetch(states.queues[env], servers + ue)
-    following = worlds.services[env, cursor.epoch, rank].first_link
-    part = worlds.chain[env, link if cursor.position + 1 < service.length else following]
-    prefetch(worlds.microservices[env], part)
-    prefetch(states.stock[env], part)
-    prefetch(states.stored[env, part], 0)
-    prefetch(states.held_before[env, part], 0)
-    for server in range(0, servers, 3):
-        prefetch(states.queues[env], server)
-    for entry in range(0, states.plan_entries.shape[1], FLOATS_PER_LINE):
-        prefetch(states.plan_entries[env], entry)
-    if states.outlooks.shape[1]:
-        _fetch_for_v1(worlds, states, env, rank, part)
+        task = world.tasks[min(cursor.task + 1, len(world.tasks) - 1)]
+        rank = task.service
+        for ue in (world.tasks[cursor.task].ue, task.ue):
+            prefetch(world.uplinks[uplink_row(world, task.release_slot)], ue)
+            prefetch(state.queues, len(state.stores) + ue)
+    goes_on = cursor.position + 1 < services[cursor.service].length
+    microservice = world.chain[cursor.link + 1 if goes_on else services[rank].first_link]
+    prefetch(world.microservices, microservice)
+    prefetch(state.stock, microservice)
+    prefetch(state.stored[microservice], 0)
 
 
 @inlined
-def _fetch_for_v1(worlds: World, states: State, env: np.uint32, rank: int, part: int) -> None:
-    cursor = states.cursor[env, 0]
-    prefetch(worlds.recent_requests[env, cursor.epoch, rank], 0)
-    if cursor.phase != OFFLOADING:
-        prefetch(worlds.claims[env, cursor.epoch], part)
-        for site in range(0, worlds.site_claims.shape[3], DOUBLES_PER_LINE):
-            prefetch(worlds.site_claims[env, cursor.epoch, part], site)
-            prefetch(worlds.site_shares[env, cursor.epoch], site)
-            prefetch(worlds.site_popularity[env, cursor.epoch, rank], site)
-        for server in range(states.outlooks.shape[1]):
-            prefetch(states.outlooks[env], server)
+def fetch_for_observation(world: World, state: State) -> None:
+    """The service that has come up, with its links."""
+    cursor, is_v1 = state.cursor[0], len(state.sites) > 0
+    service = world.services[cursor.epoch, cursor.service]
+    for position in range(_LINKS):
+        microservice = world.chain[service.first_link + min(position, service.length - 1)]
+        prefetch(world.microservices, microservice)
+        prefetch(state.stock, microservice)
+        prefetch(state.stored[microservice], 0)
+        prefetch(state.held_before[microservice], 0)
+        if is_v1:
+            prefetch(world.claims[cursor.epoch], microservice)
+    prefetch(state.missing, cursor.service)
+    prefetch(state.kept_entries, 0)
+    if is_v1:
+        prefetch(world.recent_requests[cursor.epoch, cursor.service], 0)
+    if is_v1 and cursor.phase != OFFLOADING:
+        prefetch_all(world.site_claims[cursor.epoch, cursor.microservice])
+        prefetch_all(world.site_shares[cursor.epoch])
+        prefetch_all(world.site_popularity[cursor.epoch, cursor.service])

@@ -9,12 +9,18 @@ from numba.extending import overload
 
 from sdaeto_env.support.jit.cache import MachineCodeCache, cache_folder
 from sdaeto_env.support.jit.notice import CompileNotice
+from sdaeto_env.support.jit.pipelines import HelperCompiler, ShortLoopCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILING = not cast(Any, numba.config).DISABLE_JIT  # NUMBA_DISABLE_JIT=1 is for debugging
 _njit: Any = numba.njit  # its stubs lack the options used here
-_INLINED: Any = {"forceinline": True, "error_model": "numpy", "_nrt": False}
+_INLINED: Any = {
+    "forceinline": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "pipeline_class": HelperCompiler,
+}
 _entry_points: dict[Any, Any] = {}
 
 event.register("numba:compile", CompileNotice())
@@ -27,7 +33,7 @@ def compiled(function: Function) -> Function:
 
 def compiled_lean(function: Function) -> Function:
     """Like `compiled`, for hot code that allocates nothing and so needs no reference counts."""
-    return _cached(function, _nrt=False)
+    return _cached(function, _nrt=False, pipeline_class=ShortLoopCompiler)
 
 
 def inlined(function: Function) -> Function:
@@ -57,7 +63,7 @@ def entry_point(function: Function, *example: object) -> Function:
     return cast(Function, _entry_points.get(function, function))
 
 
-def _cached(function: Function, **options: bool) -> Function:
+def _cached(function: Function, **options: Any) -> Function:
     dispatcher = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if COMPILING and (folder := cache_folder()):
         dispatcher._cache = MachineCodeCache(dispatcher, folder)

@@ -20,6 +20,7 @@ from numba.core import types
 
 _LIBRARIES = {*sys.stdlib_module_names, "numba", "numpy", "llvmlite"}  # known by their versions
 _settings: Any = numba.config
+_TupleType: Any = types.BaseTuple
 _TOOLS = (
     sys.version,
     [library.__version__ for library in (numba, llvmlite, np)],
@@ -104,7 +105,7 @@ def _in_library(module: str | None) -> bool:
 
 def _describe(value: Any, callees: list[Any]) -> str:
     """A text that is the same in every process. Functions are added to `callees`."""
-    if isinstance(value, types.BaseTuple):  # its name leaves out a named tuple's fields
+    if isinstance(value, _TupleType):  # its name leaves out a named tuple's fields
         return _describe((getattr(value, "instance_class", None), list(value)), callees)
     if isinstance(value, tuple | list):
         return f"{_describe(type(value), callees)}{[_describe(one, callees) for one in value]}"

@@ -38,11 +38,11 @@ def build_plan(
     pull_s: float,
 ) -> Array:
     """Place services in `order`, leaving copies where they were, with `pull_s` for each server."""
-    parts, servers = problem.held.shape
+    num_microservices, servers = problem.held.shape
     draft = Draft(
-        np.zeros((parts, servers), np.bool_),
-        np.zeros(parts, np.int64),
-        np.zeros(parts, np.int64),
+        np.zeros((num_microservices, servers), np.bool_),
+        np.zeros(num_microservices, np.int64),
+        np.zeros(num_microservices, np.int64),
         np.empty(servers),
         np.zeros(servers),
         np.zeros(servers),
@@ -51,11 +51,13 @@ def build_plan(
         capacity_mb = problem.servers[server].capacity_mb
         draft.room_mb[server] = capacity_mb + ROUNDING_MB if awake[server] else -1.0
     _choose_copies(problem, weights, draft, order, replicas)
-    for part in range(parts):
-        for server in range(servers if draft.wanted[part] else 0):
-            stays = problem.held[part, server] and awake[server]
-            if stays and draft.copies[part] < draft.wanted[part]:
-                _change(problem, draft, part, server, 1)
+    for microservice in range(num_microservices):
+        if not draft.wanted[microservice]:
+            continue
+        for server in range(servers):
+            stays = problem.held[microservice, server] and awake[server]
+            if stays and draft.copies[microservice] < draft.wanted[microservice]:
+                _change(problem, draft, microservice, server, 1)
     added = np.empty((len(problem.chain), 2), np.int64)
     for service in order:
         _place_service(problem, weights, draft, service, pull_s, added)
@@ -69,20 +71,21 @@ def _choose_copies(
     """Share out the storage: replicas of the busiest microservices, then services in order."""
     room_mb, awake = 0.0, 0
     for server_mb in draft.room_mb:
-        room_mb += max(server_mb, 0.0)
-        awake += server_mb >= 0
+        if server_mb >= 0:
+            room_mb += server_mb
+            awake += 1
     for _ in range(replicas):
         best, best_work = NONE, 0.0
-        for part in range(len(draft.wanted)):
-            copies = draft.wanted[part] + 1
-            work = problem.demand[part] * problem.gcycles[part] / copies
+        for microservice in range(len(draft.wanted)):
+            copies = draft.wanted[microservice] + 1
+            work = problem.demand[microservice] * problem.gcycles[microservice] / copies
             if work * weights.settled > best_work and copies < awake:
                 held = 0
                 for server in range(len(draft.room_mb)):
-                    held += problem.held[part, server]
+                    held += problem.held[microservice, server]
                 work *= weights.settled if held > copies else 1.0
-                if work > best_work and problem.size_mb[part] <= room_mb / 4:
-                    best, best_work = part, work
+                if work > best_work and problem.size_mb[microservice] <= room_mb / 4:
+                    best, best_work = microservice, work
         if best != NONE:
             draft.wanted[best] += 1
             room_mb -= problem.size_mb[best]
@@ -90,15 +93,17 @@ def _choose_copies(
         links = range(problem.chain_start[service], problem.chain_start[service + 1])
         missing_mb = 0.0
         for link in links:
-            part = problem.chain[link]
-            missing_mb += 0.0 if draft.copies[part] else problem.size_mb[part]
+            microservice = problem.chain[link]
+            missing_mb += 0.0 if draft.copies[microservice] else problem.size_mb[microservice]
         if missing_mb <= room_mb:
             room_mb -= missing_mb
             for link in links:
                 draft.copies[problem.chain[link]] = 1
-    for part in range(len(draft.wanted)):
-        draft.wanted[part] = (draft.wanted[part] + 1) * draft.copies[part]
-        draft.copies[part] = 0
+    for microservice in range(len(draft.wanted)):
+        draft.wanted[microservice] = (
+            draft.wanted[microservice] + 1 if draft.copies[microservice] else 0
+        )
+        draft.copies[microservice] = 0
 
 
 @inlined
@@ -108,17 +113,17 @@ def _place_service(
     """Give each of a service's microservices its copies, or undo them all if one gets none."""
     count = 0
     for link in range(problem.chain_start[service], problem.chain_start[service + 1]):
-        part = problem.chain[link]
-        while draft.copies[part] < max(draft.wanted[part], 1):
-            server = _best_server(problem, weights, draft, service, part, pull_s)
+        microservice = problem.chain[link]
+        while draft.copies[microservice] < max(draft.wanted[microservice], 1):
+            server = _best_server(problem, weights, draft, service, microservice, pull_s)
             if server == NONE:
-                draft.wanted[part] = 0
+                draft.wanted[microservice] = 0
                 break
-            _change(problem, draft, part, server, 1)
-            if draft.copies[part] == 1:
-                added[count, 0], added[count, 1] = part, server
+            _change(problem, draft, microservice, server, 1)
+            if draft.copies[microservice] == 1:
+                added[count, 0], added[count, 1] = microservice, server
                 count += 1
-        if draft.copies[part] == 0:
+        if draft.copies[microservice] == 0:
             for index in range(count):
                 if draft.copies[added[index, 0]] == 1:
                     _change(problem, draft, added[index, 0], added[index, 1], -1)
@@ -127,22 +132,28 @@ def _place_service(
 
 @inlined
 def _best_server(
-    problem: EpochProblem, weights: Weights, draft: Draft, service: int, part: int, pull_s: float
+    problem: EpochProblem,
+    weights: Weights,
+    draft: Draft,
+    service: int,
+    microservice: int,
+    pull_s: float,
 ) -> int:
     first, end = problem.chain_start[service], problem.chain_start[service + 1]
-    demand = problem.demand[part] / max(draft.wanted[part], 1)
+    demand = problem.demand[microservice] / max(draft.wanted[microservice], 1)
     best, best_cost = NONE, np.inf
     for server in range(len(draft.room_mb)):
-        own_pull_s = 0.0 if problem.held[part, server] else problem.pull_s[part]
+        own_pull_s = 0.0 if problem.held[microservice, server] else problem.pull_s[microservice]
         pulled_s = draft.pulling_s[server] + own_pull_s
-        fits = problem.size_mb[part] <= draft.room_mb[server] and pulled_s <= pull_s
-        if not fits or draft.stored[part, server]:
+        fits = problem.size_mb[microservice] <= draft.room_mb[server] and pulled_s <= pull_s
+        if not fits or draft.stored[microservice, server]:
             continue
         host = problem.servers[server]
-        work_s = demand * problem.gcycles[part] / host.speed_ghz
+        work_s = demand * problem.gcycles[microservice] / host.speed_ghz
         shared = 0.0
         for link in range(first, end):
-            shared += draft.stored[problem.chain[link], server] / (end - first)
+            if draft.stored[problem.chain[link], server]:
+                shared += 1 / (end - first)
         queue_s = problem.tasks_per_slot * (draft.load_s[server] + work_s)
         delay_s = work_s + weights.balance * demand * queue_s * (1 - weights.together * shared)
         delay_s += weights.pulls * own_pull_s * pulled_s / problem.epoch_s
@@ -154,11 +165,17 @@ def _best_server(
 
 
 @inlined
-def _change(problem: EpochProblem, draft: Draft, part: int, server: int, step: int) -> None:
+def _change(problem: EpochProblem, draft: Draft, microservice: int, server: int, step: int) -> None:
     """Add a copy (step 1) or take it back (step -1)."""
-    draft.stored[part, server] = step > 0
-    draft.copies[part] += step
-    draft.room_mb[server] -= step * problem.size_mb[part]
-    gcycles = problem.demand[part] * problem.gcycles[part] / max(draft.wanted[part], 1)
+    draft.stored[microservice, server] = step > 0
+    draft.copies[microservice] += step
+    draft.room_mb[server] -= step * problem.size_mb[microservice]
+    gcycles = (
+        problem.demand[microservice]
+        * problem.gcycles[microservice]
+        / max(draft.wanted[microservice], 1)
+    )
     draft.load_s[server] += step * gcycles / problem.servers[server].speed_ghz
-    draft.pulling_s[server] += 0.0 if problem.held[part, server] else step * problem.pull_s[part]
+    draft.pulling_s[server] += (
+        0.0 if problem.held[microservice, server] else step * problem.pull_s[microservice]
+    )

@@ -28,7 +28,7 @@ def climb(
     problem: EpochProblem, requests: SimulatedRequests, last: Choice | None
 ) -> tuple[Choice, Array]:
     """The best choice near the `last` one, and its plan by [microservice, server]."""
-    markup = 1 + PULL_MARKUP * problem.pull_s * ~problem.held.any(axis=1)
+    markup = np.where(problem.held.any(axis=1), 1.0, 1 + PULL_MARKUP * problem.pull_s)
     capacity_mb, catalog, weights = problem.servers["capacity_mb"], problem.catalog, Weights()
     cost_mb = problem.size_mb * markup
     order = order_by_worth(

@@ -40,23 +40,23 @@ class Ledger(NamedTuple):
 
 def open_ledger(problem: EpochProblem, stored: Array, allowed: Array) -> Ledger:
     """The accounts of what `stored` has on the `allowed` servers."""
-    (parts, count), lengths = stored.shape, np.diff(problem.chain_start)
+    (num_microservices, count), lengths = stored.shape, np.diff(problem.chain_start)
     service = np.repeat(np.arange(len(lengths)), lengths)
-    subtasks = np.zeros((parts, problem.in_reach.shape[1]))
+    subtasks = np.zeros((num_microservices, problem.in_reach.shape[1]))
     np.add.at(subtasks, problem.chain, problem.site_demand[service])
     servers = np.zeros(count, _SERVER)
     servers["room_mb"] = problem.servers["capacity_mb"] + ROUNDING_MB
-    servers["blocked_s"] = problem.backlog_s + problem.slept * problem.wake_s
+    servers["blocked_s"] = problem.backlog_s + np.where(problem.slept, problem.wake_s, 0.0)
     ledger = Ledger(
         stored=np.zeros_like(stored),
         allowed=allowed,
         servers=servers,
-        contents=np.empty((count, parts), np.int32),
+        contents=np.empty((count, num_microservices), np.int32),
         reached=np.zeros(subtasks.shape, np.int32),
         missing=np.repeat(lengths[:, np.newaxis], subtasks.shape[1], axis=1),
         subtasks=subtasks,
         worth=np.zeros_like(subtasks),
-        first_dependent=np.r_[0, np.bincount(problem.chain, minlength=parts).cumsum()],
+        first_dependent=np.r_[0, np.bincount(problem.chain, minlength=num_microservices).cumsum()],
         dependents=service[np.argsort(problem.chain, kind="stable")],
         value=np.zeros(1),
     )
@@ -66,58 +66,73 @@ def open_ledger(problem: EpochProblem, stored: Array, allowed: Array) -> Ledger:
 
 @compiled_lean
 def _enter(problem: EpochProblem, ledger: Ledger, stored: Array) -> None:
-    for part in range(len(stored)):
+    for microservice in range(len(stored)):
         for server in range(len(ledger.servers)):
-            if stored[part, server] and ledger.allowed[server]:
-                toggle(problem, ledger, part, server)
+            if stored[microservice, server] and ledger.allowed[server]:
+                toggle(problem, ledger, microservice, server)
 
 
 @inlined
-def toggle(problem: EpochProblem, ledger: Ledger, part: int, server: int) -> None:
+def toggle(problem: EpochProblem, ledger: Ledger, microservice: int, server: int) -> None:
     """Add the copy, or remove it if it is there."""
     own, contents = ledger.servers[server], ledger.contents[server]
-    step = -1 if ledger.stored[part, server] else 1
+    step = -1 if ledger.stored[microservice, server] else 1
     if step > 0:
-        contents[own.count] = part
+        contents[own.count] = microservice
     else:
         place = 0
-        while contents[place] != part:
+        while contents[place] != microservice:
             place += 1
         contents[place] = contents[own.count - 1]
     own.count += step
-    own.room_mb -= step * problem.size_mb[part]
-    own.blocked_s += 0.0 if problem.held[part, server] else step * problem.pull_s[part]
-    ledger.value[0] -= step * copy_cost(problem, part, server)
-    for sign in (-1, 1):
-        for site in range(ledger.reached.shape[1]):
-            if problem.in_reach[server, site]:
-                if sign > 0:
-                    ledger.reached[part, site] += step
-                    if ledger.reached[part, site] == (step > 0):
-                        _supply(problem, ledger, part, site, step)
-                _book_work(problem, ledger, part, site, sign)
-        ledger.stored[part, server] = step > 0
+    own.room_mb -= step * problem.size_mb[microservice]
+    own.blocked_s += (
+        0.0 if problem.held[microservice, server] else step * problem.pull_s[microservice]
+    )
+    ledger.value[0] -= step * copy_cost(problem, microservice, server)
+    for site in range(ledger.reached.shape[1]):
+        if problem.in_reach[server, site]:
+            _book_work(problem, ledger, microservice, site, -1.0)
+    ledger.stored[microservice, server] = step > 0
+    for site in range(ledger.reached.shape[1]):
+        if problem.in_reach[server, site]:
+            before = ledger.reached[microservice, site]
+            ledger.reached[microservice, site] += step
+            if before == 0 or ledger.reached[microservice, site] == 0:
+                _supply(problem, ledger, microservice, site, step)
+            _book_work(problem, ledger, microservice, site, 1.0)
 
 
 @inlined
-def _book_work(problem: EpochProblem, ledger: Ledger, part: int, site: int, sign: int) -> None:
-    copies = ledger.reached[part, site]
-    for server in range(len(ledger.servers) if copies else 0):
-        if ledger.stored[part, server] and problem.in_reach[server, site]:
-            own, subtasks = ledger.servers[server], sign * ledger.subtasks[part, site] / copies
+def _book_work(
+    problem: EpochProblem, ledger: Ledger, microservice: int, site: int, sign: float
+) -> None:
+    copies = ledger.reached[microservice, site]
+    if copies == 0:
+        return
+    for server in range(len(ledger.servers)):
+        if ledger.stored[microservice, server] and problem.in_reach[server, site]:
+            own = ledger.servers[server]
+            subtasks = sign * ledger.subtasks[microservice, site] / copies
             own.subtasks += subtasks
-            own.sole_subtasks += subtasks * (copies == 1)
-            own.gcycles += subtasks * problem.gcycles[part]
+            if copies == 1:
+                own.sole_subtasks += subtasks
+            own.gcycles += subtasks * problem.gcycles[microservice]
 
 
 @inlined
-def _supply(problem: EpochProblem, ledger: Ledger, part: int, site: int, step: int) -> None:
+def _supply(problem: EpochProblem, ledger: Ledger, microservice: int, site: int, step: int) -> None:
     """A site gains its first copy of a microservice (step 1), or loses its last (step -1)."""
-    ledger.value[0] += step * problem.load * cloud_cost(problem) * ledger.subtasks[part, site]
-    for index in range(ledger.first_dependent[part], ledger.first_dependent[part + 1]):
+    ledger.value[0] += (
+        step * problem.load * cloud_cost(problem) * ledger.subtasks[microservice, site]
+    )
+    for index in range(
+        ledger.first_dependent[microservice], ledger.first_dependent[microservice + 1]
+    ):
         service = ledger.dependents[index]
+        was_complete = ledger.missing[service, site] == 0
         ledger.missing[service, site] -= step
-        if ledger.missing[service, site] == (step < 0):
+        if was_complete or ledger.missing[service, site] == 0:
             demand = step * problem.site_demand[service, site]
             ledger.value[0] += problem.load * demand
             for link in range(problem.chain_start[service], problem.chain_start[service + 1]):

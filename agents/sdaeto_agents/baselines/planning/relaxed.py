@@ -47,14 +47,13 @@ def _round(problem: EpochProblem, shares: _Shares, generator: np.random.Generato
     chosen = random(shares.served.shape) < shares.served
     order = np.lexsort((-problem.site_demand.ravel(), ~chosen.ravel()))
     # The largest of these keys picks a server with a chance in proportion to its share.
-    keys = np.log(shares.stored + 1e-6 + 1e-3 * problem.held) + generator.gumbel(
-        size=shares.stored.shape
-    )
+    keys = np.log(shares.stored + 1e-6 + np.where(problem.held, 1e-3, 0.0))
+    keys += generator.gumbel(size=keys.shape)
     return _place(problem, awake, order, int(chosen.sum()), keys)
 
 
 def _relax(problem: EpochProblem) -> _Shares:
-    used, link_part = np.unique(problem.chain, return_inverse=True)
+    used, link_rows = np.unique(problem.chain, return_inverse=True)
     count, sites = problem.in_reach.shape
     lengths, size_mb, program = np.diff(problem.chain_start), problem.size_mb[used], Program()
     costs, awake_costs = _costs(problem, used)
@@ -72,17 +71,18 @@ def _relax(problem: EpochProblem) -> _Shares:
     server, site = problem.in_reach.nonzero()
     program.add(summed[:, site], stored[:, server])
     program.add(summed, reached, -1.0)
-    needs = program.rows(len(link_part), sites)
-    program.add(needs, reached[link_part])
+    needs = program.rows(len(link_rows), sites)
+    program.add(needs, reached[link_rows])
     program.add(needs, np.repeat(served, lengths, axis=0), -1.0)
     # Pulls that keep a queue above its limit turn tasks away.
-    pulls = program.rows(count, at_least=-problem.queue_limit_s - problem.slept * problem.epoch_s)
-    program.add(pulls, stored, -problem.pull_s[used, np.newaxis] * ~problem.held[used])
+    limit_s = problem.queue_limit_s + np.where(problem.slept, problem.epoch_s, 0.0)
+    pull_s = np.where(problem.held[used], 0.0, problem.pull_s[used, np.newaxis])
+    program.add(program.rows(count, at_least=-limit_s), stored, -pull_s)
 
     values = program.solve().clip(0, 1)
-    by_part = np.zeros(problem.held.shape)
-    by_part[used] = values[stored]
-    return _Shares(values[awake], by_part, values[served])
+    by_microservice = np.zeros(problem.held.shape)
+    by_microservice[used] = values[stored]
+    return _Shares(values[awake], by_microservice, values[served])
 
 
 @compiled
@@ -91,18 +91,14 @@ def _costs(problem: EpochProblem, used: Array) -> tuple[Array, Array]:
     costs, awake_costs = np.empty((len(used), len(problem.servers))), np.empty(len(problem.servers))
     for server, host in enumerate(problem.servers):
         awake_costs[server] = awake_cost(problem, server)
-        for row, part in enumerate(used):
-            work_s = problem.demand[part] * problem.gcycles[part] / host.speed_ghz
+        for row, microservice in enumerate(used):
+            work_s = problem.demand[microservice] * problem.gcycles[microservice] / host.speed_ghz
             busy_w = busy_j(host, work_s) * problem.tasks_per_slot / problem.slot_s
-            wait_s = (
-                problem.pull_s[part]
-                * (not problem.held[part, server])
-                * problem.slot_s
-                / problem.horizon_s
-            )
+            pull_s = 0.0 if problem.held[microservice, server] else problem.pull_s[microservice]
+            wait_s = pull_s * problem.slot_s / problem.horizon_s
             running = problem.score_per_w * busy_w + problem.score_per_s * (work_s + wait_s / 3)
             costs[row, server] = (
-                copy_cost(problem, part, server) + running / problem.in_reach.shape[1]
+                copy_cost(problem, microservice, server) + running / problem.in_reach.shape[1]
             )
     return costs, awake_costs
 
@@ -119,19 +115,25 @@ def _place(problem: EpochProblem, awake: Array, order: Array, chosen: int, keys:
     for turn, pair in enumerate(order):
         service, site = divmod(pair, problem.in_reach.shape[1])
         count, whole = 0, problem.site_demand[service, site] > 0
-        for part in problem.chain[problem.chain_start[service] : problem.chain_start[service + 1]]:
-            best = _draw_server(problem, plan, room_mb, keys, part, site) if whole else NONE
+        for microservice in problem.chain[
+            problem.chain_start[service] : problem.chain_start[service + 1]
+        ]:
+            best = _draw_server(problem, plan, room_mb, keys, microservice, site) if whole else NONE
             # What only fills the room is not worth a pull that the programme did not want.
             whole = best != NONE and (
                 turn < chosen
-                or plan[part, best]
-                or problem.held[part, best]
-                or not problem.pull_s[part]
+                or plan[microservice, best]
+                or problem.held[microservice, best]
+                or not problem.pull_s[microservice]
             )
-            if whole and not plan[part, best]:
-                plan[part, best], added[count, 0], added[count, 1] = True, part, best
-                room_mb[best], count = room_mb[best] - problem.size_mb[part], count + 1
-        for index in range(0 if whole else count):
+            if whole and not plan[microservice, best]:
+                plan[microservice, best] = True
+                added[count, 0] = microservice
+                added[count, 1] = best
+                room_mb[best], count = room_mb[best] - problem.size_mb[microservice], count + 1
+        if whole:
+            continue
+        for index in range(count):
             plan[added[index, 0], added[index, 1]] = False
             room_mb[added[index, 1]] += problem.size_mb[added[index, 0]]
     return plan
@@ -139,14 +141,14 @@ def _place(problem: EpochProblem, awake: Array, order: Array, chosen: int, keys:
 
 @inlined
 def _draw_server(
-    problem: EpochProblem, plan: Array, room_mb: Array, keys: Array, part: int, site: int
+    problem: EpochProblem, plan: Array, room_mb: Array, keys: Array, microservice: int, site: int
 ) -> int:
     """One within reach that has the microservice already, or else one with room, or `NONE`."""
     best = NONE
     for server in range(len(room_mb)):
-        if problem.in_reach[server, site] and plan[part, server]:
+        if problem.in_reach[server, site] and plan[microservice, server]:
             return server
-        fits = problem.in_reach[server, site] and problem.size_mb[part] <= room_mb[server]
-        if fits and (best == NONE or keys[part, server] > keys[part, best]):
+        fits = problem.in_reach[server, site] and problem.size_mb[microservice] <= room_mb[server]
+        if fits and (best == NONE or keys[microservice, server] > keys[microservice, best]):
             best = server
     return best

@@ -81,22 +81,22 @@ def _propose(problem: EpochProblem, ledger: Ledger, trial: Trial) -> bool:
     server = _below(trial, len(ledger.servers))
     if not ledger.servers[server].count:
         return False
-    part = ledger.contents[server, _below(trial, ledger.servers[server].count)]
+    microservice = ledger.contents[server, _below(trial, ledger.servers[server].count)]
     kind = _draw(trial)
     if kind < 0.15:
-        return _toggle(problem, ledger, trial, part, server)
+        return _toggle(problem, ledger, trial, microservice, server)
     other = _below(trial, len(ledger.servers))
-    if ledger.stored[part, other] or not ledger.allowed[other]:
+    if ledger.stored[microservice, other] or not ledger.allowed[other]:
         return False
     if kind < 0.75:  # move it rather than copy it
-        _toggle(problem, ledger, trial, part, server)
+        _toggle(problem, ledger, trial, microservice, server)
         if kind < 0.55 and ledger.servers[other].count:  # in exchange for another
             back = ledger.contents[other, _below(trial, ledger.servers[other].count)]
             if ledger.stored[back, server] or not _toggle(problem, ledger, trial, back, other):
                 return False
             if not _store(problem, ledger, trial, back, server, NONE):
                 return False
-    return _store(problem, ledger, trial, part, other, NONE)
+    return _store(problem, ledger, trial, microservice, other, NONE)
 
 
 @inlined
@@ -106,30 +106,35 @@ def _serve(problem: EpochProblem, ledger: Ledger, trial: Trial) -> bool:
     if not ledger.missing[service, site]:
         return False
     for link in range(problem.chain_start[service], problem.chain_start[service + 1]):
-        part, best, best_gain = problem.chain[link], NONE, -np.inf
-        if ledger.reached[part, site]:
+        microservice, best, best_gain = problem.chain[link], NONE, -np.inf
+        if ledger.reached[microservice, site]:
             continue
         for server in range(len(ledger.servers)):
             if ledger.allowed[server] and problem.in_reach[server, site]:
-                gain = _promise(problem, ledger, trial, service, part, server)
+                gain = _promise(problem, ledger, trial, service, microservice, server)
                 if gain > best_gain:
                     best, best_gain = server, gain
-        if best == NONE or not _store(problem, ledger, trial, part, best, service):
+        if best == NONE or not _store(problem, ledger, trial, microservice, best, service):
             return False
     return True
 
 
 @inlined
 def _promise(
-    problem: EpochProblem, ledger: Ledger, trial: Trial, service: int, part: int, server: int
+    problem: EpochProblem,
+    ledger: Ledger,
+    trial: Trial,
+    service: int,
+    microservice: int,
+    server: int,
 ) -> float:
     """A rough and noisy guess at what storing a service's microservice on a server would gain."""
     gain = 0.0
     for site in range(ledger.missing.shape[1]):
-        if problem.in_reach[server, site] and not ledger.reached[part, site]:
+        if problem.in_reach[server, site] and not ledger.reached[microservice, site]:
             gain += problem.site_demand[service, site]
-    gain *= 1 + 0.5 * _draw(trial) + problem.held[part, server]
-    short_mb = problem.size_mb[part] - ledger.servers[server].room_mb
+    gain *= 1 + 0.5 * _draw(trial) + (1.0 if problem.held[microservice, server] else 0.0)
+    short_mb = problem.size_mb[microservice] - ledger.servers[server].room_mb
     if short_mb <= 0:
         return gain
     victim, loss_per_mb = _cheapest_copy(problem, ledger, server, service)
@@ -144,48 +149,53 @@ def _cheapest_copy(
 ) -> tuple[int, float]:
     """The copy whose loss would cost least per MB, apart from those of the `spared` service."""
     best, best_loss = NONE, np.inf
-    for part in ledger.contents[server, : ledger.servers[server].count]:
+    for microservice in ledger.contents[server, : ledger.servers[server].count]:
         loss = 0.0
         for site in range(ledger.missing.shape[1]):
             if problem.in_reach[server, site]:
-                sole = ledger.reached[part, site] == 1
-                loss += sole * ledger.worth[part, site] + 0.01 * ledger.subtasks[part, site]
-        if loss < best_loss * problem.size_mb[part] and not _uses(problem, spared, part):
-            best, best_loss = part, loss / problem.size_mb[part]
+                worth = (
+                    ledger.worth[microservice, site]
+                    if ledger.reached[microservice, site] == 1
+                    else 0.0
+                )
+                loss += worth + 0.01 * ledger.subtasks[microservice, site]
+        if loss < best_loss * problem.size_mb[microservice] and not _uses(
+            problem, spared, microservice
+        ):
+            best, best_loss = microservice, loss / problem.size_mb[microservice]
     return best, best_loss
 
 
 @inlined
-def _uses(problem: EpochProblem, service: int, part: int) -> bool:
+def _uses(problem: EpochProblem, service: int, microservice: int) -> bool:
     if service != NONE:
         for link in range(problem.chain_start[service], problem.chain_start[service + 1]):
-            if problem.chain[link] == part:
+            if problem.chain[link] == microservice:
                 return True
     return False
 
 
 @inlined
 def _store(
-    problem: EpochProblem, ledger: Ledger, trial: Trial, part: int, server: int, spared: int
+    problem: EpochProblem, ledger: Ledger, trial: Trial, microservice: int, server: int, spared: int
 ) -> bool:
     """Add a copy, evicting the cheapest until it fits."""
-    while ledger.servers[server].room_mb < problem.size_mb[part]:
+    while ledger.servers[server].room_mb < problem.size_mb[microservice]:
         victim, _ = _cheapest_copy(problem, ledger, server, spared)
         if victim == NONE or not _toggle(problem, ledger, trial, victim, server):
             return False
-    return _toggle(problem, ledger, trial, part, server)
+    return _toggle(problem, ledger, trial, microservice, server)
 
 
 @inlined
-def _toggle(problem: EpochProblem, ledger: Ledger, trial: Trial, part: int, server: int) -> bool:
+def _toggle(
+    problem: EpochProblem, ledger: Ledger, trial: Trial, microservice: int, server: int
+) -> bool:
     done = trial.counters[_TOGGLED]
     if done == MOST_TOGGLES:
         return False
-    trial.toggles[done, 0], trial.toggles[done, 1], trial.counters[_TOGGLED] = (
-        part,
-        server,
-        done + 1,
-    )
+    trial.toggles[done, 0], trial.toggles[done, 1] = microservice, server
+    trial.counters[_TOGGLED] += 1
     toggle(problem, ledger, trial.toggles[done, 0], trial.toggles[done, 1])
     return True
 

@@ -3,7 +3,17 @@
 import numpy as np
 
 from sdaeto_agents.networks.compiled.lanes import add_weighted
-from sdaeto_env.internal import ITEM, ROW, Array, compiled_lean, inlined
+from sdaeto_env.internal import (
+    CLOUD,
+    ITEM,
+    PEER,
+    ROW,
+    Array,
+    cloud_action,
+    compiled_lean,
+    count_servers,
+    inlined,
+)
 
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.
 INPUT_CENTRE, INPUT_GAIN = 0.3, 3.0
@@ -27,7 +37,7 @@ def choose_all(
 
     `masks` has a row for each env, or one for all.
     """
-    peer, cloud = rows[len(rows) - 2], rows[len(rows) - 1]
+    peer, cloud = rows[PEER], rows[CLOUD]
     for env in range(len(batch)):
         seen, allowed = batch[env], masks[min(env, len(masks) - 1)]
         if not seen[peer[ROW.is_peer]] == seen[cloud[ROW.legal]] == seen[cloud[ROW.is_cloud]] == 1:
@@ -52,7 +62,7 @@ def choose(
 ) -> int:
     """The action with the highest rating among those that are legal and allowed, or UNRATED."""
     phase = int(observation[ITEM.offloading] > 0)
-    own, width, cloud = weights[phase], widths[1], len(rows) - 1
+    own, width, cloud = weights[phase], widths[1], cloud_action(count_servers(len(rows)))
     of_item = inputs[phase, : ends[phase, 0]]
     of_row = inputs[phase, ends[phase, 0] : ends[phase, 1]]
     shared, first, values = scratch[0, :width], scratch[1, :width], scratch[len(widths)]

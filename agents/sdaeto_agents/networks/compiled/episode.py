@@ -2,7 +2,7 @@
 
 from sdaeto_agents.networks.compiled.choice import UNRATED, choose
 from sdaeto_agents.networks.compiled.luck import lucky_tasks
-from sdaeto_env.internal import NONE, Array, Batch, compiled_lean, observe, state_of, step, world_of
+from sdaeto_env.internal import NONE, Array, Batch, cloud_action, compiled_lean, peer_action
 
 
 @compiled_lean
@@ -19,21 +19,21 @@ def play_compiled(
     allowed: Array,
 ) -> tuple[int, float]:
     """The number of steps, and the lucky tasks."""
-    # The step is inlined here once more, which saves a third of the time.
-    world, state = world_of(batch.worlds, 0), state_of(batch.states, 0)
-    action, steps, cloud = NONE, 0, len(rows) - 1
-    cursor, epoch, lucky = state.cursor[0], 0, 0.0
+    world, state = batch.worlds[0], batch.states[0]
+    cursor, servers = state.cursor[0], len(state.stores)
+    action, steps, lucky = NONE, 0, 0.0
     while True:
-        over = step(world, state, action, batch.rewards[:, 0])
+        epoch = cursor.epoch
+        over = batch.step(world, state, action)
         if epoch < cursor.epoch <= world.rules[0].num_epochs:
-            epoch = cursor.epoch
-            lucky += lucky_tasks(world, epoch - 1, state.held_before)
+            lucky += lucky_tasks(world, cursor.epoch - 1, state.held_before)
         if over:
             return steps, lucky
-        observe(world, state, observation)
-        action, steps, others = cloud, steps + 1, 0
-        for target in range(cloud):
-            others += state.legal[target]
-        if others:
+        action, steps = cloud_action(servers), steps + 1
+        has_choice = cursor.legal_count > 0 or state.legal[peer_action(servers)]
+        # What an observation keeps for an epoch is rounded as of the epoch's first step.
+        if has_choice or state.shown[0].epoch != cursor.epoch:
+            batch.observe(world, state, observation)
+        if has_choice:
             best = choose(weights, widths, inputs, ends, scratch, item, rows, observation, allowed)
-            action = cloud if best == UNRATED else best
+            action = action if best == UNRATED else best

@@ -5,9 +5,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
-from sdaeto_env.internal import Array, inlined
+from sdaeto_env.internal import Array, compiled_as, inlined
 
 LANES = 16
 
@@ -30,6 +30,11 @@ def add_weighted(out: Array, start: Array, weights: Array, inputs: Array, values
         out[unit] = total
 
 
+@compiled_as(
+    lambda out, start, weights, inputs, values, width: _instructions(
+        out, start, weights, inputs, values, width
+    )
+)
 def _add_lanes(
     out: Array, start: Array, weights: Array, inputs: Array, values: Array, width: int
 ) -> None:
@@ -68,11 +73,3 @@ def _typed(
 
 
 _instructions: Any = intrinsic(_typed)
-_INLINED: Any = {"forceinline": True, "_nrt": False}
-
-
-@overload(_add_lanes, jit_options=_INLINED)
-def _compile(out, start, weights, inputs, values, width):  # type: ignore[no-untyped-def]
-    return lambda out, start, weights, inputs, values, width: _instructions(
-        out, start, weights, inputs, values, width
-    )

@@ -29,7 +29,8 @@ def lucky_tasks(world: World, epoch: int, plan: Array) -> float:
         for task in world.tasks[world.first_task[epoch] : world.first_task[epoch + 1]]:
             row = uplink_row(world, task.arrival_slot)
             if not limited or world.uplinks[row, task.ue].site == site:
-                total += _is_served(world, plan, epoch, task.service, site) - expected
+                served = 1.0 if _is_served(world, plan, epoch, task.service, site) else 0.0
+                total += served - expected
     return total
 
 

@@ -22,7 +22,7 @@ PULL_SHARE = 0.25  # of the queue limit. Pulls block a server, so they are sprea
 MOST_LEANING = 0.9  # so that a server's value of 1 or -1 always decides
 
 
-class Situation(NamedTuple):
+class EpochFacts(NamedTuple):
     """Services are by descending observed popularity. Without limited reach there is one site."""
 
     catalog: Catalog
@@ -41,33 +41,33 @@ class Situation(NamedTuple):
 
 
 @compiled
-def read_situation(world: World, state: State) -> Situation:
+def read_facts(world: World, state: State) -> EpochFacts:
     """The present and the past of an episode that stands at the start of an epoch."""
     rules, epoch = world.rules[0], state.cursor[0].epoch
     catalog = ranked_catalog(world.services[epoch], world.chain, world.microservices)
-    services, parts, servers = (
-        len(state.missing),
-        len(state.stock),
-        world.hosts[: rules.num_servers],
-    )
+    services, num_microservices = len(state.missing), len(state.stock)
+    servers = world.hosts[: rules.num_servers]
     popularity = np.empty(services)
     site_demand = np.empty((services, max(len(world.in_reach), 1)))
     for service in range(services):
         popularity[service] = world.services[epoch, service].observed
         for site in range(site_demand.shape[1]):
             site_demand[service, site] = demand_at(world, epoch, service, site)
-    gcycles, pull_s, cost_mb = np.empty(parts), np.empty(parts), np.empty((parts, 2))
-    for part in range(parts):
-        size_mb = catalog.size_mb[part]
-        gcycles[part] = state.stock[part].demand * catalog.gcycles[part]
-        pull_s[part] = size_mb / rules.pull_mb_per_s * (epoch > 0)
-        cost_mb[part, 0], cost_mb[part, 1] = size_mb * (1 + PULL_MARKUP * pull_s[part]), size_mb
+    gcycles = np.empty(num_microservices)
+    pull_s = np.empty(num_microservices)
+    cost_mb = np.empty((num_microservices, 2))
+    for microservice in range(num_microservices):
+        size_mb = catalog.size_mb[microservice]
+        gcycles[microservice] = state.stock[microservice].demand * catalog.gcycles[microservice]
+        pull_s[microservice] = size_mb / rules.pull_mb_per_s if epoch > 0 else 0.0
+        cost_mb[microservice, 0] = size_mb * (1 + PULL_MARKUP * pull_s[microservice])
+        cost_mb[microservice, 1] = size_mb
     mb_per_w = np.empty(len(servers))
     for server in range(len(servers)):
         mb_per_w[server] = servers[server].capacity_mb / (full_w(servers[server]) + 1e-9)
     by_thrift = stable_order(mb_per_w)
     gain, leaning = _weigh_servers(world, state, catalog, popularity, by_thrift)
-    return Situation(
+    return EpochFacts(
         catalog,
         popularity,
         site_demand,
@@ -98,8 +98,9 @@ def _weigh_servers(
         while turn < len(order) and room_mb > 0:
             service, turn = order[turn], turn + 1
             for link in range(catalog.chain_start[service], catalog.chain_start[service + 1]):
-                room_mb -= catalog.size_mb[catalog.chain[link]] * (not have[catalog.chain[link]])
-                have[catalog.chain[link]] = True
+                if not have[catalog.chain[link]]:
+                    room_mb -= catalog.size_mb[catalog.chain[link]]
+                    have[catalog.chain[link]] = True
             gain[rank] += popularity[service]
         covered[rank + 1] = covered[rank] + gain[rank]
     for rank in range(count):
