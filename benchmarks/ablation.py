@@ -16,27 +16,27 @@ from sdaeto_agents import evaluate, train
 from sdaeto_agents.networks.rollouts import CompiledRollouts
 from sdaeto_agents.training.ars import search
 from sdaeto_agents.training.ars.parts import DISPATCH, PLACING, inputs_of, noise_shape
-from sdaeto_agents.training.worlds import Matches
+from sdaeto_agents.training.search.worlds import WorldPlayer
 
 PRESETS, TRAINING_SEEDS, STEPS = ("estimated", "scarce"), range(3), 20_000_000
 V1 = "The v1 observation"
-play_worlds, play_episodes = Matches.play, CompiledRollouts.play
+play_worlds, play_episodes = WorldPlayer.play, CompiledRollouts.play
 
 
-def in_separate_worlds(matches: Matches, venues: Any, candidates: Any) -> Any:
+def in_separate_worlds(player: WorldPlayer, worlds: Any, candidates: Any) -> Any:
     if len(candidates(0)) != 2:  # the start and the contests stay as they are
-        return play_worlds(matches, venues, candidates)
-    others = [venue._replace(seed=venue.seed + 1) for venue in venues]
+        return play_worlds(player, worlds, candidates)
+    others = [world._replace(seed=world.seed + 1) for world in worlds]
     return np.c_[
-        play_worlds(matches, venues, lambda index: candidates(index)[:1]),
-        play_worlds(matches, others, lambda index: candidates(index)[1:]),
+        play_worlds(player, worlds, lambda index: candidates(index)[:1]),
+        play_worlds(player, others, lambda index: candidates(index)[1:]),
     ]
 
 
-def plain_noise(part: Any, layout: Any, met: Any, width: int) -> Any:
+def plain_noise(part: Any, layout: Any, sample: Any, width: int) -> Any:
     """The same noise on each weight, which moves a unit's sum about as far as shaped noise."""
-    shape, inputs = noise_shape(part, layout, met[:0], width), inputs_of(part, layout)
-    size = np.sqrt((met[:, inputs] ** 2).sum(axis=1).mean()) if len(met) else np.inf
+    shape, inputs = noise_shape(part, layout, sample[:0], width), inputs_of(part, layout)
+    size = np.sqrt((sample[:, inputs] ** 2).sum(axis=1).mean()) if len(sample) else np.inf
     shape[inputs, range(len(inputs))] = 1 / size
     return shape
 
@@ -47,14 +47,14 @@ def with_luck(rollouts: CompiledRollouts, *args: Any) -> Any:
 
 WITHOUT: dict[str, Any] = {
     "Nothing": nullcontext(),
-    "One world for each pair": patch.object(Matches, "play", in_separate_worlds),
+    "One world for each pair": patch.object(WorldPlayer, "play", in_separate_worlds),
     V1: nullcontext(),
     "Shaped noise": patch.object(search, "noise_shape", plain_noise),
     "Gates": patch.dict(search._PARTS, joint=(PLACING, DISPATCH)),
     "Contests": patch.object(search, "CONTESTS", ()),
     "Jitter": patch.object(search, "JITTER", 0.0),
     "A chosen start": patch.object(search, "FIRST_CANDIDATES", 1),
-    "Short episodes first": patch.object(Matches, "shorten", lambda *_, **__: None),
+    "Short episodes first": patch.object(WorldPlayer, "shorten", lambda *_, **__: None),
     "Removing luck": patch.object(CompiledRollouts, "play", with_luck),
 }
 

@@ -63,9 +63,9 @@ def report_rates(repeats: int) -> None:
 
 
 def report_training_share() -> None:
-    from sdaeto_agents.training.sb3_run import make_model
+    from sdaeto_agents.training.gradient import maskable_ppo
 
-    model = make_model(
+    model = maskable_ppo.make_model(
         Job("maskable-ppo", 0, (Scenario(),), load_settings("maskable-ppo", {}), None)
     )
     envs, spent = model.get_env().unwrapped, []

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import gymnasium
+from gymnasium.envs.registration import EnvSpec
 
 from sdaeto_env.support.lazy import lazy_names
 from sdaeto_env.version import __version__
@@ -40,20 +41,30 @@ __all__ = [
     "split_observation",
 ]
 
-_CONTROLS = {"SDAETO": None, "SDAETO-Offloading": "offloading", "SDAETO-Deployment": "deployment"}
-for _name, _control in _CONTROLS.items():
-    for _version in (0, 1):
-        gymnasium.register(
-            f"{_name}-v{_version}",
-            entry_point="sdaeto_env:EdgeEnv",
-            vector_entry_point="sdaeto_env:EdgeVectorEnv",
-            kwargs={key: on for key, on in [("control", _control), ("version", _version)] if on},
+
+def _register(name: str, env: str, vector_env: str, *versions: dict[str, object]) -> None:
+    """Register an id for each version's arguments. A reload of this module does that again."""
+    for number, arguments in enumerate(versions):
+        spec = EnvSpec(
+            f"{name}-v{number}",
+            entry_point=f"sdaeto_env:{env}",
+            vector_entry_point=f"sdaeto_env:{vector_env}",
+            kwargs=arguments,
         )
-    # v0 stays in use. If Gymnasium knew of a higher version, it would warn that v0 is out of date,
-    # and an id without a version would change its meaning.
-    gymnasium.registry[f"{_name}-v1"].version = None
-gymnasium.register(
-    "SDAETO-Planning-v0",
-    entry_point="sdaeto_env:PlanningEnv",
-    vector_entry_point="sdaeto_env:PlanningVectorEnv",
-)
+        # v0 stays in use. If Gymnasium could rank the versions, it would warn that v0 is out of
+        # date, and an id without a version would mean the newest.
+        spec.version = None
+        gymnasium.registry[spec.id] = spec
+    gymnasium.registry[name] = gymnasium.registry[f"{name}-v0"]
+
+
+_register("SDAETO", "EdgeEnv", "EdgeVectorEnv", {}, {"version": 1})
+for _control in ("offloading", "deployment"):
+    _register(
+        f"SDAETO-{_control.title()}",
+        "EdgeEnv",
+        "EdgeVectorEnv",
+        {"control": _control},
+        {"control": _control, "version": 1},
+    )
+_register("SDAETO-Planning", "PlanningEnv", "PlanningVectorEnv", {})

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sdaeto_env.envs.planning.order import order_by_worth
     from sdaeto_env.envs.planning.single import ServerTeamEnv
     from sdaeto_env.envs.planning.vector import ServerTeamVectorEnv
+    from sdaeto_env.envs.switching import FixedDispatch
     from sdaeto_env.episode.inspection import (
         inspect_scenario,
         scenario_warnings,
@@ -92,6 +93,7 @@ if TYPE_CHECKING:
         count_servers,
         peer_action,
     )
+    from sdaeto_env.support.digests import function_digest, same_digest
     from sdaeto_env.support.errors import explain, suggestion, whole_number
     from sdaeto_env.support.files import atomic_path, write_text
     from sdaeto_env.support.functions import (

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sdaeto_agents.bound.upper import score_bound
     from sdaeto_agents.evaluation.evaluate import evaluate, evaluate_suite
     from sdaeto_agents.evaluation.lookup import make_policy
+    from sdaeto_agents.evaluation.recording import play
     from sdaeto_agents.evaluation.statistics import (
         paired_differences,
         scoreboard,
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from sdaeto_agents.evaluation.store import load_results, save_results
     from sdaeto_agents.evaluation.suite import suite_scoreboard
     from sdaeto_agents.reports.curves import curve_table
-    from sdaeto_agents.reports.explaining.episode import play
     from sdaeto_agents.reports.tables import format_table
     from sdaeto_agents.support.seeds import REPORTING_SEEDS, VALIDATION_SEEDS
     from sdaeto_agents.sweep.run import run_sweep

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 from gymnasium.error import ResetNeeded
 
-from sdaeto_env.envs.switching import FixedScenario, next_scenario
+from sdaeto_env.envs.switching import FixedScenario, next_scenario, warn_of_ignored
 from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.simulator import Simulator, world_seed
@@ -57,6 +57,7 @@ class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
         """
         super().reset(seed=None if seed is None else operator.index(seed))
         self._running = False
+        warn_of_ignored(options, ("scenario", "record"))
         if options and options.keys() & {"scenario", "record"}:
             scenario = next_scenario(self.scenario, options)
             warn_once(scenario)

@@ -11,7 +11,7 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sdaeto_env.envs.switching import FixedScenario, next_scenario
+from sdaeto_env.envs.switching import FixedScenario, next_scenario, warn_of_ignored
 from sdaeto_env.episode.inspection import warn_once
 from sdaeto_env.episode.metrics import episode_metrics
 from sdaeto_env.episode.simulator import Simulator, world_seed
@@ -88,6 +88,7 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
 
         `options["scenario"]` gives all envs another scenario from now on.
         """
+        warn_of_ignored(options, ("scenario", "reset_mask"))
         seeds = self._seeds(seed)
         chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:

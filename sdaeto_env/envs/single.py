@@ -9,6 +9,7 @@ from sdaeto_env.envs.base import EpisodeEnv, not_running
 from sdaeto_env.episode.observation import make_spaces
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
+from sdaeto_env.support.actions import count_actions
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
@@ -34,7 +35,7 @@ class EdgeEnv(EpisodeEnv):
         super().__init__(Simulator(chosen, 1, record=record, version=version), render_mode)
         self.version = version
         self.observation_space, self.action_space = make_spaces(chosen.num_servers, version)
-        self._num_actions, self._size = chosen.num_servers + 2, self._simulator.shape[1]
+        self._num_actions, self._size = count_actions(chosen.num_servers), self._simulator.shape[1]
 
     def _observe(self) -> Array:
         observations = self._simulator.new_observations()

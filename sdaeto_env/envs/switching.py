@@ -1,5 +1,7 @@
-"""Changing an env's scenario, which happens only at a reset."""
+"""What an env keeps fixed, and changing its scenario, which happens only at a reset."""
 
+import warnings
+from difflib import get_close_matches
 from typing import Any
 
 from sdaeto_env.envs.specs import plain_spec
@@ -34,6 +36,35 @@ class FixedScenario:
         raise InputError(
             'An env\'s scenario cannot be assigned. Call reset(options={"scenario": ...}) instead.'
         )
+
+
+class FixedDispatch:
+    """Gives an env a `dispatch` that always names the rule that plays."""
+
+    _dispatch: str
+
+    @property
+    def dispatch(self) -> str:
+        """The built-in rule that dispatches where the agent only plans."""
+        return self._dispatch
+
+    @dispatch.setter
+    def dispatch(self, rule: str) -> None:
+        raise InputError(
+            f"An env's dispatch rule cannot be assigned. Make another env with dispatch={rule!r}."
+        )
+
+
+def warn_of_ignored(options: dict[str, Any] | None, taken: tuple[str, ...]) -> None:
+    """Name the options of a reset that look like ours and do nothing. Wrappers may pass others."""
+    for name in (options or {}).keys() - set(taken):
+        ours = (*Scenario.model_fields, *taken, "record", "dispatch", "version")
+        if get_close_matches(str(name).partition(".")[0], ours, cutoff=0.8):
+            warnings.warn(
+                f"reset ignores the option {name!r}, and takes only {' and '.join(taken)}. To "
+                'change a field, pass options={"scenario": env.unwrapped.scenario.replace(...)}.',
+                stacklevel=3,
+            )
 
 
 def next_scenario(current: Scenario, options: dict[str, Any]) -> Scenario:

@@ -10,6 +10,7 @@ from sdaeto_env.episode.observation import make_spaces
 from sdaeto_env.kernel.batching.batch import load_actions
 from sdaeto_env.kernel.batching.threads import StepThreads
 from sdaeto_env.scenario.loading import ScenarioLike
+from sdaeto_env.support.actions import count_actions
 from sdaeto_env.support.errors import InputError, whole_number
 from sdaeto_env.support.jit import COMPILING
 from sdaeto_env.support.records import Array
@@ -34,7 +35,7 @@ class EdgeVectorEnv(BatchedEnv):
         super().__init__(
             num_envs, scenario, overrides, version, autoreset_mode, max_episode_steps, render_mode
         )
-        self.version, self._num_actions = version, self.scenario.num_servers + 2
+        self.version, self._num_actions = version, count_actions(self.scenario.num_servers)
         self._set_spaces(*make_spaces(self.scenario.num_servers, version))
         threads = min(whole_number("num_threads", num_threads), self.num_envs)
         self._threads = StepThreads(threads) if threads > 1 and COMPILING else None

@@ -196,7 +196,9 @@ def test_a_scenarios_warnings_are_shown_once_and_kept(sdaeto, tmp_path, recwarn)
     assert [text.count(sentence) for sentence in expected] == [1] * len(expected)
     assert not recwarn.list
     sdaeto(f"train {fields(0.25)} --algo cem --steps 1 --vary num_ues=3")
-    assert json.loads((tmp_path / "runs/agent/agent.json").read_text())["warnings"] == expected
+    *kept, no_update = json.loads((tmp_path / "runs/agent/agent.json").read_text())["warnings"]
+    assert kept == expected
+    assert "before an update" in no_update
 
 
 def test_functions_can_be_set_and_varied(sdaeto, tmp_path):

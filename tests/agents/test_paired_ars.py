@@ -13,11 +13,11 @@ from sdaeto_agents.networks.compiled.lanes import add_weighted
 from sdaeto_agents.networks.scorer import Scorer
 from sdaeto_agents.policy.inputs import InputLayout
 from sdaeto_agents.sb3 import CentredRewards, EdgeVecEnv, PairedARS, SharedRowPolicy, save_agent
-from sdaeto_agents.training import worlds
 from sdaeto_agents.training.ars import gate
 from sdaeto_agents.training.ars.parts import DISPATCH, GATES, PLACING, STORING, WAKING, inputs_of
 from sdaeto_agents.training.ars.parts import noise_shape as shape_of
-from sdaeto_agents.training.random_scenarios import draw_scenario
+from sdaeto_agents.training.search import worlds
+from sdaeto_agents.training.search.random_scenarios import draw_scenario
 from sdaeto_agents.training.train import describe_job
 from sdaeto_env import EdgeEnv, InputError, load_scenario, split_observation
 from sdaeto_env.internal import scenario_warnings
@@ -76,7 +76,7 @@ def test_its_agent_plays_a_v0_env_as_it_plays_v1(trained, fields):
 def test_options_for_the_first_default_still_get_it(options, algo, version):
     unset = dict.fromkeys(("algo", "seed", "wrapper", "version", "interface", "taught"))
     job = describe_job({}, [load_scenario()], **unset | {"settings": {}} | options)
-    assert (job.algo, job.version) == (algo, version)
+    assert (job.algo, job.recipe.version) == (algo, version)
 
 
 def test_it_goes_on_from_the_weights_of_its_own_agent(trained, tmp_path):

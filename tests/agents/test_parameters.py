@@ -50,7 +50,7 @@ def test_arguments_and_attributes_reach_the_policy():
 
 
 def test_a_built_in_class_is_left_as_it_was():
-    changed = find_entry("greedy(moves=1e2,by_site=false)")._template
+    changed = find_entry("greedy(moves=1e2,by_site=false)").baseline
     assert (changed.moves, type(changed.moves), changed.by_site) == (100, int, False)
     assert Greedy.by_site
 

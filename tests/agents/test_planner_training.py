@@ -14,7 +14,7 @@ from sdaeto_agents import evaluate, train
 from sdaeto_agents.cli.app import app
 from sdaeto_agents.evaluation.lookup import find_policy
 from sdaeto_agents.networks.folder import read_arrays, read_description
-from sdaeto_agents.training import sb3_run
+from sdaeto_agents.training import gradient, sb3_run
 from sdaeto_agents.training import train as training
 from sdaeto_agents.training.algorithms import ALGORITHMS
 from sdaeto_agents.training.resuming import stored_job, stored_scenarios
@@ -51,7 +51,7 @@ def test_a_run_resumes_from_its_folder_alone_and_can_be_extended(algo, interface
     del saved["run"], saved["best"]
     open_options = dict.fromkeys(["algo", "seed", "wrapper", "version", "interface"])
     job = training.describe_job(stored, stored_scenarios(stored), settings={}, **open_options)
-    sb3_run._restore(model := sb3_run.make_model(job), saved)
+    sb3_run._restore(model := getattr(gradient, algo).make_model(job), saved)
     np.testing.assert_equal(sb3_run._snapshot(model), saved)
     train(tmp_path, resume=True)
     assert curve(tmp_path)[:2].equals(early)
@@ -87,7 +87,7 @@ def test_planners_learn_to_sleep_when_energy_is_dear(algo, interface, steps, tmp
 def test_a_wrapper_is_trained_with_and_asked_for_again(interface, tmp_path):
     options = {"settings": brief("ppo", dispatch="shortest_run"), "interface": interface}
     train(tmp_path, "ppo", wrapper=appended, **options, **FIELDS)
-    assert find_policy(tmp_path).interface.dispatch == "shortest_run"
+    assert find_policy(tmp_path).conditions.dispatch == "shortest_run"
     score = evaluate(tmp_path, seeds=[9000, 9001], wrapper=appended, **FIELDS)["score"].mean()
     assert score == pytest.approx(curve(tmp_path)["score"].max())
     with pytest.raises(InputError, match=r"other wrapper \(.*appended\).*given again"):

@@ -15,7 +15,7 @@ NAMES = [*BASELINES, *SHIPPED]
 
 
 def env_for(name, **fields):
-    return EdgeEnv(queue_order=find_policy(name).queue_order or "priority", **fields)
+    return EdgeEnv(queue_order=find_policy(name).conditions.queue_order or "priority", **fields)
 
 
 def test_one_seed_gives_every_policy_the_same_workload():

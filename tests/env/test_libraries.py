@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 from sdaeto_env import PRESETS, InputError, load_scenario, parallel_env
 from tests.playing import SMALL
 
-IDS = [name for name in gym.registry if name.startswith("SDAETO")]
+IDS = [name for name in gym.registry if name.startswith("SDAETO") and "-v" in name]
 STEPS_AND_EPOCHS = ["SDAETO-v0", "SDAETO-Planning-v0"]
 CASES = Path(__file__).parents[1] / "data" / "cases"
 

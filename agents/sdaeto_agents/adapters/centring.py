@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, is_intact, legal_actions
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import ITEM
+from sdaeto_env.internal import ITEM, count_servers
 
 MEMORY_STEPS = 2_000
 
@@ -55,7 +55,9 @@ class CentredRewards(VecEnvWrapper):
 
     def step_async(self, actions: np.ndarray) -> None:
         legal = legal_actions(self._last, self._num_actions)
-        on_server = legal[np.arange(len(legal)), actions] & (actions < legal.shape[1] - 2)
+        on_server = legal[np.arange(len(legal)), actions] & (
+            actions < count_servers(legal.shape[1])
+        )
         self._moves_on = ~on_server | (self._last[:, ITEM.offloading] > 0)
         self.venv.step_async(actions)
 

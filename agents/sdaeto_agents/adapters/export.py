@@ -1,33 +1,20 @@
 """From a Stable-Baselines3 model to an agent's folder."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from sdaeto_agents.adapters.models import (
-    UNKNOWN_STATISTICS,
-    env_attribute,
-    model_interface,
-    model_scorer,
-    saw_normalised,
-    trained_control,
-)
-from sdaeto_agents.networks.folder import (
-    CONTROLS,
-    DESCRIPTION,
-    WEIGHTS,
-    wrapper_details,
-    write_agent,
-)
+from sdaeto_agents.adapters.models import model_scorer
+from sdaeto_agents.adapters.trained import normaliser_of, row_network, trained_conditions
+from sdaeto_agents.networks.folder import DESCRIPTION, WEIGHTS, write_agent
 from sdaeto_agents.networks.perceptron import ACTIVATIONS, Perceptron
-from sdaeto_agents.networks.rollouts import Network, WrappedRollouts
-from sdaeto_agents.policy.interfaces import Interface
-from sdaeto_agents.support.seeds import VALIDATION_SEEDS
+from sdaeto_agents.networks.rollouts import Network
+from sdaeto_agents.policy.conditions import UNKNOWN_STATISTICS, Control
+from sdaeto_agents.policy.interfaces import find_interface
 from sdaeto_env import InputError
-from sdaeto_env.internal import Array, function_name, suggestion
+from sdaeto_env.internal import Array, suggestion
 
 
 def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str | None = None) -> None:
@@ -36,44 +23,44 @@ def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str | Non
     It has `SharedRowPolicy`, or else `MlpPolicy` for the planning or multi-agent env. `control`
     names the phases that the agent may play. The default is those it was trained for.
     """
-    interface = model_interface(model)
+    folder, trained = Path(folder), trained_conditions(model)
     network: Network
-    if interface.by_epoch and hasattr(model, "policy"):
-        network, version = model_perceptron(model, interface), 0
+    if row_network(model) is not None:
+        network = model_scorer(model, trained)
+    elif find_interface(trained.interface).by_epoch and hasattr(model, "policy"):
+        network = model_perceptron(model)
+        if trained.normalised and normaliser_of(model) is None:
+            raise InputError(
+                f"The model was trained on normalised observations. {UNKNOWN_STATISTICS}"
+            )
         if control not in (None, "joint"):
-            raise InputError(f"control does not apply to the {interface.name} env. Leave it out.")
-    elif hasattr(getattr(model, "policy", None), "rows"):
-        network = model_scorer(model)
-        version = network.layout.version
+            raise InputError(
+                f"control does not apply to the {trained.interface} env. Leave it out."
+            )
     else:
         raise InputError(
             "Only a model with SharedRowPolicy fits a folder, or one with MlpPolicy for the "
             "planning or multi-agent env. Use model.save()."
         )
-    folder, trained = Path(folder), trained_control(model) or "joint"
     if (folder / DESCRIPTION).exists() or (folder / WEIGHTS).exists():
         raise InputError(f"{folder} already holds an agent. Choose another folder.")
-    if control is not None and control not in CONTROLS:
-        raise InputError(f"Unknown control {control!r}. {suggestion(str(control), CONTROLS)}")
-    if control is not None and trained not in ("joint", control):
+    if control is not None and control not in get_args(Control):
+        hint = suggestion(str(control), get_args(Control))
+        raise InputError(f"Unknown control {control!r}. {hint}")
+    if control is not None and trained.control not in (None, "joint", control):
         raise InputError(
-            f"The model was trained with control={trained!r}, so it cannot play {control!r}. "
-            "Leave control out."
+            f"The model was trained with control={trained.control!r}, so it cannot play "
+            f"{control!r}. Leave control out."
         )
     if not np.isfinite(network.weights).all():
         raise InputError("The model's weights hold NaN or infinity. Lower the learning_rate.")
+    unrecorded = tuple(one for one in trained.unrecorded if one != "phases" or control is None)
+    trained = trained.replace(control=control or trained.control or "joint", unrecorded=unrecorded)
     details = {"algo": type(model).__name__, "steps": int(model.num_timesteps)}
-    if (wrapper := env_attribute(model, "wrapper")) is not None:
-        scenario = env_attribute(model, "scenario")
-        trial = WrappedRollouts(scenario, wrapper, version, interface)
-        with suppress(InputError):  # a script may well train on episodes that are cut short
-            trial.play([network], VALIDATION_SEEDS[0])
-        details["wrapper"] = function_name(wrapper)
-        details |= wrapper_details(network, scenario, trial.changed)
-    write_agent(folder, network, control or trained, details)
+    write_agent(folder, network, trained, details)
 
 
-def model_perceptron(model: Any, interface: Interface) -> Perceptron:
+def model_perceptron(model: Any) -> Perceptron:
     """The actor of PPO, A2C, SAC, TD3 or DDPG, with the statistics of any `VecNormalize`."""
     modules, output = _actor(model.policy)
     linear, between = modules[::2], {_kind(module) for module in modules[1::2]}
@@ -97,7 +84,7 @@ def model_perceptron(model: Any, interface: Interface) -> Perceptron:
         for values in (layer.weight, layer.bias)
     ]
     weights = np.concatenate([*_input_scaling(model, widths[0]), *layers]).astype(np.float32)
-    return Perceptron(interface, widths, next(iter(between), "tanh"), output, weights)
+    return Perceptron(widths, next(iter(between), "tanh"), output, weights)
 
 
 def _kind(module: Any) -> str:
@@ -120,10 +107,7 @@ def _actor(policy: Any) -> tuple[list[Any], str]:
 
 
 def _input_scaling(model: Any, size: int) -> list[Array]:
-    normaliser = model.get_vec_normalize_env()
-    if normaliser is None and saw_normalised(model):
-        raise InputError(f"The model was trained on normalised observations. {UNKNOWN_STATISTICS}")
-    if normaliser is None or not normaliser.norm_obs:
+    if (normaliser := normaliser_of(model)) is None:
         return [np.zeros(size), np.ones(size), np.array([np.finfo(np.float32).max])]
     seen = normaliser.obs_rms
     limit = min(normaliser.clip_obs, np.finfo(np.float32).max)

@@ -9,22 +9,29 @@ import numpy as np
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from sdaeto_agents.adapters.vec_parts import (
-    NativeEnvs,
-    NoPadding,
-    Padding,
-    ServerRows,
-    Step,
-    WrappedEnvs,
+from sdaeto_agents.adapters.env_groups import NativeEnvs, PaddedEnvs, ServerRows, Step, WrappedEnvs
+from sdaeto_agents.adapters.notes import ConditionsNote
+from sdaeto_agents.policy.env_facts import env_conditions
+from sdaeto_agents.policy.interfaces import (
+    DEFAULT_DISPATCH,
+    EnvRecipe,
+    common_layout,
+    common_spaces,
+    find_interface,
 )
-from sdaeto_agents.policy.inputs import InputLayout
-from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, Interface
-from sdaeto_agents.policy.wrapping import EnvWrapper
+from sdaeto_agents.policy.wrapping import EnvWrapper, matters_in_play
 from sdaeto_env import InputError, View
-from sdaeto_env.internal import FIRST_DRAWN_SEED, Array, ScenarioLike, load_scenarios, whole_number
+from sdaeto_env.internal import (
+    FIRST_DRAWN_SEED,
+    Array,
+    FixedDispatch,
+    ScenarioLike,
+    load_scenarios,
+    whole_number,
+)
 
 
-class EdgeVecEnv(VecEnv):
+class EdgeVecEnv(FixedDispatch, VecEnv):
     """`num_envs` envs of one scenario, or shared out over a list of scenarios.
 
     Scenarios with fewer servers than the largest get empty rows, whose actions are never legal.
@@ -49,75 +56,71 @@ class EdgeVecEnv(VecEnv):
         dispatch: str = DEFAULT_DISPATCH,
         **overrides: Any,
     ) -> None:
-        listed, kind = load_scenarios(scenario, **overrides), Interface(interface, dispatch)
-        if not 0 < len(listed) <= whole_number("num_envs", num_envs):
-            raise InputError(f"{num_envs} envs cannot cover {len(listed)} scenarios. Add envs.")
-        if num_threads != 1 if kind.by_epoch else dispatch != DEFAULT_DISPATCH:
-            unused = "num_threads" if kind.by_epoch else "dispatch"
-            raise InputError(f"{unused} does not apply to the {interface} env. Leave it out.")
-        self.wrapper, self.version = wrapper, version
-        self.interface, self.dispatch = interface, dispatch
-        self._parts: list[tuple[Any, slice]] = []
-        rows = 0
-        for index, one in enumerate(listed):
-            count = num_envs * (index + 1) // len(listed) - num_envs * index // len(listed)
-            part: Any = (
-                NativeEnvs(count, one, num_threads, version, kind)
-                if wrapper is None
-                else WrappedEnvs(count, one, wrapper, version, kind)
-            )
-            if kind.by_server:
-                part, count = ServerRows(part), count * one.num_servers
-            self._parts.append((part, slice(rows, rows + count)))
-            rows += count
-        self._paddings: list[Any] = [NoPadding()] * len(listed)
-        self._returns, self._lengths = np.zeros(rows), np.zeros(rows, np.int64)
+        scenarios, kind = load_scenarios(scenario, **overrides), find_interface(interface)
+        if not 0 < len(scenarios) <= whole_number("num_envs", num_envs):
+            raise InputError(f"{num_envs} envs cannot cover {len(scenarios)} scenarios. Add envs.")
+        if kind.by_epoch and num_threads != 1:
+            raise InputError(f"num_threads does not apply to the {interface} env. Leave it out.")
+        if not kind.by_epoch and dispatch != DEFAULT_DISPATCH:
+            raise InputError(f"dispatch does not apply to the {interface} env. Leave it out.")
+        self.wrapper, self.version, self.interface = wrapper, version, interface
+        self._dispatch, recipe = dispatch, EnvRecipe(kind, version, dispatch, wrapper)
+        ends = [num_envs * index // len(scenarios) for index in range(len(scenarios) + 1)]
+        groups: list[Any] = [
+            WrappedEnvs(count, one, recipe)
+            if wrapper is not None
+            else NativeEnvs(count, one, recipe, num_threads)
+            for count, one in zip(np.diff(ends).tolist(), scenarios, strict=True)
+        ]
+        if kind.by_server:
+            groups = [ServerRows(group) for group in groups]
+        if kind.by_epoch:
+            observation_space, action_space = common_spaces(group.spaces for group in groups)
+        else:
+            layout = common_layout((group.spaces for group in groups), version)
+            widest = max((group.spaces for group in groups), key=lambda both: both[1].n)
+            groups = [
+                group if group.spaces[1] == widest[1] else PaddedEnvs(group, layout, widest)
+                for group in groups
+            ]
+            # A policy gets nothing but the spaces, and appended entries hide the version from it.
+            observation_space, action_space = copy.copy(widest[0]), widest[1]
+            observation_space.env_version = version
+        ends = np.cumsum([0, *(len(group.views) for group in groups)]).tolist()
+        self._groups = list(zip(groups, map(slice, ends, ends[1:]), strict=True))
+        self._views = [view for group in groups for view in group.views]
+        self._watched = [  # by row; none without a wrapper
+            env
+            for group in groups
+            for env in getattr(group.envs, "envs", [])
+            for _ in range(group.rows_per_env)
+        ]
+        self._returns, self._lengths = np.zeros(ends[-1]), np.zeros(ends[-1], np.int64)
         self._started = time.time()
         self._world: Array | None = None  # by row, if rows share their worlds
-        super().__init__(rows, *(self._same_spaces() if kind.by_epoch else self._padded_spaces()))
-
-    def _same_spaces(self) -> tuple[Any, Any]:
-        first, *others = (part.spaces for part, _ in self._parts)
-        if any(spaces != first for spaces in others):
-            raise InputError(
-                "The scenarios must have the same spaces. The planning env needs the same "
-                "num_servers in each, and a wrapper must add the same entries to each."
-            )
-        return first
-
-    def _padded_spaces(self) -> tuple[Any, Any]:
-        spaces = [part.spaces for part, _ in self._parts]
-        layouts = {InputLayout.of_spaces(seen, chosen, self.version) for seen, chosen in spaces}
-        if len(layouts) > 1:
-            raise InputError("The wrapper must append the same number of entries in each scenario.")
-        widest = max(spaces, key=lambda both: both[1].n)
-        layout = layouts.pop()
-        self._paddings = [Padding(layout, part.spaces[1], widest[1]) for part, _ in self._parts]
-        # A policy gets nothing but the spaces, and appended entries hide the version from it.
-        space = copy.copy(widest[0])
-        space.env_version = self.version
-        return space, widest[1]
+        super().__init__(ends[-1], observation_space, copy.copy(action_space))
+        self.note = ConditionsNote(self.action_space, env_conditions(groups[0].envs))
+        self.note.set_scenarios(scenarios)
 
     def _share_worlds(self, plays: int) -> Array:
         """From the next reset on, so many envs play each world. Gives each row's first such row."""
         firsts = []
-        for part, span in self._parts:
-            if part.envs.num_envs % plays:
+        for group, span in self._groups:
+            if group.envs.num_envs % plays:
                 raise InputError(
                     f"Each scenario needs a multiple of {plays} envs, as so many share a world. "
-                    f"One has {part.envs.num_envs}."
+                    f"One has {group.envs.num_envs}."
                 )
-            rows, group = span.stop - span.start, plays * getattr(part, "servers", 1)
-            firsts.append(span.start + np.arange(rows) // group * group)
+            sharing = plays * group.rows_per_env
+            firsts.append(span.start + np.arange(len(group.views)) // sharing * sharing)
         self._world = np.concatenate(firsts)
         return self._world
 
     @property
     def views(self) -> list[View]:
         """Each env's view; none if rows are padded, as a view knows nothing of that."""
-        if any(padding.count for padding in self._paddings):
-            return []
-        return [view for part, _ in self._parts for view in part.views]
+        is_padded = any(isinstance(group, PaddedEnvs) for group, _ in self._groups)
+        return [] if is_padded else list(self._views)
 
     def reset(self) -> Array:
         """Start new episodes. `set_options({"scenario": ...})` before it switches the scenario."""
@@ -128,24 +131,20 @@ class EdgeVecEnv(VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
-        return self._joined([part.reset(seeds[span], options[span]) for part, span in self._parts])
+        batches = [group.reset(seeds[span], options[span]) for group, span in self._groups]
+        if any(options):
+            self.note.set_scenarios(self.get_attr("scenario"))
+        self.note.renew()
+        return _joined(batches)
 
     def step_async(self, actions: Array) -> None:
         self._actions = np.asarray(actions)
 
     def step_wait(self) -> Step:
-        steps: list[list[Any]] = []
-        infos: list[dict[str, Any]] = []
-        for (part, span), padding in zip(self._parts, self._paddings, strict=True):
-            *arrays, own = part.step(padding.own_actions(self._actions[span]))
-            for env in arrays[2].nonzero()[0].tolist():
-                own[env]["terminal_observation"] = padding.observations(
-                    own[env]["terminal_observation"]
-                )
-            steps.append(arrays)
-            infos += own
-        batches, *rest = zip(*steps, strict=True)
-        rewards, dones = map(np.concatenate, rest)
+        steps = [group.step(self._actions[span]) for group, span in self._groups]
+        observations, rewards, dones = (_joined([step[at] for step in steps]) for at in range(3))
+        infos = [info for step in steps for info in step[3]]
+        self.note.renew(needs_wrapper=any(matters_in_play(env.changed) for env in self._watched))
         self._returns += rewards
         self._lengths += 1
         for env in dones.nonzero()[0].tolist():
@@ -153,23 +152,21 @@ class EdgeVecEnv(VecEnv):
             episode = {"r": round(self._returns.item(env), 6), "l": self._lengths.item(env)}
             infos[env]["episode"] = episode | {"t": seconds}
             self._returns[env] = self._lengths[env] = 0
-        return self._joined(batches), rewards.astype(np.float32), dones, infos
+        return observations, rewards.astype(np.float32), dones, infos
 
     def action_masks(self) -> Array:
         """Which actions are legal now, by [env, action]."""
         if self.interface != "stepwise":
             raise InputError(f"The {self.interface} env has no masks. Use PPO, SAC or TD3.")
-        pairs = zip(self._parts, self._paddings, strict=True)
-        return np.vstack([padding.masks(part.action_masks()) for (part, _), padding in pairs])
+        return np.vstack([group.action_masks() for group, _ in self._groups])
 
     def close(self) -> None:
-        for part, _ in self._parts:
-            part.envs.close()
+        for group, _ in self._groups:
+            group.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "scenario":
-            values = [one for part, _ in self._parts for one in part.scenarios]
-            return [values[env] for env in self._get_indices(indices)]
+            return [self._views[row].scenario for row in self._get_indices(indices)]
         if self.wrapper is not None and not hasattr(self, attr_name):
             return [env.get_wrapper_attr(attr_name) for env in self._wrapped(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
@@ -199,17 +196,9 @@ class EdgeVecEnv(VecEnv):
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def _wrapped(self, indices: VecEnvIndices) -> list[Any]:
-        envs = [
-            env
-            for part, _ in self._parts
-            for env in getattr(part.envs, "envs", [])
-            for _ in range(getattr(part, "servers", 1))
-        ]
-        return [envs[env] for env in self._get_indices(indices)]
+        """The user's outermost wrappers."""
+        return [self._watched[row].env for row in self._get_indices(indices)]
 
-    def _joined(self, batches: Sequence[Array]) -> Array:
-        if len(batches) == 1:
-            return batches[0]
-        return np.vstack(
-            [pad.observations(own) for pad, own in zip(self._paddings, batches, strict=True)]
-        )
+
+def _joined(batches: list[Array]) -> Array:
+    return batches[0] if len(batches) == 1 else np.concatenate(batches)

@@ -26,20 +26,17 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
 
     # By its public name, as a zip names its classes: training lies above the adapters.
     search = import_module("sdaeto_agents.sb3").PairedARS
+    # A zip does not name its algorithm, but each one stores something of its own.
+    marks = {"search_seed": search, "target_entropy": SAC, "policy_delay": TD3}
+    marks |= {"exploration_rate": DQN, "clip_range": PPO}
 
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
-        # A zip does not name its algorithm, but each one stores different things.
-        algorithm: Any = DQN if "exploration_rate" in data else PPO if "clip_range" in data else A2C
-        algorithm = (
-            SAC if "target_entropy" in data else TD3 if "policy_delay" in data else algorithm
-        )
-        if "Maskable" in json.dumps(data.get("rollout_buffer_class", "")) or (
-            "maskable" in data["policy_class"].get("__module__", "")
-        ):
+        algorithm: Any = next((marks[key] for key in marks if key in data), A2C)
+        classes = [data.get("rollout_buffer_class"), data["policy_class"].get("__module__")]
+        if algorithm is PPO and "maskable" in json.dumps(classes).lower():
             algorithm = MaskablePPO
-        algorithm = search if "search_seed" in data else algorithm
         model = algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
@@ -63,4 +60,4 @@ def _load_normaliser(path: Path, model: Any) -> Any:
             f"{file} does not hold VecNormalize's statistics for {path.name} ({error}). Write it "
             "with VecNormalize.save."
         ) from None
-    return normaliser
+    return normaliser if normaliser.norm_obs else None

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from sdaeto_agents.baselines.checks import checked_plan, overfills
 from sdaeto_agents.baselines.dispatch import apply_rule
-from sdaeto_env import InputError, Scenario, View
-from sdaeto_env.internal import DISPATCH_RULES, Array, follow_plan
+from sdaeto_env import EdgeEnv, InputError, Scenario, View
+from sdaeto_env.internal import DISPATCH_RULES, Array, cloud_action, follow_plan
 from sdaeto_env.scheme import SdAetoPlanner
 
 
@@ -84,7 +84,7 @@ class Baseline:
         if phase == "offloading":
             return self.dispatch(view)
         if phase == "idle":
-            return len(view.legal) - 1
+            return cloud_action(view.scenario.num_servers)
         if view.epoch != self._planned_epoch:
             self._wanted, self._planned_epoch = self._plan_by_microservice(view), view.epoch
         return follow_plan(self._wanted[view.microservice], view.legal)
@@ -101,11 +101,6 @@ class Baseline:
                 "left out. Keep within view.servers['capacity_mb']."
             )
         return np.array(plan.T, order="C")
-
-    def _only_plans(self) -> bool:
-        """Whether all else is built in, so that the kernel can play whole epochs for it."""
-        inherited = type(self).act is Baseline.act and type(self).dispatch is Baseline.dispatch
-        return inherited and vars(self).keys().isdisjoint(("act", "dispatch"))
 
     def cannot_follow(self, scenario: Scenario) -> Iterable[str]:
         """The parts of the scenario that this policy ignores, such as "the weight of peer_share".
@@ -145,3 +140,28 @@ class Baseline:
             self._planner = SdAetoPlanner(capacity_mb, view.scenario.required_hit_rate)
             self._planned_epoch = -1
         return is_new
+
+
+def send_warnings(baseline: Baseline, tell: Callable[[str], object]) -> None:
+    """From now on, a baseline's warnings go to `tell`, such as a report."""
+    baseline._tell = tell
+
+
+def only_plans(baseline: Baseline) -> bool:
+    """Whether all else is built in, so that the kernel can play whole epochs for it."""
+    kind = type(baseline)
+    inherited = kind.act is Baseline.act and kind.dispatch is Baseline.dispatch
+    return inherited and vars(baseline).keys().isdisjoint(("act", "dispatch"))
+
+
+def play_by_epoch(baseline: Baseline, env: EdgeEnv, seed: int) -> dict[str, float]:
+    """The metrics of an episode in which the kernel carries out each of a baseline's plans."""
+    env.reset(seed=seed)
+    view, simulator, over = env.view, env._simulator, False
+    rewards, plan = np.zeros(len(simulator.batch.rewards)), view.placement.T.copy()
+    baseline._enter_episode(view)
+    while not over:
+        if view.phase == "deployment":
+            plan = baseline._plan_by_microservice(view)
+        over = simulator.play_epoch(0, plan, baseline._builtin_dispatch, rewards)
+    return env.metrics()

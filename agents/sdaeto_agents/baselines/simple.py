@@ -4,13 +4,14 @@ import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_env import View
+from sdaeto_env.internal import cloud_action
 
 
 class Cloud(Baseline):
     """Stores nothing and sends everything to the cloud."""
 
     def act(self, view: View) -> int:
-        return len(view.legal) - 1
+        return cloud_action(view.scenario.num_servers)
 
 
 class Random(Baseline):

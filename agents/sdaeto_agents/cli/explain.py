@@ -44,7 +44,7 @@ def explain(
     Example: sdaeto explain --policies greedy,lru --scenario scarce --seed 9000 --out results/why
     """
     from sdaeto_agents.cli.lineup import chosen_policies  # slow, so not for --help
-    from sdaeto_agents.reports.explaining.episode import record
+    from sdaeto_agents.evaluation.recording import record
     from sdaeto_agents.reports.explaining.report import FILES, Explanation
     from sdaeto_agents.reports.folders import check_folder, replacing
     from sdaeto_agents.reports.series import subject_of

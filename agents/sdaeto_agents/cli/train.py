@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,19 +15,20 @@ from sdaeto_agents.cli.options import (
     variations,
 )
 from sdaeto_agents.cli.terminal import progress_bar, say
+from sdaeto_agents.training.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
 
 if TYPE_CHECKING:
     from sdaeto_agents.training.run import TrainingRun
 
 DEFAULT_FOLDER = Path("runs/agent")
-_ALGORITHMS = "paired-ars (the default), maskable-ppo, ppo, a2c, dqn, cem, sac or td3."
+_ALGO = f"One of {', '.join(ALGORITHMS)}. Default: {DEFAULT_ALGORITHM}."
 _INTERFACES = "The env for ppo: stepwise (the default), planning or multi-agent."
 _VERSION = "The observation that a stepwise agent reads: 1 for paired-ars, else 0."
 _STEPS = "Env steps to train for, such as 1e6. With --resume, more steps extend a run."
 
 
 def train(
-    algo: Annotated[str | None, typer.Option(metavar="NAME", help=_ALGORITHMS)] = None,
+    algo: Annotated[str | None, typer.Option(metavar="NAME", help=_ALGO)] = None,
     interface: Annotated[str | None, typer.Option(metavar="NAME", help=_INTERFACES)] = None,
     scenario: Annotated[
         list[str] | None,
@@ -69,9 +70,10 @@ def train(
     from sdaeto_env.internal import load_function, read_toml
 
     stored = resuming.stored_job(out) if resume else {}
-    bases = scenario or (
-        resuming.stored_scenarios(stored)[: 1 if vary else None] if stored else ["paper"]
-    )
+    bases: list[Any] = scenario or ["paper"]
+    if stored and not scenario:
+        bases = resuming.stored_scenarios(stored)
+        bases = bases[:1] if vary else bases  # --vary gives the others again
     scenarios = [chosen_scenario(base, assignments) for base in bases]
     changes = (read_toml(settings, 1) if settings else {}) | parse_assignments(tune)
     job = training.describe_job(
@@ -85,17 +87,17 @@ def train(
         interface=interface,
         taught=imitate is not None,
     )
-    run, teacher = training.open_run(job, out, imitate, max_minutes, resume, overwrite)
+    run = training.open_run(job, out, imitate, max_minutes, resume, overwrite)
     total = job.settings.steps
-    if run.steps >= total:
+    if run.is_finished:
         say(f"This run is finished. To extend it, add --steps with more than {run.steps:,}.")
     else:
-        where = f" on the {job.interface.name} env" * job.interface.by_epoch
-        start = f", from step {run.steps:,}" * bool(run.steps)
+        where = f" on the {job.recipe.interface.name} env" if job.recipe.interface.by_epoch else ""
+        start = f", from step {run.steps:,}" if run.steps else ""
         say(f"Training {job.algo}{where} for {total:,} steps into {out}{start}")
     try:
         with progress_bar(total) as advance:
-            training.complete_run(run, teacher, _showing(run, advance))
+            training.complete_run(run, _showing(run, advance))
     except KeyboardInterrupt:
         say(f"Interrupted. To go on, run: sdaeto train --resume --out {out}")
         raise typer.Exit(130) from None
@@ -128,5 +130,5 @@ def _show_result(run: "TrainingRun") -> None:
     print(f"{run.folder}: validation score {best['score']:.3f}, from step {best['steps']:,}")
     rivals = ", ".join(f"{name} {score:.3f}" for name, score in run.rival_scores().items())
     print(f"On the same worlds: {rivals}")
-    if run.steps < run.job.settings.steps:
+    if not run.is_finished:
         say("The time ran out before the steps did. Add --resume to go on.")

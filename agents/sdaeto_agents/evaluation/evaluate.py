@@ -11,8 +11,8 @@ import pandas as pd
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.parameters import find_entry
-from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.points import GridPoint, joined, scenario_name, varied_points
+from sdaeto_agents.evaluation.scoring import Scoring
 from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
 from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.wrapping import EnvWrapper
@@ -28,6 +28,8 @@ from sdaeto_env.internal import (
 
 Lineup = dict[str, tuple[Policy, EnvWrapper | None]]
 Progress = Callable[[str], object]
+
+_IF_USED = ("wrapper", "env_version", "dispatch")  # columns that only some lineups need
 
 
 def evaluate(
@@ -47,7 +49,8 @@ def evaluate(
     `policies` is a list of whatever `make_policy` takes, or a dict that labels them. Further
     keywords override the scenario's fields. `progress` is told the policy after each episode.
     After the metrics come `reads` (observation or view), `interface` (stepwise, planning or
-    multi-agent), `queue_order` and `num_servers`.
+    multi-agent), `queue_order` and `num_servers`; then `wrapper`, `env_version` and `dispatch`
+    if any policy has one.
     `bound=True` adds `score_bound` and `gap_to_bound`, and tells `progress` "bound" for each seed.
 
     `wrapper` is a function from env to env, and `{"label": (policy, wrapper)}` gives a policy its
@@ -104,7 +107,7 @@ def with_references(lineup: Lineup) -> Lineup:
     """The lineup with the suite's two reference policies, as they are built in and unwrapped."""
     references = labelled([REFERENCE, FLOOR])
     for name in references.keys() & lineup.keys():
-        given = getattr(lineup[name][0], "_template", None)
+        given = getattr(lineup[name][0], "baseline", None)
         if type(given) is not BASELINES[name] or vars(given):
             raise InputError(
                 f"The suite needs the label {name} for its own. Label yours otherwise."
@@ -123,12 +126,19 @@ def score_points(
     """`score_lineup` on each scenario, after a check that every policy fits all of them."""
     for point in points:
         with _naming(point.label):
-            for label, (policy, wrapper) in lineup.items():
-                with _naming(label):
-                    Entrant(policy, point.scenario, wrapper, version)
-            if bound:
-                check_size(point.scenario)
+            _scorings(lineup, point.scenario, bound, version)
     return {at: score_lineup(lineup, at.scenario, seeds, bound, progress, version) for at in points}
+
+
+def _scorings(lineup: Lineup, scenario: Scenario, bound: bool, version: int) -> dict[str, Scoring]:
+    """Each policy in its env. Whatever does not fit is refused here, before any wait."""
+    scorings = {}
+    for label, (policy, wrapper) in lineup.items():
+        with _naming(label):
+            scorings[label] = Scoring(policy, scenario, wrapper, version)
+    if bound:
+        check_size(scenario)
+    return scorings
 
 
 def _warning_of(results: pd.DataFrame) -> pd.DataFrame:
@@ -147,27 +157,14 @@ def score_lineup(
 ) -> pd.DataFrame:
     """`evaluate` for a caller that shows the warnings itself."""
     tell = progress or (lambda label: None)
-    entrants = {}
-    for label, (policy, wrapper) in lineup.items():  # a misfit is refused before any wait
-        with _naming(label):
-            entrants[label] = Entrant(policy, scenario, wrapper, version)
-    if bound:
-        check_size(scenario)
+    scorings = _scorings(lineup, scenario, bound, version)
+    unused = [name for name in _IF_USED if not any(one.columns[name] for one in scorings.values())]
     rows = []
-    for label, entrant in entrants.items():
-        setting = {
-            "reads": entrant.policy.reads,
-            "interface": entrant.policy.interface.name,
-            "queue_order": entrant.scenario.queue_order,
-            "num_servers": scenario.num_servers,
-        }
-        if any(one.wrapper_name for one in entrants.values()):
-            setting["wrapper"] = entrant.wrapper_name or ""
-        if any(one.version for one in entrants.values()):
-            setting["env_version"] = entrant.version
+    for label, scoring in scorings.items():
+        played = {name: value for name, value in scoring.columns.items() if name not in unused}
         with _naming(label):
-            for seed, metrics in zip(seeds, entrant.play(seeds), strict=True):
-                rows.append({"policy": label, "seed": seed} | metrics | setting)
+            for seed, metrics in zip(seeds, scoring.play(seeds), strict=True):
+                rows.append({"policy": label, "seed": seed} | metrics | played)
                 tell(label)
     results = pd.DataFrame(rows)
     if bound:
@@ -178,7 +175,7 @@ def score_lineup(
         results = with_gaps(results, bounds)
     results.attrs["scenario"] = stored_fields(scenario)
     results.attrs["warnings"] = scenario_warnings(scenario) + [
-        f"{label}: {sentence}" for label, one in entrants.items() for sentence in one.warnings
+        f"{label}: {sentence}" for label, one in scorings.items() for sentence in one.warnings
     ]
     results.attrs["warnings"] += score_warnings(scenario, rows)
     return results

@@ -12,10 +12,9 @@ from sdaeto_agents.adapters.zips import load_zip
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.networks.folder import SHIPPED, read_agent
-from sdaeto_agents.policy.base import FunctionPolicy, Policy, ViewPolicy
-from sdaeto_agents.policy.binding import Binding
-from sdaeto_agents.policy.interfaces import Interface
-from sdaeto_agents.policy.planners import FunctionPlanner
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.env_facts import EnvFacts
+from sdaeto_agents.policy.handmade import BaselinePolicy, FunctionPolicy
 from sdaeto_env import InputError
 from sdaeto_env.internal import CODE_NAME, load_code, suggestion
 
@@ -29,7 +28,7 @@ def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
     and has an attribute `interface` that names that env.
     """
     found = find_policy(policy, trust_pickle=trust_pickle)
-    return found._bind(Binding.to(env, partial(_warn, found.name)))
+    return found.bind(EnvFacts.of(env), partial(_warn, found.name))
 
 
 def _warn(name: str, sentence: str) -> None:
@@ -46,14 +45,12 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
         policy = policy.__self__  # as a function it would get the mask for its state
     name = getattr(policy, "__name__", type(policy).__name__)
     if isinstance(policy, type) and issubclass(policy, Baseline):
-        return ViewPolicy(name, _instance(policy))
+        return BaselinePolicy(name, _instance(policy))
     if isinstance(policy, Baseline):
-        return ViewPolicy(name, policy)
+        return BaselinePolicy(name, policy)
     if not isinstance(policy, type) and hasattr(policy, "predict"):
         return model_policy(name, policy)
     if not isinstance(policy, type) and callable(policy):
-        if (interface := Interface.stated_by(policy)).by_epoch:
-            return FunctionPlanner(name, policy, interface)
         return FunctionPolicy(name, policy)
     raise InputError(
         f"{policy!r} is not a policy. Give a name, an agent's folder, a Baseline, a function of "
@@ -63,7 +60,7 @@ def find_policy(policy: Any, *, trust_pickle: bool = False) -> Policy:
 
 def _by_name(name: str, trust_pickle: bool) -> Policy:
     if name in BASELINES:
-        return ViewPolicy(name, BASELINES[name]())
+        return BaselinePolicy(name, BASELINES[name]())
     if name in SHIPPED:
         return read_agent(SHIPPED[name], name)
     path = Path(name).expanduser()

@@ -12,7 +12,8 @@ from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.evaluation.lookup import find_policy
 from sdaeto_agents.policy.base import Policy
-from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.policy.handmade import function_conditions
+from sdaeto_agents.policy.interfaces import find_interface
 from sdaeto_agents.support.values import described, read_value, shown, split_list
 from sdaeto_env import InputError
 from sdaeto_env.internal import CODE_NAME, load_code, suggestion
@@ -48,7 +49,8 @@ def with_parameters(name: str, parameters: Mapping[str, Any]) -> Policy:
     elif isinstance(source, Baseline):
         policy = find_policy(_with_attributes(title, copy.copy(source), parameters, []))
     elif inspect.isfunction(source):
-        given = 1 if Interface.stated_by(source).by_epoch else 2  # the observation and any mask
+        by_epoch = find_interface(function_conditions(source).interface).by_epoch
+        given = 1 if by_epoch else 2  # the observation and any mask
         arguments = dict(list(_defaults(source).items())[given:])
         bound = partial(source, **_checked(title, parameters, arguments, []))
         del update_wrapper(bound, source).__wrapped__  # keeps attributes such as env_version

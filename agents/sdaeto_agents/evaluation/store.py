@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from sdaeto_agents.support.documents import damaged, read_document
 from sdaeto_env import InputError, __version__
-from sdaeto_env.internal import check_version, write_text
+from sdaeto_env.internal import write_text
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.json"
@@ -40,37 +41,18 @@ def save_results(
 def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read a results file, or the one in a folder that `sdaeto compare` or `sweep` wrote."""
     file = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
-    try:
-        document = json.loads(file.read_bytes())
-        version = document.get("format_version")
-    except (OSError, ValueError, AttributeError, RecursionError) as error:
-        raise InputError(f"Cannot read results from {file} ({error}). Check the path.") from None
-    check_version(version, FORMAT_VERSION, file)
+    document = read_document(file, FORMAT_VERSION)
     rows, warnings = document.get("results"), document.get("warnings", [])
     if not isinstance(rows, list):
         raise InputError(f"{file} holds no results. Name a {RESULTS_FILE}.")
     if not all(map(_is_record, rows)) or not _is_list_of_text(warnings):
-        raise InputError(
-            f"{file} is damaged: its rows are not all records of numbers and text, or its warnings "
-            "are not sentences. Copy it again, or score anew."
+        raise damaged(
+            file, "its rows are not records of numbers and text, or its warnings not text"
         )
     results = pd.DataFrame(rows)
     results.attrs = {name: document.get(name) for name in ("scenario", "sdaeto_version")}
     results.attrs["warnings"] = warnings
     return results
-
-
-def read_document(path: Path, newest_version: int) -> dict[str, Any]:
-    """A JSON file of ours; empty if it is missing or damaged. A newer format is refused."""
-    try:
-        document = json.loads(path.read_bytes())
-    except (FileNotFoundError, ValueError, RecursionError):
-        return {}
-    version = document.get("format_version") if isinstance(document, dict) else None
-    if not isinstance(version, int) or version < 1:
-        return {}
-    check_version(version, newest_version, path)
-    return document
 
 
 def _is_record(row: object) -> bool:

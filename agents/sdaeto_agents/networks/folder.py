@@ -1,102 +1,88 @@
 """A trained agent on disk: `agent.json` and `weights.npz`, with no pickle."""
 
-import json
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
-from sdaeto_agents.networks.perceptron import ACTIVATIONS, OUTPUTS, Perceptron, PerceptronPolicy
+from sdaeto_agents.networks.perceptron import ACTIVATIONS, OUTPUTS, Perceptron
 from sdaeto_agents.networks.rollouts import Network
-from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
+from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer, count_weights
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.inputs import InputLayout
-from sdaeto_agents.policy.interfaces import Interface
-from sdaeto_env import InputError, Scenario, __version__
-from sdaeto_env.internal import (
-    ENV_VERSIONS,
-    Array,
-    atomic_path,
-    check_version,
-    planning_size,
-    write_text,
-)
+from sdaeto_agents.policy.interfaces import INTERFACES
+from sdaeto_agents.support.documents import damaged, read_document, write_document
+from sdaeto_env import InputError, __version__
+from sdaeto_env.internal import DISPATCH_RULES, ENV_VERSIONS, Array, atomic_path, explain
 
 FORMAT_VERSION = 2  # which added planners. Other agents stay at 1, so earlier releases read them
 DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"
 MAX_ARRAY_BYTES = 10**9
 MAX_APPENDED = 10**6
-CONTROLS = ("joint", "offloading", "deployment")
 
 _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 SHIPPED = {path.parent.name: path.parent for path in sorted(_SHIPPED_FOLDER.glob("*/agent.json"))}
 
 
-def write_agent(folder: Path, network: Network, control: str, details: dict[str, Any]) -> None:
+def write_agent(
+    folder: Path, network: Network, trained: Conditions, details: dict[str, Any]
+) -> None:
     """Write or update an agent. The description goes last, as it marks the folder as one."""
     write_arrays(folder / WEIGHTS, {"weights": network.weights})
-    description: dict[str, Any]
+    shape: dict[str, Any]
     if isinstance(network, Scorer):
-        description = {
-            "format_version": 1,
-            "env_version": network.layout.version,
-            "hidden": list(network.hidden),
-            "appended_entries": network.layout.appended,
-        }
+        shape = {"format_version": 1, "env_version": network.layout.version}
+        shape |= {"hidden": list(network.hidden), "appended_entries": network.layout.appended}
     else:
-        description = {
-            "format_version": FORMAT_VERSION,
-            "env_version": 0,
-            "interface": network.interface.name,
-            "dispatch": network.interface.dispatch,
-            "widths": list(network.widths),
-            "activation": network.activation,
-            "output": network.output,
-        }
-    description |= {"sdaeto_version": __version__, "control": control}
-    text = json.dumps(description | details, indent=1)
-    write_text(folder / DESCRIPTION, text + "\n", overwrite=True)
+        shape = {"format_version": FORMAT_VERSION, "env_version": 0, "widths": list(network.widths)}
+        shape |= {"activation": network.activation, "output": network.output}
+    conditions = trained.replace(normalised=None).stored()  # the weights hold any statistics
+    document = shape | {"sdaeto_version": __version__} | conditions | details
+    write_document(folder / DESCRIPTION, document, indent=1)
 
 
-def wrapper_details(network: Network, scenario: Scenario, changed: set[str]) -> dict[str, bool]:
-    """Whether the agent needs its wrapper to play. One that only shapes rewards is not needed."""
-    if isinstance(network, Scorer):
-        appended = network.layout.appended
-    else:
-        servers = 1 if network.interface.by_server else scenario.num_servers
-        appended = network.widths[0] - planning_size(servers)
-    return {"needs_wrapper": bool(appended or changed - {"reset"})}
-
-
-def read_agent(folder: Path, name: str) -> ScorerPolicy | PerceptronPolicy:
+def read_agent(folder: Path, name: str) -> Policy:
     """Load an agent, or say what is wrong with the folder."""
-    description = read_description(folder)
-    wrapper = str(description.get("wrapper")) if description.get("needs_wrapper") else None
-    if description.get("interface", "stepwise") != "stepwise":
-        return PerceptronPolicy(name, _read_perceptron(folder, description), wrapper)
-    hidden, control = description.get("hidden"), description.get("control")
-    if not _are_widths(hidden) or control not in CONTROLS:
-        raise _damaged(folder / DESCRIPTION, "'hidden' or 'control' is missing or wrong")
+    description, path = read_description(folder), folder / DESCRIPTION
+    # Earlier releases left these out where they had these values.
+    usual = {"interface": "stepwise", "needs_wrapper": False}
+    try:
+        trained = Conditions.model_validate(usual | description)
+    except ValidationError as error:
+        raise damaged(path, explain(error).rstrip(".")) from None
+    if "wrapper" in trained.unrecorded:
+        trained = trained.replace(needs_wrapper=None)
+    if "widths" not in description:
+        return _read_scorer(folder, description).as_policy(name, trained)
+    interface = INTERFACES.get(trained.interface or "")
+    if interface is None or not interface.by_epoch or trained.dispatch not in DISPATCH_RULES:
+        raise damaged(path, "'interface' or 'dispatch' is wrong")
+    return _read_perceptron(folder, description).as_policy(name, trained)
+
+
+def _read_scorer(folder: Path, description: dict[str, Any]) -> Scorer:
+    if not _are_widths(description.get("hidden")) or not description.get("control"):
+        raise damaged(folder / DESCRIPTION, "'hidden' or 'control' is missing or wrong")
     appended = description.get("appended_entries", 0)
     if type(appended) is not int or not 0 <= appended <= MAX_APPENDED:
-        raise _damaged(folder / DESCRIPTION, "'appended_entries' is wrong")
-    widths, layout = tuple(description["hidden"]), InputLayout(appended, description["env_version"])
-    weights = _read_weights(folder, (NUM_PHASES, count_weights(widths, layout)))
-    return ScorerPolicy(name, Scorer(widths, weights, layout), control, wrapper)
+        raise damaged(folder / DESCRIPTION, "'appended_entries' is wrong")
+    hidden, layout = tuple(description["hidden"]), InputLayout(appended, description["env_version"])
+    return Scorer(
+        hidden, _read_weights(folder, (NUM_PHASES, count_weights(hidden, layout))), layout
+    )
 
 
 def _read_perceptron(folder: Path, description: dict[str, Any]) -> Perceptron:
     activation, output = str(description.get("activation")), str(description.get("output"))
-    widths = tuple(description["widths"]) if _are_widths(description.get("widths")) else ()
+    widths = tuple(description["widths"]) if _are_widths(description["widths"]) else ()
     if len(widths) < 2 or activation not in ACTIVATIONS or output not in OUTPUTS:
-        raise _damaged(folder / DESCRIPTION, "'widths', 'activation' or 'output' is wrong")
-    try:
-        interface = Interface(description["interface"], description.get("dispatch", ""))
-    except InputError:
-        raise _damaged(folder / DESCRIPTION, "'interface' or 'dispatch' is wrong") from None
+        raise damaged(folder / DESCRIPTION, "'widths', 'activation' or 'output' is wrong")
     weights = _read_weights(folder, (Perceptron.count_weights(widths),))
-    return Perceptron(interface, widths, activation, output, weights)
+    return Perceptron(widths, activation, output, weights)
 
 
 def _are_widths(given: Any) -> bool:
@@ -106,9 +92,9 @@ def _are_widths(given: Any) -> bool:
 def _read_weights(folder: Path, shape: tuple[int, ...]) -> Array:
     weights = read_arrays(folder / WEIGHTS).get("weights")
     if weights is None or weights.shape != shape:
-        raise _damaged(folder / WEIGHTS, f"its weights do not fit the network in {DESCRIPTION}")
+        raise damaged(folder / WEIGHTS, f"its weights do not fit the network in {DESCRIPTION}")
     if weights.dtype != np.float32 or not np.isfinite(weights).all():
-        raise _damaged(folder / WEIGHTS, "its weights are not finite 32-bit numbers")
+        raise damaged(folder / WEIGHTS, "its weights are not finite 32-bit numbers")
     return np.ascontiguousarray(weights)
 
 
@@ -117,13 +103,7 @@ def read_description(folder: Path) -> dict[str, Any]:
     path = folder / DESCRIPTION
     if not path.is_file():
         raise InputError(f"{folder} has no {DESCRIPTION}. Name a folder made by `sdaeto train`.")
-    try:
-        description = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise _damaged(path, str(error)) from None
-    if not isinstance(description, dict):
-        raise _damaged(path, "it is not a JSON object")
-    check_version(description.get("format_version"), FORMAT_VERSION, path)
+    description = read_document(path, FORMAT_VERSION)
     if type(version := description.get("env_version")) is not int or version not in ENV_VERSIONS:
         raise InputError(
             f"{folder} is for env version {version}, and this release has "
@@ -138,7 +118,7 @@ def read_curve(folder: Path) -> pd.DataFrame:
     try:
         return pd.read_csv(path, dtype=float)
     except (OSError, ValueError) as error:
-        raise _damaged(path, str(error)) from None
+        raise damaged(path, error) from None
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
@@ -156,8 +136,4 @@ def read_arrays(path: Path) -> dict[str, Array]:
         with np.load(path, allow_pickle=False) as arrays:
             return {name: np.asarray(values) for name, values in arrays.items()}
     except Exception as error:  # zipfile, its codecs and numpy each raise their own kinds
-        raise _damaged(path, str(error)) from None
-
-
-def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(f"{path} is damaged or missing ({cause}). Copy it again, or train anew.")
+        raise damaged(path, error) from None

@@ -1,17 +1,15 @@
 """The actor of an `MlpPolicy` for playing: plain NumPy, without torch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from sdaeto_agents.policy.base import wrapper_doubts
-from sdaeto_agents.policy.binding import Binding
-from sdaeto_agents.policy.interfaces import Interface
-from sdaeto_agents.policy.planners import PlannerPolicy
+from sdaeto_agents.policy.base import Memory, Policy
+from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array
 
@@ -28,7 +26,6 @@ class Perceptron:
     matrix and its bias.
     """
 
-    interface: Interface
     widths: tuple[int, ...]
     activation: str
     output: str
@@ -38,11 +35,16 @@ class Perceptron:
     def count_weights(widths: tuple[int, ...]) -> int:
         return 2 * widths[0] + 1 + sum((ins + 1) * outs for ins, outs in pairwise(widths))
 
+    @property
+    def learned_weights(self) -> Array:
+        """Those of the layers. The scaling of the inputs changes without any update."""
+        return self.weights[2 * self.widths[0] + 1 :]
+
     def with_weights(self, weights: Array) -> "Perceptron":
         return replace(self, weights=weights)
 
-    def as_policy(self, name: str) -> "PerceptronPolicy":
-        return PerceptronPolicy(name, self)
+    def as_policy(self, name: str, trained: Conditions) -> "PerceptronPolicy":
+        return PerceptronPolicy(name, self, trained)
 
     def __call__(self, observations: Array) -> Array:
         centre, gain, limit, *layers = self._pieces
@@ -61,19 +63,22 @@ class Perceptron:
         return np.split(self.weights.astype(float), np.cumsum(sizes[:-1]))
 
 
-@dataclass(eq=False, repr=False)
-class PerceptronPolicy(PlannerPolicy):
-    """A trained planner. It always takes its mean action."""
+class PerceptronPolicy(Policy):
+    """A trained agent for the planning or the multi-agent env. It always takes its mean action."""
 
-    name: str
-    network: Perceptron
-    wrapper: str | None = None
-    """The name of the wrapper that it was trained with, if that changed more than rewards."""
+    def __init__(self, name: str, network: Perceptron, trained: Conditions) -> None:
+        super().__init__(name, trained)
+        self.network = network
 
-    def __post_init__(self) -> None:
-        self.interface = self.network.interface
+    def prepare(self) -> None:
+        for kind, space, size in [
+            ("observations", self.env.observation_space, self.network.widths[0]),
+            ("actions", self.env.action_space, self.network.widths[-1]),
+        ]:
+            if space is not None:
+                self._require_fit(kind, space.shape or (), size)
 
-    def _act(self, observation: Any, mask: Array | None = None) -> Array:
+    def act(self, observation: Any, mask: Array | None, memory: Memory) -> Array:
         self._require_fit("observations", np.shape(observation), self.network.widths[0])
         if not np.isfinite(observation).all():
             raise InputError(
@@ -81,24 +86,14 @@ class PerceptronPolicy(PlannerPolicy):
             )
         return self.network(observation)
 
-    def _bind(self, binding: Binding) -> Self:
-        bound, widths = super()._bind(binding), self.network.widths
-        for kind, space, size in [
-            ("observations", binding.observation_space, widths[0]),
-            ("actions", binding.action_space, widths[-1]),
-        ]:
-            if space is not None:
-                self._require_fit(kind, space.shape or (), size)
-        return bound
-
     def _require_fit(self, kind: str, shape: tuple[int, ...], size: int) -> None:
         if shape[-1:] != (size,):
             servers = "" if self.interface.by_server else "the same num_servers and "
-            wrapper = f"the wrapper {self.wrapper}" if self.wrapper else "no wrapper"
+            trained = self.conditions
+            wrapper = (
+                f"the wrapper {trained.wrapper_name}" if trained.needs_wrapper else "no wrapper"
+            )
             raise InputError(
                 f"{self.name} was trained on {kind} of {size} entries, and these have the shape "
                 f"{shape}. Use {servers}{wrapper}, as in training."
             )
-
-    def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
-        return wrapper_doubts(self.wrapper, wrapper, changed)

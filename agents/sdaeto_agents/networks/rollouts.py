@@ -9,12 +9,13 @@ from sdaeto_agents.networks.compiled.episode import play_compiled
 from sdaeto_agents.networks.compiled.luck import luck_is_known
 from sdaeto_agents.networks.perceptron import Perceptron
 from sdaeto_agents.networks.scorer import Scorer
-from sdaeto_agents.policy.binding import Binding
-from sdaeto_agents.policy.interfaces import STEPWISE, Interface
-from sdaeto_agents.policy.wrapping import EnvWrapper, WrappedEpisodes
+from sdaeto_agents.policy.env_facts import EnvFacts
+from sdaeto_agents.policy.episodes import play_episode
+from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import (
     Simulator,
+    count_actions,
     entry_point,
     episode_metrics,
 )
@@ -27,7 +28,7 @@ class CompiledRollouts:
 
     def __init__(self, scenario: Scenario, version: int) -> None:
         self._simulator = Simulator(scenario, 1, version=version)
-        self._allowed = np.ones(scenario.num_servers + 2, bool)
+        self._allowed = np.ones(count_actions(scenario.num_servers), bool)
         self._scratch = (self._simulator.new_observations()[0], self._allowed)
         self._knows_luck = luck_is_known(self._simulator.spec)
         self.steps = 0
@@ -47,60 +48,41 @@ class CompiledRollouts:
             self.steps += steps
             world, state = simulator.worlds[0], simulator.states[0]
             metrics = episode_metrics(simulator.scenario, world, state)
-            luck = self._knows_luck * lucky / max(metrics["task_count"], 1)
+            luck = lucky / max(metrics["task_count"], 1) if self._knows_luck else 0.0
             results.append(metrics | {"mean_reward": metrics["score"], "luck": luck})
         return results
 
 
-class WrappedRollouts:
+class PythonRollouts:
     """The same through a user's wrapper or with one step per epoch, and so at Python's speed."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        wrapper: EnvWrapper | None,
-        version: int,
-        interface: Interface = STEPWISE,
-    ) -> None:
-        self._episodes = WrappedEpisodes(scenario, wrapper, version, interface)
-        self._binding = Binding.to(self._episodes.env)
-        self.changed = self._episodes.changed
+    def __init__(self, scenario: Scenario, recipe: EnvRecipe) -> None:
+        self.env = recipe.make_scored_env(scenario)
+        self._facts = EnvFacts.of(self.env)
+        self.steps = 0
+        self.changed: set[str] = getattr(self.env, "changed", set())
 
-    @property
-    def steps(self) -> int:
-        return self._episodes.steps
-
-    def play(self, scorers: Sequence[Network], seed: int) -> list[dict[str, float]]:
+    def play(self, networks: Sequence[Network], seed: int) -> list[dict[str, float]]:
         """The env's metrics. `mean_reward` is the wrapper's, of which the luck is not known."""
         results = []
-        for scorer in scorers:
-            policy = scorer.as_policy("The agent")._bind(self._binding)
-            metrics, total = self._episodes.play(policy, seed)
+        for network in networks:
+            policy = network.as_policy("The agent", self._facts.conditions)
+            metrics, steps, total = play_episode(self.env, policy.bind(self._facts), seed)
             if not np.isfinite(total):
                 raise InputError(
-                    f"The rewards of the wrapper {self._episodes.name} add up to {total}. "
-                    "Make each a finite number."
+                    f"The rewards of the wrapper {self._facts.conditions.wrapper} add up to "
+                    f"{total}. Make each a finite number."
                 )
+            self.steps += steps
             mean_reward = total / max(metrics["task_count"], 1)
             results.append(metrics | {"mean_reward": mean_reward, "luck": 0.0})
         return results
 
 
-Rollouts = CompiledRollouts | WrappedRollouts
+Rollouts = CompiledRollouts | PythonRollouts
 
 
-def make_rollouts(
-    scenario: Scenario, wrapper: EnvWrapper | None, version: int, interface: Interface = STEPWISE
-) -> Rollouts:
-    if wrapper is None and not interface.by_epoch:
-        return CompiledRollouts(scenario, version)
-    return WrappedRollouts(scenario, wrapper, version, interface)
-
-
-def require_given_worlds(rollouts: Rollouts) -> None:
-    """Refuse a curriculum, which rollouts do not follow."""
-    if "reset" in rollouts.changed:
-        raise InputError(
-            "The wrapper chooses its own seeds or scenarios, and a search must play each pair of "
-            "candidates in one world. Use another algorithm, such as maskable-ppo."
-        )
+def make_rollouts(scenario: Scenario, recipe: EnvRecipe) -> Rollouts:
+    if recipe.wrapper is None and not recipe.interface.by_epoch:
+        return CompiledRollouts(scenario, recipe.version)
+    return PythonRollouts(scenario, recipe)

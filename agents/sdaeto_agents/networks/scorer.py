@@ -4,19 +4,18 @@ Each phase has a ReLU network that rates a target from the item and that target'
 takes the legal target with the highest rating.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from sdaeto_agents.networks.compiled.choice import choose_all
-from sdaeto_agents.policy.base import Policy, wrapper_doubts
-from sdaeto_agents.policy.binding import Binding
+from sdaeto_agents.policy.base import Memory, Policy
+from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
-from sdaeto_env import InputError, Scenario
+from sdaeto_env import InputError
 from sdaeto_env.internal import Array, V1Observer
 
 NUM_PHASES = 2
@@ -51,11 +50,15 @@ class Scorer:
         ]
         return cls(hidden, np.concatenate(layers, axis=1).astype(np.float32), layout)
 
+    @property
+    def learned_weights(self) -> Array:
+        return self.weights
+
     def with_weights(self, weights: Array) -> "Scorer":
         return replace(self, weights=weights)
 
-    def as_policy(self, name: str) -> "ScorerPolicy":
-        return ScorerPolicy(name, self)
+    def as_policy(self, name: str, trained: Conditions | None = None) -> "ScorerPolicy":
+        return ScorerPolicy(name, self, trained)
 
     def for_playing(self) -> tuple[Array, Array, Array, Array, Array]:
         """What `choose` needs of the network, with scratch space of its own."""
@@ -67,7 +70,7 @@ class Scorer:
         """By phase: the inputs that have a weight, and where the item's and the row's end."""
         count, width = layer_widths(self.hidden, self.layout)[:2]
         used = self.weights[:, : count * width].reshape(NUM_PHASES, count, width).any(axis=2)
-        ends = used.cumsum(axis=1).take([len(self.layout.tables(2).item) - 1, -1], axis=1)
+        ends = used.cumsum(axis=1).take([self.layout.item_width - 1, -1], axis=1)
         return np.argsort(~used, axis=1, kind="stable").astype(np.uint32), ends
 
 
@@ -77,35 +80,57 @@ def _sizes(hidden: tuple[int, ...], layout: InputLayout) -> tuple[Array, tuple[i
     return np.array(widths, np.int64), (len(widths) + 1, max(widths))
 
 
-@dataclass(eq=False, repr=False)
 class ScorerPolicy(Policy):
     """A trained agent. It always takes its best action."""
 
-    name: str
-    scorer: Scorer
-    control: str = "joint"
-    wrapper: str | None = None
-    """The name of the wrapper that it was trained with, if that changed more than rewards."""
+    prefers_batches = True
 
-    _batches = True
-
-    def __post_init__(self) -> None:
-        self.env_version = self.scorer.layout.version
+    def __init__(self, name: str, scorer: Scorer, trained: Conditions | None = None) -> None:
+        own = {"interface": "stepwise", "env_version": scorer.layout.version}
+        super().__init__(name, (trained or Conditions()).replace(**own))
+        self.scorer = scorer
         self._tables: dict[int, tuple[Array, Array, Array]] = {}
         self._observers: list[V1Observer] = []
 
-    def _reads(self, version: int | None) -> bool:
+    def required(self) -> Conditions:
+        layout, version = self.scorer.layout, self.env.conditions.env_version
         # A later version starts with the entries of an earlier one, but moves appended entries.
-        layout = self.scorer.layout
-        return version == layout.version or (
-            not layout.appended and layout.version < (version or 0)
-        )
+        reads_start = not layout.appended and layout.version < (version or 0)
+        if reads_start or self._translates:
+            return self.conditions.replace(env_version=None)
+        return self.conditions
 
-    def _act(self, observation: Any, mask: Array | None = None) -> int:
-        batch = np.asarray(observation, np.float32)[np.newaxis]
-        return self._act_on_batch(batch, None if mask is None else mask[np.newaxis]).item(0)
+    @property
+    def _translates(self) -> bool:
+        """A program that trains with the defaults and makes a v0 env must keep working."""
+        in_v0 = self.env.conditions.env_version == 0 and bool(self.env.views)
+        return in_v0 and self.scorer.layout == InputLayout(0, 1)
 
-    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
+    def prepare(self) -> None:
+        self._tables = {}
+        self._observers = [V1Observer(view) for view in self.env.views if self._translates]
+        self.env.require_own_actions(self.name)
+        if self.env.observation_space is None or self._observers:
+            return
+        layout, shape = self.scorer.layout, self.env.observation_space.shape or ()
+        size = layout.size(self.env.num_actions or 0)
+        if layout.appended and shape != (size,):
+            wrapper = self.conditions.wrapper_name if self.conditions.needs_wrapper else "a wrapper"
+            raise InputError(
+                f"{self.name} was trained with {wrapper}, which appended {layout.appended} "
+                f"entries, so it takes observations of shape {(size,)}, not {shape}. Pass that "
+                "wrapper again, as wrapper= or with --wrapper file.py:name."
+            )
+        # An agent without entries of its own reads the start of a longer observation.
+        if len(shape) != 1 or shape < (size,):
+            raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
+
+    def act(self, observation: Any, mask: Array | None, memory: Memory) -> int:
+        batch = np.asarray(observation)[np.newaxis]
+        return self.act_on_batch(batch, None if mask is None else mask[np.newaxis], memory).item(0)
+
+    def act_on_batch(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
+        observations = np.asarray(observations, np.float32)
         if observations.ndim != 2:
             raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
         if self._observers:
@@ -133,47 +158,13 @@ class ScorerPolicy(Policy):
         """The index tables, and a mask for all envs. They are kept, as a step is so short."""
         if size not in self._tables:
             layout = self.scorer.layout
-            own = getattr(self._binding.observation_space, "shape", None) == (size,)
-            count = (own and self._binding.num_actions) or layout.count_actions(size)
+            count = self.env.num_actions
+            if not count or getattr(self.env.observation_space, "shape", None) != (size,):
+                count = layout.count_actions(size)  # they come from another env
             item, rows, _ = layout.tables(count)  # numba is slow to type a named tuple
             self._tables[size] = item, rows, np.ones((1, count), bool)
         return self._tables[size]
 
-    def _require_obeyed(self, actions: Any, masks: Array, observations: Any) -> None:
-        if not masks[np.arange(len(masks)), actions].all():
+    def check_answer(self, observations: Any, actions: Any, masks: Array | None) -> None:
+        if masks is not None and not masks[np.arange(len(masks)), actions].all():
             raise InputError("action_masks rules out every legal action. Allow at least the cloud.")
-
-    def _check_scenario(self, scenario: Scenario) -> None:
-        if self.control not in ("joint", scenario.control):
-            raise InputError(
-                f"{self.name} was trained with control={self.control!r} and cannot play "
-                f"{scenario.control!r}. Set control={self.control} in the scenario."
-            )
-
-    def _bind(self, binding: Binding) -> Self:
-        # A program that trains with the defaults and makes a v0 env must keep working.
-        translates = binding.version == 0 and self.scorer.layout == InputLayout(0, 1)
-        observers = [V1Observer(view) for view in binding.views if translates]
-        bound = super()._bind(replace(binding, version=None) if observers else binding)
-        bound._observers = observers
-        bound._tables = {}
-        binding.require_own_actions(self.name)
-        if binding.observation_space is not None and not observers:
-            self._check_space(binding.observation_space.shape or (), binding.num_actions or 0)
-        return bound
-
-    def _check_space(self, shape: tuple[int, ...], num_actions: int) -> None:
-        layout = self.scorer.layout
-        size = layout.size(num_actions)
-        if layout.appended and shape != (size,):
-            raise InputError(
-                f"{self.name} was trained with {self.wrapper or 'a wrapper'}, which appended "
-                f"{layout.appended} entries, so it takes observations of shape {(size,)}, not "
-                f"{shape}. Pass that wrapper again, as wrapper= or with --wrapper file.py:name."
-            )
-        # An agent without entries of its own reads the start of a longer observation.
-        if len(shape) != 1 or shape[0] < size:
-            raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
-
-    def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
-        return wrapper_doubts(self.wrapper, wrapper, changed)

@@ -10,7 +10,7 @@ from sdaeto_agents.networks.compiled.choice import INPUT_CENTRE, INPUT_GAIN
 from sdaeto_agents.networks.scorer import NUM_PHASES, PLAIN, Scorer, layer_widths
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
 from sdaeto_env import InputError
-from sdaeto_env.internal import ITEM, ROW, Array
+from sdaeto_env.internal import ITEM, ROW, Array, count_actions
 
 ILLEGAL_RATING = -1e8
 CRITIC_HIDDEN = (64, 64)
@@ -81,8 +81,8 @@ class StateNetwork(nn.Module):
 
     def __init__(self, layout: InputLayout, hidden: tuple[int, ...] = CRITIC_HIDDEN) -> None:
         super().__init__()
-        tables = layout.tables(2)
-        widths = [len(tables.context) + 2 * tables.rows.shape[1], *hidden]
+        context = layout.tables(count_actions(0)).context
+        widths = [len(context) + 2 * layout.row_width, *hidden]
         self.layout, self.width, self.layers = layout, widths[-1], _perceptron(widths)
 
     def forward(self, observations: Tensor) -> Tensor:

@@ -3,15 +3,19 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
+import numpy as np
 import pandas as pd
 
+from sdaeto_agents.baselines.base import Baseline, play_by_epoch
 from sdaeto_agents.baselines.paper_variants import MinStorage, deployment_problem
 from sdaeto_agents.evaluation.evaluate import evaluate
 from sdaeto_agents.evaluation.lookup import make_policy
 from sdaeto_agents.paper.experiments import SD_AETO, VARIANTS, Experiment, all_runs
 from sdaeto_agents.paper.results import Measurements
+from sdaeto_agents.policy.episodes import play_episode
 from sdaeto_agents.support.workers import Failure, LocalWorkers
 from sdaeto_env import EdgeEnv, InputError, Scenario, View
+from sdaeto_env.internal import Array
 from sdaeto_env.scheme import (
     Deployment,
     SdAetoPlanner,
@@ -67,28 +71,30 @@ def slot_delay_s(subtasks: pd.DataFrame) -> float:
 
 
 def _with_slot_delay(name: str, env: EdgeEnv, seed: int) -> dict[str, float]:
-    policy, over = make_policy(name, env), False
-    observation, info = env.reset(seed=seed)
-    while not over:
-        observation, _, _, over, info = env.step(policy.predict(observation)[0])
-    return info["metrics"] | {"slot_delay_s": slot_delay_s(env.episode_log().subtasks)}
+    metrics = play_episode(env, make_policy(name, env), seed).metrics
+    return metrics | {"slot_delay_s": slot_delay_s(env.episode_log().subtasks)}
 
 
-def _plans(policy: str, env: EdgeEnv, seed: int) -> pd.DataFrame:
-    """What a policy plans in each epoch. No plan's storage depends on what was done before."""
-    env.reset(seed=seed)
-    view, cloud = env.view, env.scenario.num_servers + 1
-    planner = SdAetoPlanner(view.servers["capacity_mb"], env.scenario.required_hit_rate)
-    rows: list[dict[str, float]] = []
-    while len(rows) < env.scenario.num_epochs:
-        while view.epoch < len(rows):
-            env.step(cloud)
-        deployment, extra = _plan(policy, view, planner)
+class _PlanRecorder(Baseline):
+    """Notes what a policy would plan, and stores nothing. No plan's storage depends on the last."""
+
+    def __init__(self, policy: str) -> None:
+        self._policy = policy
+        self.rows: list[dict[str, float]] = []
+
+    def plan(self, view: View) -> Array:
+        deployment, extra = _plan(self._policy, view, self._planner)
         whole_mb = separate_storage_mb(view.catalog, deployment.services)
         extra["de_redundancy_eq15"] = deployment.storage_mb / whole_mb if whole_mb else 0.0
         names = ("storage_mb", "de_redundancy", "quota_reached")
-        rows.append({name: float(getattr(deployment, name)) for name in names} | extra)
-    return pd.DataFrame(rows)
+        self.rows.append({name: float(getattr(deployment, name)) for name in names} | extra)
+        return np.zeros_like(view.placement)
+
+
+def _plans(policy: str, env: EdgeEnv, seed: int) -> pd.DataFrame:
+    """What a policy plans in each epoch."""
+    play_by_epoch(recorder := _PlanRecorder(policy), env, seed)
+    return pd.DataFrame(recorder.rows)
 
 
 def _plan(policy: str, view: View, planner: SdAetoPlanner) -> tuple[Deployment, dict[str, float]]:

@@ -1,140 +1,114 @@
-"""Hand-made policies behind Stable-Baselines3's `predict`, and what all policies share."""
+"""What every policy is.
+
+A kind of policy gives its `conditions` and writes `act`. It may also override `act_on_batch`,
+`prepare`, `required`, `check_scenario` and `check_answer`.
+"""
 
 import copy
-import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from operator import is_not
 from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
 
-from sdaeto_agents.baselines.base import Baseline
-from sdaeto_agents.baselines.checks import uncalled_methods
-from sdaeto_agents.policy.binding import Binding
-from sdaeto_agents.policy.interfaces import STEPWISE, Interface
-from sdaeto_env import InputError, Scenario, View
+from sdaeto_agents.policy.conditions import Conditions, mismatches
+from sdaeto_agents.policy.env_facts import EnvFacts, split_batch
+from sdaeto_agents.policy.interfaces import Interface, find_interface
+from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import Array
+
+
+@dataclass
+class Memory:
+    """What SB3's `predict` takes besides the observation. A recurrent model updates it."""
+
+    state: Any = None
+    episode_start: Array | None = field(default_factory=lambda: np.ones(1, bool))
+    deterministic: bool = True
 
 
 class Policy:
     """What `make_policy` returns."""
 
-    name: str
     reads = "observation"
     """What it decides from: "observation" (with the mask that is part of it) or "view"."""
-    queue_order: str | None = None
-    """The queue order that it must run under, if any."""
-    env_version: int | None = None
-    """The version of the observation that it reads, if it says so."""
-    interface: Interface = STEPWISE
-    """The kind of env that it plays."""
-    _batches = False  # whether it is faster on many envs at once
-    _binding = Binding()
-    _scenarios: tuple[Scenario, ...] = ()  # each env's, as last checked
+    prefers_batches = False
+    tolerated: tuple[str, ...] = ()
+    """The conditions whose mismatch earns it a warning, where other policies are refused."""
+
+    def __init__(self, name: str, conditions: Conditions) -> None:
+        self.name, self.conditions = name, conditions
+        self.interface: Interface = find_interface(conditions.interface)
+        self.env = EnvFacts()
+        self._tell: Callable[[str], object] | None = None
+        self._told: set[str] = set()
+        self._scenarios: tuple[Scenario, ...] = ()  # each env's, as last checked
 
     def predict(
         self,
-        observation: Array,
+        observation: Any,
         state: Any = None,
         episode_start: Array | None = None,
         deterministic: bool = True,
         action_masks: Array | None = None,
     ) -> tuple[Any, Any]:
-        """The action for an observation, or an array of them for a batch; and the next state.
+        """The action for an observation, for a batch or for PettingZoo's dict; and the next state.
 
         `action_masks` may rule out more than the env does. A policy that cannot obey says so.
         """
         self._follow_scenarios()
-        batch, single = self._binding.as_batch(observation)
-        masks = None if action_masks is None else self._checked_masks(action_masks, len(batch))
-        actions = self._act_on_batch(batch, masks)
-        if masks is not None:
-            self._require_obeyed(actions, masks, batch)
-        return (np.int64(actions[0]) if single else actions), None
+        memory = Memory(state, episode_start, deterministic)
+        if self.interface.by_epoch:
+            if action_masks is not None:
+                name = self.interface.name
+                raise InputError(f"The {name} env has no masks. Leave action_masks out.")
+            return self._plan(observation, memory), memory.state
+        is_batch = self.env.is_batch(observation)
+        masks = None if action_masks is None else _checked_masks(action_masks)
+        count = len(split_batch(observation)) if is_batch and masks is not None else 1
+        if masks is not None and len(masks) != count:
+            raise InputError(f"action_masks must be booleans by [env, action], for {count} env(s).")
+        if is_batch:
+            actions = self.act_on_batch(observation, masks, memory)
+        else:
+            actions = self.act(observation, None if masks is None else masks[0], memory)
+        self.check_answer(observation, actions, masks)
+        return (np.int64(actions) if isinstance(actions, int) else actions), memory.state
 
-    def _begin_episode(self) -> None:
-        """Forget what `_act` remembers of the last episode."""
-
-    def _act(self, observation: Any, mask: Array | None = None) -> Any:
-        """The action in the one env that the policy is bound to."""
-        raise NotImplementedError
-
-    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
-        each = [None] * len(observations) if masks is None else masks
-        return np.array([*map(self._act, observations, each)])
-
-    def _bind(self, binding: Binding) -> Self:
-        """A copy that is ready for these envs. A misfit is refused."""
-        self._check_interface(binding)
-        if None not in (self.env_version, binding.version) and not self._reads(binding.version):
-            raise InputError(
-                f"{self.name} reads env version {self.env_version}, and this env is version "
-                f"{binding.version}. Make the env with version={self.env_version}."
-            )
+    def bind(self, env: EnvFacts, tell: Callable[[str], object] | None = None) -> Self:
+        """A copy that is ready for an env. A misfit is refused, and `tell` gets each warning."""
         bound = copy.copy(self)
-        bound._binding, bound._scenarios = binding, ()
+        bound.env, bound._tell, bound._told, bound._scenarios = env, tell, set(), ()
+        bound.check_conditions()
+        bound.prepare()
         bound._follow_scenarios()
         return bound
 
-    def _check_interface(self, binding: Binding) -> None:
-        own, given = self.interface, binding.interface or self.interface
-        if own.name != given.name:
-            raise InputError(
-                f"{self.name} plays the {own.name} env, and this is the {given.name} env. "
-                "evaluate gives each policy its own. A function names its env by an attribute, "
-                f"such as function.interface = {given.name!r}."
-            )
-        if own != given:
-            binding.warn(f"It is made for dispatch={own.dispatch!r}, and gets {given.dispatch!r}.")
+    def act(self, observation: Any, mask: Array | None, memory: Memory) -> Any:
+        """The action in one env. Without a mask, the env's own holds."""
+        raise NotImplementedError
 
-    def _reads(self, version: int | None) -> bool:
-        return version == self.env_version
+    def act_on_batch(self, observations: Any, masks: Array | None, memory: Memory) -> Any:
+        """The actions in a stepwise vector env."""
+        raise NotImplementedError
 
-    def _follow_scenarios(self) -> None:
-        """Check the envs' scenarios again if one has been switched."""
-        now = tuple(view.scenario for view in self._binding.views)
-        if len(now) != len(self._scenarios) or any(map(is_not, now, self._scenarios)):
-            for scenario in {id(one): one for one in now}.values():
-                self._check_scenario(scenario)
-            self._scenarios = now
+    def prepare(self) -> None:
+        """Get ready for `self.env`, or refuse its spaces."""
 
-    def _check_scenario(self, scenario: Scenario) -> None:
-        """Refuse a scenario that the policy cannot play, and warn of one that it plays amiss."""
+    def required(self) -> Conditions:
+        """What `self.env` must offer. A policy that can adapt leaves that condition out."""
+        return self.conditions
 
-    def _own_scenario(self, scenario: Scenario) -> Scenario:
-        """The scenario under the policy's own queue order, if it names one."""
-        if self.queue_order is None:
-            return scenario
-        return scenario.replace(queue_order=self.queue_order, priority_model=None)
+    def check_scenario(self, scenario: Scenario) -> None:
+        """Warn of what the policy does amiss in a scenario, beyond its conditions."""
 
-    def _doubts(self, wrapper: str | None, changed: set[str]) -> Iterator[str]:
-        """Warnings about its score under this wrapper, which `changed` these parts of the env."""
-        yield from ()
-
-    def _as_action(self, given: Any) -> Any:
-        """What a user's code returned, as an int. A fraction is never rounded."""
-        if type(given) is int or isinstance(given, np.integer):
-            return given
-        if not isinstance(self._binding.action_space, spaces.Discrete | None):
-            return given  # a wrapper's own kind of action
-        value = np.asarray(None if isinstance(given, tuple) and len(given) > 1 else given)
-        if value.size != 1 or value.dtype.kind not in "iuf" or not float(value.item()).is_integer():
-            raise InputError(
-                f"{self.name} must give an action as one whole number, not {given!r}. From "
-                "scores, take the argmax over the legal actions."
-            )
-        return int(value.item())
-
-    def _checked_masks(self, given: Any, count: int) -> Array:
-        masks = np.atleast_2d(given)
-        if masks.ndim != 2 or len(masks) != count or ((masks != 0) & (masks != 1)).any():
-            raise InputError(f"action_masks must be booleans by [env, action], for {count} env(s).")
-        return masks.astype(bool)
-
-    def _require_obeyed(self, actions: Any, masks: Array, observations: Any) -> None:
+    def check_answer(self, observations: Any, actions: Any, masks: Array | None) -> None:
         """Refuse an action that the env would carry out although the caller has ruled it out."""
-        legal = np.atleast_2d(self._binding.masks(observations))
+        if masks is None:
+            return
+        legal = np.atleast_2d(self.env.masks(observations))
         if legal.shape != masks.shape:
             raise InputError(f"action_masks must have the shape {legal.shape}, not {masks.shape}.")
         chosen = np.reshape(actions, (-1, 1)) == np.arange(masks.shape[1])
@@ -144,138 +118,65 @@ class Policy:
                 "them. Leave them out, or use a policy that takes masks."
             )
 
+    def check_conditions(self, played: Conditions | None = None) -> None:
+        """Compare the policy's conditions with the env's, or with more that play has shown."""
+        for mismatch in mismatches(self.required(), played or self.env.conditions):
+            if mismatch.refused and mismatch.condition not in self.tolerated:
+                raise InputError(f"{self.name} {mismatch.sentence}")
+            self.warn(f"It {mismatch.sentence}")
+
+    def warn(self, sentence: str) -> None:
+        """Cast doubt on the policy's score, once."""
+        if self._tell and sentence not in self._told:
+            self._told.add(sentence)
+            self._tell(sentence)
+
+    def own_scenario(self, scenario: Scenario) -> Scenario:
+        """The scenario under the policy's own queue order, if it names one."""
+        if self.conditions.queue_order is None:
+            return scenario
+        return scenario.replace(queue_order=self.conditions.queue_order, priority_model=None)
+
+    def as_action(self, given: Any) -> Any:
+        """What a user's code returned, as an int. A fraction is never rounded."""
+        if type(given) is int or isinstance(given, np.integer):
+            return given
+        if not isinstance(self.env.action_space, spaces.Discrete | None):
+            return given  # a planner's, or a wrapper's own kind of action
+        value = np.asarray(None if isinstance(given, tuple) and len(given) > 1 else given)
+        if value.size != 1 or value.dtype.kind not in "iuf" or not float(value.item()).is_integer():
+            raise InputError(
+                f"{self.name} must give an action as one whole number, not {given!r}. From "
+                "scores, take the argmax over the legal actions."
+            )
+        return int(value.item())
+
+    def _plan(self, observation: Any, memory: Memory) -> Any:
+        if not (self.env.agents and isinstance(observation, dict)):
+            return self.act(observation, None, memory)
+        agents = self.env.agents  # their order, not the dict's: a model may have a network for each
+        if observation.keys() - set(agents):
+            raise InputError(f"The observations must be named {agents[0]} to {agents[-1]}.")
+        present = [agent for agent in agents if agent in observation]
+        actions = self.act(np.array([observation[agent] for agent in present]), None, memory)
+        return dict(zip(present, actions, strict=True))
+
+    def _follow_scenarios(self) -> None:
+        """Check the envs' scenarios again if one has been switched."""
+        now = tuple(view.scenario for view in self.env.views)
+        if len(now) != len(self._scenarios) or any(map(is_not, now, self._scenarios)):
+            for scenario in {id(one): one for one in now}.values():
+                order = "priority_model" if scenario.priority_model else scenario.queue_order
+                self.check_conditions(Conditions(queue_order=order).with_scenarios([scenario]))
+                self.check_scenario(scenario)
+            self._scenarios = now
+
     def __repr__(self) -> str:
         return f"<policy {self.name!r}, reading the {self.reads}>"
 
 
-def wrapper_doubts(needed: str | None, wrapper: str | None, changed: set[str]) -> Iterator[str]:
-    """Warnings for an agent that `needed` a wrapper or none, and played under `wrapper`."""
-    if needed is None:
-        if "observation" in changed:
-            yield f"The wrapper {wrapper} changed entries that it reads, unlike in training."
-    # The same function has another prefix when it is imported than when its file is run.
-    elif (wrapper or "").rpartition(":")[2] != needed.rpartition(":")[2]:
-        yield (
-            f"It was trained with the wrapper {needed}, and played with {wrapper or 'none'}. "
-            "Pass the same one."
-        )
-
-
-class ViewPolicy(Policy):
-    """A `Baseline` for each env."""
-
-    reads = "view"
-
-    def __init__(self, name: str, baseline: Baseline) -> None:
-        self.name, self.queue_order, self._template = name, baseline.queue_order, baseline
-        self._players: list[tuple[Baseline, View]] = []
-        self._watches: list[_StallWatch] = []
-
-    def _bind(self, binding: Binding) -> Self:
-        self._check_interface(binding)
-        if not binding.views:
-            raise InputError(
-                f"{self.name} reads the env's view, so it needs an sdaeto env in this process."
-            )
-        binding.require_own_actions(self.name)
-        bound = super()._bind(binding)
-        bound._players = [(self._new_player(binding), view) for view in binding.views]
-        bound._watches = [_StallWatch() for _ in binding.views]
-        return bound
-
-    def _check_scenario(self, scenario: Scenario) -> None:
-        needed = self.queue_order
-        if needed not in (None, scenario.queue_order):
-            raise InputError(
-                f"{self.name} is defined for queue_order={needed!r}, and this env has "
-                f"{scenario.queue_order!r}. Make the env with queue_order={needed!r}."
-            )
-        if needed and scenario.priority_model:
-            raise InputError(
-                f"{self.name} names its own queue order. Make the env without priority_model."
-            )
-        parts = self._template.cannot_follow(scenario) or ()
-        for part in [parts] if isinstance(parts, str) else parts:
-            self._binding.warn(f"It takes no account of {part}.")
-        for sentence in uncalled_methods(self._template, scenario.control):
-            self._binding.warn(sentence)
-
-    def _new_player(self, binding: Binding) -> Baseline:
-        try:
-            player = copy.deepcopy(self._template)
-        except TypeError as error:
-            raise InputError(
-                f"{self.name} cannot be copied for each env ({error}). Create that part in reset."
-            ) from None
-        player._tell = binding.warn
-        return player
-
-    def _act(self, observation: Any, mask: Array | None = None) -> Any:
-        baseline, view = self._players[0]
-        return self._as_action(baseline.act(view))
-
-    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
-        if len(observations) != len(self._players):
-            raise InputError(
-                f"{self.name} was made for {len(self._players)} env(s) and got "
-                f"{len(observations)} observation(s). Pass make_policy the env that you step."
-            )
-        actions = np.empty(len(observations), np.int64)
-        for env, (baseline, view) in enumerate(self._players):
-            actions[env] = self._as_action(baseline.act(view))
-            if self._watches[env].is_elsewhere(view, observations[env]):
-                raise InputError(
-                    f"{self.name} reads the env that it was made for, which stands still while the "
-                    "observations change. Pass make_policy the env that you step."
-                )
-        return actions
-
-
-class _StallWatch:
-    """Notices observations that come from another env than the view's."""
-
-    def __init__(self) -> None:
-        self._decision: tuple[Any, ...] = ()
-        self._observation, self._repeats = b"", 0
-
-    def is_elsewhere(self, view: View, observation: Any) -> bool:
-        parts = observation.values() if isinstance(observation, dict) else [observation]
-        phase, seen = view.phase, b"".join(np.asarray(part).tobytes() for part in parts)
-        decision = (view.episode, view.epoch, phase, view.service, view.position)
-        decision += (view.legal.tobytes(),)  # type: ignore[assignment]
-        if decision != self._decision:
-            self._decision, self._observation, self._repeats = decision, seen, 0
-            return False
-        self._repeats += seen != self._observation
-        self._observation = seen
-        # An offer never comes twice in a row, while each task of an epoch may look like the last.
-        tasks = view.scenario.num_ues * view.scenario.slots_per_epoch
-        return self._repeats > (tasks if phase == "offloading" else 1)
-
-
-class FunctionPolicy(Policy):
-    """A function of the observation and the mask."""
-
-    def __init__(self, name: str, function: Callable[[Array, Array], int]) -> None:
-        self.name, self._function = name, function
-        self.env_version = getattr(function, "env_version", None)
-        try:
-            first, *_ = inspect.signature(function).bind(None, None).arguments
-        except TypeError:
-            raise InputError(
-                f"A policy function takes (observation, mask); {name} does not. If it is for the "
-                f"planning env, set {name}.interface = 'planning'."
-            ) from None
-        if first == "view":
-            raise InputError(
-                f"A policy function takes (observation, mask), and {name} takes a view. Call it "
-                "from the dispatch or plan of a Baseline."
-            )
-
-    def _act(self, observation: Any, mask: Array | None = None) -> Any:
-        mask = self._binding.masks(observation) if mask is None else mask
-        return self._as_action(self._function(observation, mask))
-
-    def _act_on_batch(self, observations: Array, masks: Array | None) -> Array:
-        masks = self._binding.masks(observations) if masks is None else masks
-        return super()._act_on_batch(observations, np.atleast_2d(masks))
+def _checked_masks(given: Any) -> Array:
+    masks = np.atleast_2d(given)
+    if masks.ndim != 2 or ((masks != 0) & (masks != 1)).any():
+        raise InputError("action_masks must be booleans by [env, action].")
+    return masks.astype(bool)

@@ -9,9 +9,11 @@ from gymnasium import spaces
 
 from sdaeto_env import InputError
 from sdaeto_env.internal import (
+    CLOUD,
     ENV_VERSIONS,
     ITEM_SIZE,
     ITEM_V1_SIZE,
+    PEER,
     ROW,
     ROW_SIZE,
     ROW_V1_SIZE,
@@ -21,6 +23,8 @@ from sdaeto_env.internal import (
     ItemV1,
     Row,
     RowV1,
+    count_actions,
+    count_servers,
     count_targets,
     observation_size,
 )
@@ -92,13 +96,21 @@ class InputLayout:
     @property
     def width(self) -> int:
         """How many inputs rate one action."""
-        tables = self.tables(2)
-        return len(tables.item) + tables.rows.shape[1]
+        return self.item_width + self.row_width
+
+    @property
+    def item_width(self) -> int:
+        """How many of them all actions share."""
+        return len(self.tables(count_actions(0)).item)
+
+    @property
+    def row_width(self) -> int:
+        return int(self.tables(count_actions(0)).rows.shape[1])
 
 
 @cache
 def _env_size(num_actions: int, version: int) -> int:
-    return observation_size(num_actions - 2, version)
+    return observation_size(count_servers(num_actions), version)
 
 
 @cache
@@ -125,7 +137,7 @@ def legal_actions(observations: Array, num_actions: int | None = None) -> Array:
 
 def is_intact(observations: Any, num_actions: int) -> bool:
     """Whether observations start as the env's do, judged by the entries that are always 1."""
-    peer, cloud = (ROWS_START + (num_actions - back) * ROW_SIZE for back in (2, 1))
+    peer, cloud = (ROWS_START + (num_actions + back) * ROW_SIZE for back in (PEER, CLOUD))
     if getattr(observations, "shape", ())[-1:] < (cloud + ROW_SIZE,):
         return False
     ones = [peer + ROW.is_peer, cloud + ROW.legal, cloud + ROW.is_cloud]

@@ -1,107 +1,122 @@
-"""The ways in which a policy can meet a world: step by step, by epoch, or as a team of servers."""
+"""The ways in which a policy can meet a world, and how to make the env for each."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from sdaeto_agents.policy.inputs import InputLayout
+from sdaeto_agents.policy.wrapping import EnvWrapper, ScoredEnv, WatchedEnv
 from sdaeto_env import EdgeEnv, EdgeVectorEnv, InputError, PlanningEnv, PlanningVectorEnv, Scenario
 from sdaeto_env.internal import (
-    DISPATCH_RULES,
     LEADING,
     ServerTeamEnv,
     ServerTeamVectorEnv,
+    count_servers,
     observation_size,
     planning_size,
     suggestion,
 )
 
-_ENVS: dict[str, tuple[Any, Any]] = {
-    "stepwise": (EdgeEnv, EdgeVectorEnv),
-    "planning": (PlanningEnv, PlanningVectorEnv),
-    "multi-agent": (ServerTeamEnv, ServerTeamVectorEnv),
-}
 DEFAULT_DISPATCH = "earliest_finish"
 
 
-def _require_known(kind: str, value: Any, known: list[str]) -> None:
-    if not isinstance(value, str) or value not in known:
-        raise InputError(f"Unknown {kind} {value!r}. {suggestion(str(value), known)}")
+class Interface(NamedTuple):
+    """A kind of env."""
+
+    name: str
+    env: Any
+    vector_env: Any
+    by_epoch: bool = False
+    """Whether a step is an epoch. Then there are no masks, and a built-in rule dispatches."""
+    by_server: bool = False
+    """Whether observations and actions have a row for each server."""
+
+
+STEPWISE = Interface("stepwise", EdgeEnv, EdgeVectorEnv)
+INTERFACES = {
+    interface.name: interface
+    for interface in (
+        STEPWISE,
+        Interface("planning", PlanningEnv, PlanningVectorEnv, by_epoch=True),
+        # The multi-agent env comes as arrays, which needs no PettingZoo.
+        Interface("multi-agent", ServerTeamEnv, ServerTeamVectorEnv, by_epoch=True, by_server=True),
+    )
+}
+
+
+def find_interface(name: object) -> Interface:
+    if not isinstance(name, str) or name not in INTERFACES:
+        raise InputError(f"Unknown interface {name!r}. {suggestion(str(name), INTERFACES)}")
+    return INTERFACES[name]
 
 
 @dataclass(frozen=True)
-class Interface:
-    """A kind of env, with the rule that dispatches if the policy only plans."""
+class EnvRecipe:
+    """All that it takes to make an env, apart from the scenario."""
 
-    name: str = "stepwise"
+    interface: Interface = STEPWISE
+    version: int = 0
     dispatch: str = DEFAULT_DISPATCH
+    wrapper: EnvWrapper | None = None
 
-    def __post_init__(self) -> None:
-        _require_known("interface", self.name, list(_ENVS))
-        _require_known("dispatch rule", self.dispatch, list(DISPATCH_RULES))
+    def make_env(self, scenario: Scenario) -> WatchedEnv:
+        """One env as a learner meets it, under any wrapper."""
+        return WatchedEnv(self.interface.env, scenario, self._options(), self.wrapper)
 
-    @classmethod
-    def stated_by(cls, policy: Any, name: str = "stepwise") -> "Interface":
-        """What a function's or a model's attributes say; `name` if they say nothing."""
-        name = getattr(policy, "interface", name)
-        if name == "stepwise":
-            return cls()
-        return cls(name, getattr(policy, "dispatch", DEFAULT_DISPATCH))
+    def make_scored_env(self, scenario: Scenario, **options: Any) -> Any:
+        """One env that plays the seeds it is given to their end, whatever its wrapper does."""
+        if self.wrapper is None:
+            return self.interface.env(scenario, **self._options(), **options)
+        return ScoredEnv(self.interface.env, scenario, self._options() | options, self.wrapper)
 
-    @property
-    def by_epoch(self) -> bool:
-        """Whether a step is an epoch."""
-        return self.name != "stepwise"
+    def make_vector_env(self, count: int, scenario: Scenario, **options: Any) -> Any:
+        """The native batch, which takes no wrapper."""
+        return self.interface.vector_env(count, scenario, **self._options(), **options)
 
-    @property
-    def by_server(self) -> bool:
-        """Whether observations and actions have a row for each server."""
-        return self.name == "multi-agent"
-
-    def make_env(self, scenario: Scenario, version: int = 0) -> Any:
-        """One env. The multi-agent env comes as arrays, which needs no PettingZoo."""
-        return _ENVS[self.name][0](scenario, **self.options(version))
-
-    def make_vector_env(self, count: int, scenario: Scenario, version: int, **options: Any) -> Any:
-        return _ENVS[self.name][1](count, scenario, **self.options(version), **options)
-
-    def options(self, version: int) -> dict[str, Any]:
-        """What the env's constructor takes."""
-        if self.by_epoch and version:
-            raise InputError(f"The {self.name} env has only version 0. Leave the version out.")
-        return {"dispatch": self.dispatch} if self.by_epoch else {"version": version}
-
-
-STEPWISE = Interface()
-
-
-def interface_of_env(env: Any) -> Interface | None:
-    """That of an env under any wrappers; None if it lives in another process."""
-    env = getattr(env, "unwrapped", env)
-    if hasattr(env, "possible_agents"):
-        return Interface("multi-agent", getattr(env, "dispatch", DEFAULT_DISPATCH))
-    for name in reversed(_ENVS):  # subclasses first
-        if isinstance(env, _ENVS[name]):
-            return Interface(name, getattr(env, "dispatch", DEFAULT_DISPATCH))
-    if hasattr(env, "interface"):
-        return Interface.stated_by(env)
-    return interface_of_env(env.envs[0]) if hasattr(env, "envs") else None
+    def _options(self) -> dict[str, Any]:
+        if not self.interface.by_epoch:
+            return {"version": self.version}
+        if self.version:
+            name = self.interface.name
+            raise InputError(f"The {name} env has only version 0. Leave the version out.")
+        return {"dispatch": self.dispatch}
 
 
 def interface_of_spaces(observation_space: Any, action_space: Any) -> str:
     """The name of the interface that a model's spaces imply."""
     if not isinstance(action_space, spaces.Box) or action_space.shape[-1:] < (LEADING + 1,):
         return "stepwise"
-    *rows, chosen = action_space.shape
-    seen = int(np.prod(getattr(observation_space, "shape", None) or 0))
+    *rows, action_size = action_space.shape
+    size = int(np.prod(getattr(observation_space, "shape", None) or 0))
     if rows:
         return "multi-agent"
-    if seen == planning_size(chosen - LEADING - 1):
+    if size == planning_size(action_size - LEADING - 1):
         return "planning"
-    if seen >= observation_size(chosen - 2):  # a wrapper that takes a rating of each target
+    if size >= observation_size(count_servers(action_size)):  # a wrapper that rates each target
         return "stepwise"
-    return "multi-agent" if chosen == LEADING + 1 else "planning"
+    return "multi-agent" if action_size == LEADING + 1 else "planning"
+
+
+def common_layout(all_spaces: Iterable[tuple[Any, Any]], version: int) -> InputLayout:
+    """That of stepwise envs that one network is to play, from each one's two spaces."""
+    first, *others = {InputLayout.of_spaces(*both, version) for both in all_spaces}
+    if others:
+        raise InputError("The wrapper must append the same number of entries in each scenario.")
+    return first
+
+
+def common_spaces(all_spaces: Iterable[tuple[Any, Any]]) -> tuple[Any, Any]:
+    """Those of envs with one step per epoch that one network is to play."""
+    first, *others = all_spaces
+    if any(both != first for both in others):
+        raise InputError(
+            "The scenarios must have the same spaces. The planning env needs the same "
+            "num_servers in each, and a wrapper must add the same entries to each."
+        )
+    return first
 
 
 def row_space(space: Any) -> spaces.Box:

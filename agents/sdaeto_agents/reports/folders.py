@@ -1,15 +1,14 @@
 """A report's folder: checked before the work, and replaced without touching the user's files."""
 
-import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sdaeto_agents.evaluation.store import RESULTS_FILE, read_document
+from sdaeto_agents.evaluation.store import RESULTS_FILE
+from sdaeto_agents.support.documents import read_if_sound, write_document
 from sdaeto_env import InputError
-from sdaeto_env.internal import write_text
 
 FORMAT_VERSION = 1
 RESULTS_CSV, WARNINGS = "results.csv", "warnings.txt"
@@ -49,7 +48,7 @@ def replacing(out: Path, manifest: str, stale: Iterable[str] = ()) -> Iterator[P
         draft = Path(scratch)
         yield draft
         new = {path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()}
-        listed = read_document(out / manifest, FORMAT_VERSION).get("files")
+        listed = read_if_sound(out / manifest, FORMAT_VERSION).get("files")
         old = {*stale, *map(str, listed if isinstance(listed, list) else ())}
         _write_manifest(out / manifest, old | new)  # an interruption leaves no file unaccounted for
         for name in new:
@@ -67,5 +66,4 @@ def replacing(out: Path, manifest: str, stale: Iterable[str] = ()) -> Iterator[P
 
 
 def _write_manifest(path: Path, files: set[str]) -> None:
-    document = {"format_version": FORMAT_VERSION, "files": sorted(files)}
-    write_text(path, json.dumps(document, indent=1) + "\n", overwrite=True)
+    write_document(path, {"format_version": FORMAT_VERSION, "files": sorted(files)}, indent=1)

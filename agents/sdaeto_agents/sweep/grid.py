@@ -9,11 +9,10 @@ from typing import Any
 
 from sdaeto_agents.bound.upper import check_size
 from sdaeto_agents.evaluation.parameters import with_parameters
-from sdaeto_agents.evaluation.playing import Entrant
 from sdaeto_agents.evaluation.points import GridPoint
+from sdaeto_agents.evaluation.scoring import Scoring
 from sdaeto_agents.policy.base import Policy
-from sdaeto_agents.policy.interfaces import Interface
-from sdaeto_agents.policy.wrapping import wrap
+from sdaeto_agents.policy.interfaces import EnvRecipe, find_interface
 from sdaeto_agents.support.seeds import checked_seeds
 from sdaeto_agents.support.values import described, shown
 from sdaeto_agents.support.workers import attempt
@@ -156,9 +155,9 @@ class Grid:
         )
         for policy, parameters, wrapper, interface in kinds:
             if policy is None:
-                wrap(Interface(str(interface)).make_env(scenario), wrapper)
+                EnvRecipe(find_interface(interface), wrapper=wrapper).make_env(scenario)
             else:
-                Entrant(self._found[policy, parameters], scenario, wrapper)
+                Scoring(self._found[policy, parameters], scenario, wrapper)
         if self.bound:
             check_size(scenario)
 

@@ -178,6 +178,6 @@ def _joined(tables: list[pd.DataFrame], grid: Grid) -> pd.DataFrame:
         [table.astype({name: object for name in own if name in table}) for table in tables],
         ignore_index=True,
     )
-    results = results.fillna({"wrapper": ""})  # as `evaluate` has it
+    results = results.fillna({"wrapper": "", "dispatch": ""})  # as `evaluate` has it
     first = ["report", "scenario", *grid.points.fields, "policy", "group", *own]
     return results[list(dict.fromkeys([*filter(results.__contains__, first), *results]))]

@@ -20,7 +20,7 @@ class ScenarioGrid:
         self, spec: SweepSpec, folder: Path, names: Sequence[str], changes: Mapping[str, Any]
     ) -> None:
         self._folder, self._vary = folder, spec.vary
-        own = [entrant.vary for entrants in (spec.policies, spec.agents) for entrant in entrants]
+        own = [entry.vary for entries in (spec.policies, spec.agents) for entry in entries]
         self.fields = list(dict.fromkeys(name for axes in (spec.vary, *own) for name in axes))
         for name in self.fields:
             if name in changes:
@@ -45,7 +45,7 @@ class ScenarioGrid:
         return self._functions[str(name)]
 
     def under(self, own: Axes) -> list[GridPoint]:
-        """Every scenario with every choice from the sweep's lists and from an entrant's own."""
+        """Every scenario with every choice from the sweep's lists and from an entry's own."""
         axes, points = self._vary | own, []
         # A scenario file only names its functions, and opens if the sweep passes them again.
         passed = {name: None for name in FUNCTION_FIELDS if name in self._fixed | axes}

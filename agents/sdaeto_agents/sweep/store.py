@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.evaluation.points import file_name
-from sdaeto_agents.evaluation.store import read_document
 from sdaeto_agents.networks.folder import DESCRIPTION
+from sdaeto_agents.support.documents import read_if_sound, write_document
 from sdaeto_agents.sweep.cells import Cell, CellResult
 from sdaeto_agents.training.run import CHECKPOINT
 from sdaeto_env import __version__
-from sdaeto_env.internal import atomic_path, write_text
+from sdaeto_env.internal import atomic_path
 
 FORMAT_VERSION = 1
 
@@ -43,7 +43,7 @@ class CellStore:
         """How many of these cells have been done here, but only by other source code."""
         sources: dict[str, list[object]] = {}
         for path in self._cells.glob("[!.]*.json"):
-            old = read_document(path, FORMAT_VERSION)
+            old = read_if_sound(path, FORMAT_VERSION)
             sources.setdefault(f"{old.get('kind')} {old.get('title')}", []).append(
                 old.get("source")
             )
@@ -67,10 +67,10 @@ class CellStore:
             document["agent"] = name = f"{file_name(cell.title)}-{cell.id[:8]}"
             document["agent_files"] = self._save_agent(cell, result.files, self._agents / name)
         document["checksum"] = _checksum(cell, document)
-        write_text(self._cells / f"{cell.id}.json", json.dumps(document) + "\n", overwrite=True)
+        write_document(self._cells / f"{cell.id}.json", document)
 
     def _read(self, cell: Cell) -> dict[str, Any]:
-        document = read_document(self._cells / f"{cell.id}.json", FORMAT_VERSION)
+        document = read_if_sound(self._cells / f"{cell.id}.json", FORMAT_VERSION)
         return document if document.pop("checksum", None) == _checksum(cell, document) else {}
 
     def _save_agent(self, cell: Cell, files: dict[str, bytes], folder: Path) -> dict[str, str]:

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, each_once, file_name
-from sdaeto_agents.evaluation.store import read_document
 from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
 from sdaeto_agents.reports import folders
 from sdaeto_agents.reports.comparison import ComparisonReport, TitledTable, save_rows
 from sdaeto_agents.reports.series import curve_doubts, curve_reports, subject_of, suite_tables
+from sdaeto_agents.support.documents import read_if_sound
 from sdaeto_agents.support.values import described
 from sdaeto_agents.sweep.grid import Grid
 from sdaeto_env import SUITE, InputError
@@ -26,7 +26,7 @@ Warnings = Mapping[str, list[str]]  # by report
 def check_output(out: Path, *, overwrite: bool) -> None:
     """Refuse a folder that holds results, unless they are a sweep's, whose cells all stay."""
     folders.check_folder(out, overwrite=True)
-    is_ours = "files" in read_document(out / MANIFEST, folders.FORMAT_VERSION)
+    is_ours = "files" in read_if_sound(out / MANIFEST, folders.FORMAT_VERSION)
     names = (*folders.OWN_FILES, MANIFEST, folders.REPORTS, folders.CURVES, folders.FRONTS)
     folders.check_folder(out, overwrite=overwrite or is_ours, names=names)
 

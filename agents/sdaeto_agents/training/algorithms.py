@@ -1,117 +1,240 @@
-"""Training settings: the tuned ones in `settings.toml`, with the user's changes."""
+"""The table of training algorithms, with the settings of each.
 
-import tomllib
+The values were tuned on validation seeds. Names without a comment are Stable-Baselines3's own.
+"""
+
 from collections.abc import Mapping
 from numbers import Real
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from sdaeto_env import InputError
 from sdaeto_env.internal import explain, suggestion
 
-_TUNED = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
-_STEPWISE = {name: _TUNED[name] for name in _TUNED if name not in ("planning", "multi-agent")}
-_TABLES = {"stepwise": _STEPWISE} | {name: _TUNED[name] for name in ("planning", "multi-agent")}
-SEARCH, FIRST_DEFAULT = "paired-ars", "maskable-ppo"
-_LEAST_SEARCH_STEPS = 10_000_000
-_OF_ANY_RUN = {"steps", "checkpoints", "validation_seeds", "threads"}
-ALGORITHMS = tuple({algo: None for table in _TABLES.values() for algo in table if algo != "all"})
-
 Count = Annotated[int, Field(ge=1)]
+TwoOrMore = Annotated[int, Field(ge=2)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
+Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=1024)], ...], Field(max_length=8)]
+Threads = Annotated[int, Field(ge=1, le=256)]
+Pairs = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class Settings(BaseModel):
-    """Every setting of any algorithm; `settings.toml` explains them and says which has which."""
+    """Those of any run."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    steps: Count
-    checkpoints: Count
-    validation_seeds: int = Field(ge=1, le=100)
-    hidden: tuple[Annotated[int, Field(ge=1, le=1024)], ...] = Field(max_length=8)
-    threads: int = Field(ge=1, le=256)
-
-    learning_rate: Amount = 0.0
-    imitation_steps: Count = 1
-    imitation_rounds: Count = 1
-    num_envs: Count = 1
-    reward_scale: Positive = 1.0
-    critic_first: Share = 0.0
-    n_steps: Count = 1
-    batch_size: int = Field(2, ge=2)
-    n_epochs: Count = 1
-    gamma: Share = 1.0
-    gae_lambda: Share = 1.0
-    ent_coef: Amount = 0.0
-    clip_range: Positive = 1.0
-    buffer_size: Count = 1
-    learning_starts: Count = 1
-    target_update_interval: Count = 1
-    exploration_fraction: Positive = 1.0
-    exploration_final_eps: Share = 0.0
-
-    dispatch: str = "earliest_finish"
-    plays: int = Field(2, ge=2, le=1024)
-    train_freq: Count = 1
-    gradient_steps: Count = 1
-    n_critics: Count = 2
-    tau: Share = 1.0
-    target_policy_noise: Amount = 0.0
-
-    pairs: int = Field(1, ge=1, le=10_000)
-    elite_share: float = Field(1.0, gt=0, le=1)
-    noise: Positive = 1.0
-    momentum: float = Field(0.0, ge=0, lt=1)
-    step_size: Positive = 1.0
-    drawn_share: Share = 0.0
+    steps: Count = 3_000_000
+    checkpoints: Count = 20  # validations in a run, each followed by a checkpoint
+    validation_seeds: int = Field(30, ge=1, le=100)  # how many, from 9000 on
+    hidden: Layers = (32, 32)  # the network's layers
+    threads: Threads = 1
 
     def given(self) -> dict[str, Any]:
-        """The settings that the algorithm has."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        return self.model_dump(mode="json")
+
+
+class StepwiseSettings(Settings):
+    imitation_steps: Count = 400_000  # decisions to learn from, with --imitate
+    imitation_rounds: Count = 4
+
+
+class SearchSettings(StepwiseSettings):
+    steps: Count = 100_000_000
+    hidden: Layers = (16,)
+    threads: Threads = 2
+
+
+class ArsSettings(SearchSettings):
+    pairs: Pairs = 48  # pairs that change the placing in a round; the other parts get fewer
+    noise: Positive = 0.2  # about how much a change moves a hidden unit's sum
+    step_size: Positive = 0.2  # falls to a tenth over the run
+    drawn_share: Share = 0.0  # the share of the worlds whose scenario is drawn around a given one
+
+    @field_validator("hidden")
+    @classmethod
+    def _has_room_for_gates(cls, hidden: tuple[int, ...]) -> tuple[int, ...]:
+        if len(hidden) != 1 or hidden[0] < 3:
+            raise ValueError("paired-ars has one hidden layer of 3 or more units. Set hidden=32")
+        return hidden
+
+
+class CemSettings(SearchSettings):
+    pairs: Pairs = 32  # mirrored pairs of candidates in a generation; a pair shares its world
+    elite_share: float = Field(1.0, gt=0, le=1)  # of the pairs, whose better candidate counts
+    noise: Positive = 0.06  # standard deviation of a candidate's weights
+    learning_rate: Amount = 0.5  # how far the mean moves to the elite's; falls over the run
+    momentum: float = Field(0.5, ge=0, lt=1)
+
+
+class A2cSettings(StepwiseSettings):
+    num_envs: Count = 128
+    reward_scale: Positive = 6.0  # what all of an epoch's tasks are worth to the learner
+    critic_first: Share = 0.1  # after imitation, the share of the run that trains the critic alone
+    learning_rate: Amount = 3e-3  # falls to 0 over the run
+    n_steps: Count = 16
+    gamma: Share = 0.99
+    gae_lambda: Share = 0.95
+    ent_coef: Amount = 0.02
+
+
+class PpoSettings(A2cSettings):
+    n_steps: Count = 256
+    batch_size: TwoOrMore = 2048
+    n_epochs: Count = 2
+    gamma: Share = 0.997
+    ent_coef: Amount = 0.0
+    clip_range: Positive = 0.2
+
+
+class DqnSettings(StepwiseSettings):
+    steps: Count = 1_500_000
+    num_envs: Count = 128
+    reward_scale: Positive = 30.0
+    learning_rate: Amount = 1e-3
+    n_steps: Count = 8
+    batch_size: TwoOrMore = 256
+    gamma: Share = 0.98
+    buffer_size: Count = 200_000
+    learning_starts: Count = 20_000
+    target_update_interval: Count = 10_000
+    exploration_fraction: Positive = 0.3
+    exploration_final_eps: Share = 0.01
+
+
+class EpochSettings(Settings):
+    """With one step per epoch. A step is one action: the planner's, or one server's."""
+
+    output: ClassVar[str] = "tanh"  # what keeps the network's actions within [-1, 1]
+    checkpoints: Count = 10
+    hidden: Layers = (64, 64)
+    dispatch: str = "earliest_finish"
+    num_envs: Count = 32  # planners, or teams of servers
+    plays: int = Field(4, ge=2, le=1024)  # envs that share a world; each is paid its lead
+    reward_scale: Positive = 10.0  # what a lead of 1 in an epoch's score is worth to the learner
+    noise: Positive = 0.3  # standard deviation of the actions at the start
+    learning_rate: Amount = 1e-3
+    gamma: Share = 0.5
+
+
+class PlanningPpoSettings(EpochSettings):
+    output: ClassVar[str] = "clip"
+    steps: Count = 50_000
+    learning_rate: Amount = 6e-4
+    gamma: Share = 0.7
+    n_steps: Count = 60
+    batch_size: TwoOrMore = 480
+    n_epochs: Count = 3
+    gae_lambda: Share = 0.8
+    ent_coef: Amount = 0.0
+    clip_range: Positive = 0.2
+
+
+class TeamPpoSettings(PlanningPpoSettings):
+    steps: Count = 400_000
+    noise: Positive = 0.4
+    learning_rate: Amount = 1e-3
+    gamma: Share = 0.5
+    n_steps: Count = 20
+    batch_size: TwoOrMore = 1600
+    gae_lambda: Share = 0.9
+
+
+class ReplaySettings(EpochSettings):
+    steps: Count = 30_000
+    buffer_size: Count = 100_000
+    batch_size: TwoOrMore = 256
+    train_freq: Count = 10
+    gradient_steps: Count = 10
+    n_critics: Count = 1
+    tau: Share = 0.02
+
+
+class SacSettings(ReplaySettings):
+    ent_coef: Amount = 0.1  # with much less, the actor follows the errors of the critic
+
+
+class Td3Settings(ReplaySettings):
+    noise: Positive = 0.6
+    learning_rate: Amount = 5e-4
+    target_policy_noise: Amount = 0.1
+
+
+class Algorithm(NamedTuple):
+    """A row of the table."""
+
+    learn: str
+    """`module:name` in this folder of a function of the `TrainingRun`. It is imported late."""
+    settings: dict[str, type[Settings]]
+    """By the interfaces that it trains on. The first is the default."""
+    needs_torch: bool = True
+    env_version: int = 0
+    """The default."""
+    chooses_worlds: bool = False
+    """Whether several networks play each world, so that a wrapper must not choose its own."""
+
+
+ALGORITHMS = {
+    "paired-ars": Algorithm(
+        "ars.algorithm:learn", {"stepwise": ArsSettings}, env_version=1, chooses_worlds=True
+    ),
+    "maskable-ppo": Algorithm("gradient:maskable_ppo", {"stepwise": PpoSettings}),
+    "ppo": Algorithm(
+        "gradient:ppo",
+        {"stepwise": PpoSettings, "planning": PlanningPpoSettings, "multi-agent": TeamPpoSettings},
+    ),
+    "a2c": Algorithm("gradient:a2c", {"stepwise": A2cSettings}),
+    "dqn": Algorithm("gradient:dqn", {"stepwise": DqnSettings}),
+    "cem": Algorithm(
+        "cem:learn", {"stepwise": CemSettings}, needs_torch=False, chooses_worlds=True
+    ),
+    "sac": Algorithm("gradient:sac", {"planning": SacSettings}),
+    "td3": Algorithm("gradient:td3", {"planning": Td3Settings}),
+}
+DEFAULT_ALGORITHM, DEFAULT_OF_0_1 = "paired-ars", "maskable-ppo"
+_LEAST_SEARCH_STEPS = 10_000_000
 
 
 def default_algorithm(changes: Mapping[str, Any], wrapped_or_taught: bool) -> str:
     """The search, unless the options were written for the first release's default."""
-    its_own = (_STEPWISE["all"] | _STEPWISE[FIRST_DEFAULT]).keys() - _OF_ANY_RUN
+    of_ppo = PpoSettings.model_fields.keys() - Settings.model_fields.keys() | {"hidden"}
     steps = changes.get("steps")
     is_brief = isinstance(steps, Real) and float(steps) < _LEAST_SEARCH_STEPS
-    return FIRST_DEFAULT if wrapped_or_taught or is_brief or its_own & {*changes} else SEARCH
+    if wrapped_or_taught or is_brief or of_ppo & changes.keys():
+        return DEFAULT_OF_0_1
+    return DEFAULT_ALGORITHM
 
 
 def chosen_interface(algo: str, interface: str | None) -> str:
-    """The interface that an algorithm is to train on. Its first is the default."""
-    if algo not in ALGORITHMS:
+    """The interface that an algorithm is to train on."""
+    if algo not in list(ALGORITHMS):
         raise InputError(f"Unknown algorithm {algo!r}. {suggestion(algo, ALGORITHMS)}")
-    suited = [name for name, table in _TABLES.items() if algo in table]
     if interface is None:
-        return suited[0]
-    if interface not in list(_TABLES):
-        raise InputError(f"Unknown interface {interface!r}. {suggestion(str(interface), _TABLES)}")
-    if interface not in suited:
-        offered = ", ".join(name for name in _TABLES[interface] if name != "all")
+        return next(iter(ALGORITHMS[algo].settings))
+    known = list(dict.fromkeys(name for row in ALGORITHMS.values() for name in row.settings))
+    if interface not in known:
+        raise InputError(f"Unknown interface {interface!r}. {suggestion(str(interface), known)}")
+    if interface not in ALGORITHMS[algo].settings:
+        offered = ", ".join(name for name, row in ALGORITHMS.items() if interface in row.settings)
         raise InputError(f"{algo} does not train on the {interface} env. Choose from: {offered}.")
     return interface
 
 
-def load_settings(algo: str, changes: dict[str, Any], interface: str | None = None) -> Settings:
-    """An algorithm's tuned settings with some changed."""
-    table = _TABLES[chosen_interface(algo, interface)]
-    tuned = table.get("all", {}) | table[algo]
+def load_settings(algo: str, changes: dict[str, Any], interface: str | None = None) -> Any:
+    """An algorithm's tuned settings with some changed, as an instance of its own class."""
+    interface = chosen_interface(algo, interface)
+    kind = ALGORITHMS[algo].settings[interface]
     for name in changes:
-        if name not in tuned:
-            raise InputError(f"{algo} has no setting {name!r}. {suggestion(name, tuned)}")
-    values = tuned | changes
-    if isinstance(values["hidden"], int):
-        values["hidden"] = [values["hidden"]]
+        if name not in kind.model_fields:
+            raise InputError(
+                f"{algo} has no setting {name!r}. {suggestion(name, kind.model_fields)}"
+            )
+    if isinstance(changes.get("hidden"), int):
+        changes = changes | {"hidden": [changes["hidden"]]}
     try:
-        settings = Settings(**values)
+        return kind(**changes)
     except ValidationError as error:
         raise InputError(explain(error)) from None
-    if algo == SEARCH and (len(settings.hidden) != 1 or settings.hidden[0] < 3):
-        raise InputError(f"{algo} has one hidden layer of 3 or more units. Set hidden=32, say.")
-    return settings

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,16 +10,19 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from sdaeto_agents.networks.perceptron import Perceptron
-from sdaeto_agents.networks.rollouts import Network, Rollouts, make_rollouts
+from sdaeto_agents.networks.rollouts import Network
 from sdaeto_agents.networks.scorer import Scorer
+from sdaeto_agents.policy.conditions import Conditions, changed_functions
+from sdaeto_agents.policy.env_facts import env_conditions
 from sdaeto_agents.policy.inputs import InputLayout
-from sdaeto_agents.policy.interfaces import STEPWISE, Interface, row_space
-from sdaeto_agents.policy.wrapping import EnvWrapper, wrap
-from sdaeto_agents.training.algorithms import Settings
+from sdaeto_agents.policy.interfaces import EnvRecipe, common_layout, common_spaces, row_space
+from sdaeto_agents.policy.wrapping import WatchedEnv
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import FIRST_DRAWN_SEED, function_name, stored_fields
+from sdaeto_env.internal import FIRST_DRAWN_SEED, same_digest, stored_fields
 
 ADDED_LATER: dict[str, Any] = {"env_version": 0, "interface": "stepwise"}  # as older runs had them
+# Each purpose has a random stream of its own. Other numbers would give other agents.
+START, ROUNDS, IMITATION, MODEL, WHITENING, UNTRAINED = range(6)
 
 
 @dataclass(frozen=True)
@@ -29,65 +32,54 @@ class Job:
     algo: str
     seed: int
     scenarios: tuple[Scenario, ...]
-    settings: Settings
+    settings: Any
+    """An instance of the algorithm's own class."""
     imitate: str | None
-    wrapper: EnvWrapper | None = None
-    version: int = 0
-    interface: Interface = STEPWISE
+    recipe: EnvRecipe = field(default_factory=EnvRecipe)
 
-    def make_env(self, scenario: Scenario) -> Any:
-        """An env as the agent sees it."""
-        return wrap(self.interface.make_env(scenario, self.version), self.wrapper)
+    @cached_property
+    def _envs(self) -> list[WatchedEnv]:
+        return [self.recipe.make_env(scenario) for scenario in self.scenarios]
 
-    def make_rollouts(self) -> list[Rollouts]:
-        """One for each scenario."""
-        options = (self.wrapper, self.version, self.interface)
-        return [make_rollouts(scenario, *options) for scenario in self.scenarios]
-
-    def untrained(self) -> Network:
-        """A network of the agent's shape. Envs that it cannot play are refused."""
-        if not self.interface.by_epoch:
-            return Scorer.random(self.settings.hidden, self.generator(5), self.layout)
-        (seen, chosen), *others = [
-            [row_space(space) if self.interface.by_server else space for space in both]
-            for env in map(self.make_env, self.scenarios)
-            for both in [(env.observation_space, env.action_space)]
-        ]
-        if any(both != [seen, chosen] for both in others):
-            raise InputError(
-                "The scenarios must have the same spaces. The planning env needs the same "
-                "num_servers in each, and a wrapper must add the same entries to each."
-            )
-        flat = all(isinstance(space, Box) and len(space.shape) == 1 for space in (seen, chosen))
-        if not flat or (chosen.low != -1).any() or (chosen.high != 1).any():
-            raise InputError(
-                f"The wrapper must give flat observations and take values in [-1, 1], not {seen} "
-                f"and {chosen}. For other spaces, write your own script."
-            )
-        widths = (seen.shape[0], *self.settings.hidden, chosen.shape[0])
-        output = "clip" if self.algo == "ppo" else "tanh"
-        weights = np.zeros(Perceptron.count_weights(widths), np.float32)
-        return Perceptron(self.interface, widths, "relu", output, weights)
+    @cached_property
+    def conditions(self) -> Conditions:
+        """As they are before training shows what a wrapper does."""
+        return env_conditions(self._envs[0]).with_scenarios(self.scenarios)
 
     @cached_property
     def layout(self) -> InputLayout:
-        envs = map(self.make_env, self.scenarios)
-        layouts = {
-            InputLayout.of_spaces(env.observation_space, env.action_space, self.version)
-            for env in envs
-        }
-        if len(layouts) > 1:
-            raise InputError("The wrapper must append the same number of entries in each scenario.")
-        return layouts.pop()
+        """Of a stepwise agent."""
+        spaces = [(env.observation_space, env.action_space) for env in self._envs]
+        return common_layout(spaces, self.recipe.version)
+
+    def untrained(self) -> Network:
+        """A network of the agent's shape. Envs that it cannot play are refused."""
+        if not self.recipe.interface.by_epoch:
+            return Scorer.random(self.settings.hidden, self.generator(UNTRAINED), self.layout)
+        spaces: list[Any] = [(env.observation_space, env.action_space) for env in self._envs]
+        if self.recipe.interface.by_server:
+            spaces = [tuple(map(row_space, both)) for both in spaces]
+        inputs, actions = common_spaces(spaces)
+        flat = all(isinstance(space, Box) and len(space.shape) == 1 for space in (inputs, actions))
+        if not flat or (actions.low != -1).any() or (actions.high != 1).any():
+            raise InputError(
+                f"The wrapper must give flat observations and take values in [-1, 1], not {inputs} "
+                f"and {actions}. For other spaces, write your own script."
+            )
+        widths = (inputs.shape[0], *self.settings.hidden, actions.shape[0])
+        weights = np.zeros(Perceptron.count_weights(widths), np.float32)
+        return Perceptron(widths, "relu", self.settings.output, weights)
 
     def described(self) -> dict[str, Any]:
         return {
             "algo": self.algo,
-            "interface": self.interface.name,
+            "interface": self.recipe.interface.name,
             "seed": self.seed,
-            "env_version": self.version,
+            "env_version": self.recipe.version,
             "imitated": self.imitate,
-            "wrapper": None if self.wrapper is None else function_name(self.wrapper),
+            "wrapper": self.conditions.wrapper,
+            "wrapper_digest": self.conditions.wrapper_digest,
+            "functions": self.conditions.functions,
             "settings": self.settings.given(),
             "scenarios": [stored_fields(scenario) for scenario in self.scenarios],
         }
@@ -115,8 +107,16 @@ class Job:
                 if not _is_same(before, fields.get(name), getattr(scenario, name)):
                     yield f"scenarios ({name} = {before})"
 
+    def edited_functions(self, stored: dict[str, Any]) -> list[str]:
+        """The user's functions that have their stored names, but other code or data."""
+        pairs = zip(stored.get("functions", ()), self.conditions.functions or (), strict=False)
+        edited = [name for before, now in pairs for name in changed_functions(before, now)]
+        if same_digest(stored.get("wrapper_digest"), self.conditions.wrapper_digest) is False:
+            edited.append(f"wrapper = {self.conditions.wrapper}")
+        return list(dict.fromkeys(edited))
+
     def generator(self, *purpose: int) -> np.random.Generator:
-        """A stream of its own for each purpose, unrelated to other training seeds' streams."""
+        """The stream of a purpose, unrelated to other training seeds' streams."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=purpose))
 
 

@@ -1,13 +1,13 @@
 """What a checkpoint says of the run that wrote it, so that a resume needs only the folder."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.networks.folder import read_arrays
+from sdaeto_agents.support.documents import DamagedFileError, read_document
 from sdaeto_agents.training.job import ADDED_LATER
 from sdaeto_env import InputError, Scenario, load_scenario
-from sdaeto_env.internal import FUNCTION_FIELDS, IN_MEMORY, check_version
+from sdaeto_env.internal import FUNCTION_FIELDS, IN_MEMORY, Array
 
 CHECKPOINT, CHECKPOINT_VERSION = "checkpoint.npz", 1
 _KINDS = {"algo": str, "seed": int, "settings": dict, "scenarios": list}
@@ -17,21 +17,23 @@ def damaged_checkpoint(folder: Path) -> InputError:
     return InputError(f"{folder / CHECKPOINT} is damaged. Pass --overwrite instead.")
 
 
-def stored_job(folder: Path) -> dict[str, Any]:
-    """The job that a folder's checkpoint describes; nothing if there is no checkpoint."""
-    path = folder / CHECKPOINT
-    if not path.exists():
-        return {}
+def read_checkpoint(folder: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Its record, which has the `job` and the `history`, and its arrays."""
+    arrays = read_arrays(folder / CHECKPOINT)
     try:
-        record = json.loads(str(read_arrays(path)["run"]))
-        check_version(record["format_version"], CHECKPOINT_VERSION, path)
-        job = ADDED_LATER | record["job"]
+        record = read_document(folder / CHECKPOINT, CHECKPOINT_VERSION, str(arrays.pop("run")))
+        job = record["job"] = ADDED_LATER | record["job"]
         sound = all(isinstance(job[key], kind) for key, kind in _KINDS.items())
-    except (LookupError, TypeError, json.JSONDecodeError):
+    except (LookupError, TypeError, DamagedFileError):
         sound = False
     if not sound or {*map(type, job["scenarios"])} != {dict}:
         raise damaged_checkpoint(folder)
-    return job
+    return record, arrays
+
+
+def stored_job(folder: Path) -> dict[str, Any]:
+    """The job that a folder's checkpoint describes; nothing if there is no checkpoint."""
+    return read_checkpoint(folder)[0]["job"] if (folder / CHECKPOINT).exists() else {}
 
 
 def stored_scenarios(job: dict[str, Any]) -> list[Scenario]:

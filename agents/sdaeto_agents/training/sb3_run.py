@@ -1,91 +1,57 @@
-"""Training with a Stable-Baselines3 algorithm."""
+"""A Stable-Baselines3 model as the learner of a training run."""
 
-import inspect
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import LinearSchedule
 
-from sdaeto_agents.adapters.centring import CentredRewards
 from sdaeto_agents.adapters.export import model_perceptron
-from sdaeto_agents.adapters.sb3_policies import SharedRowPolicy, SharedRowQPolicy
+from sdaeto_agents.adapters.trained import row_network
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
 from sdaeto_agents.networks.scorer import Scorer
-from sdaeto_agents.training.algorithms import SEARCH
-from sdaeto_agents.training.ars.algorithm import SETTINGS, PairedARS
-from sdaeto_agents.training.job import Job, training_seed
-from sdaeto_agents.training.planners import make_planner
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.training.imitation import imitate
+from sdaeto_agents.training.job import MODEL, Job, training_seed
 from sdaeto_agents.training.run import TrainingRun
 from sdaeto_env.internal import Array
 
-_ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 _MOMENTS = ("mean", "var", "count")
 
 
-def learn(run: TrainingRun, start: Scorer | None) -> None:
-    """Train until the run's steps or time are used up."""
-    model = make_model(run.job, run.steps)
-    if run.state:
-        _restore(model, run.state)
-    elif start is not None:
-        model.policy.rows.load_scorer(start)
-    model.num_timesteps = run.steps
-    supervisor = _Supervisor(run)
-    model.learn(run.job.settings.steps - run.steps, supervisor, reset_num_timesteps=False)
-    supervisor.save()
+class ModelLearner(NamedTuple):
+    """Makes a `learn` for the table of algorithms from `build(job, seed, steps_done)`."""
+
+    build: Callable[[Job, int, int], Any]
+    start_from: Callable[[Job, Policy], Scorer] = imitate
+
+    def __call__(self, run: TrainingRun) -> None:
+        start = None if run.teacher is None else self.start_from(run.job, run.teacher)
+        model = self.make_model(run.job, run.steps)
+        if run.state:
+            _restore(model, run.state)
+        elif start is not None:
+            row_network(model).load_scorer(start)
+        model.num_timesteps = run.steps
+        supervisor = _Supervisor(run)
+        model.learn(run.job.settings.steps - run.steps, supervisor, reset_num_timesteps=False)
+        supervisor.save()
+
+    def make_model(self, job: Job, steps_done: int = 0) -> Any:
+        """The model on its envs, seeded afresh for each point of resuming."""
+        torch.set_num_threads(job.settings.threads)
+        generator = job.generator(MODEL, steps_done)
+        model = self.build(job, int(generator.integers(2**32)), steps_done)
+        model.set_logger(Logger(None, []))
+        model.env.seed(training_seed(generator))
+        return model
 
 
-def make_model(job: Job, steps_done: int = 0) -> Any:
-    """The job's algorithm on its envs, seeded afresh for each point of resuming."""
-    torch.set_num_threads(job.settings.threads)
-    generator = job.generator(3, steps_done)
-    seed = int(generator.integers(2**32))
-    model: Any
-    if job.algo == SEARCH:
-        model = _search(job)
-    elif job.interface.by_epoch:
-        model = make_planner(job, seed)
-    else:
-        model = _stepwise(job, seed, steps_done)
-    model.set_logger(Logger(None, []))
-    model.env.seed(training_seed(generator))
-    return model
-
-
-def _search(job: Job) -> PairedARS:
-    envs = EdgeVecEnv(len(job.scenarios), job.scenarios, wrapper=job.wrapper, version=job.version)
-    options = {name: value for name, value in job.settings.given().items() if name in SETTINGS}
-    # Each round has a stream of its own, so a resumed run takes the same seed.
-    return PairedARS(SharedRowPolicy, envs, seed=int(job.generator(3).integers(2**32)), **options)
-
-
-def _stepwise(job: Job, seed: int, steps_done: int) -> Any:
-    settings, algorithm = job.settings, _ALGORITHMS[job.algo]
-    envs = EdgeVecEnv(
-        max(settings.num_envs, len(job.scenarios)),
-        job.scenarios,
-        wrapper=job.wrapper,
-        version=job.version,
-    )
-    taken = inspect.signature(algorithm).parameters
-    options = {name: value for name, value in settings.given().items() if name in taken}
-    options["learning_rate"] = LinearSchedule(settings.learning_rate, 0.0, 1.0)
-    if algorithm is A2C:
-        options |= {"normalize_advantage": True, "use_rms_prop": False}
-    if algorithm is DQN:
-        options |= {"train_freq": 1, "learning_starts": steps_done + settings.learning_starts}
-    return algorithm(
-        SharedRowQPolicy if algorithm is DQN else SharedRowPolicy,
-        CentredRewards(envs, settings.reward_scale),
-        policy_kwargs={"net_arch": list(settings.hidden)},
-        seed=seed,
-        device="cpu",
-        **options,
-    )
+def vec_env(job: Job, count: int) -> EdgeVecEnv:
+    """So many envs, shared out over the job's scenarios."""
+    options: dict[str, Any] = vars(job.recipe) | {"interface": job.recipe.interface.name}
+    return EdgeVecEnv(count, job.scenarios, **options)
 
 
 class _Supervisor(BaseCallback):
@@ -95,12 +61,8 @@ class _Supervisor(BaseCallback):
 
     def save(self) -> None:
         model: Any = self.model
-        interface = self._run.job.interface
-        network = (
-            model_perceptron(model, interface)
-            if interface.by_epoch
-            else model.policy.rows.to_scorer()
-        )
+        rows = row_network(model)
+        network = model_perceptron(model) if rows is None else rows.to_scorer()
         self._run.checkpoint(model.num_timesteps, network, _snapshot(model))
 
     def _on_rollout_start(self) -> None:
@@ -108,7 +70,7 @@ class _Supervisor(BaseCallback):
         job = self._run.job
         if self._run.is_due(model.num_timesteps):
             self.save()
-        if job.imitate and job.settings.critic_first:
+        if job.imitate is not None and hasattr(job.settings, "critic_first"):
             # An untrained critic's advice would undo what was imitated.
             ready = model.num_timesteps >= job.settings.critic_first * job.settings.steps
             model.policy.rows.requires_grad_(ready)

@@ -6,19 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from sdaeto_agents.evaluation.lookup import find_policy
-from sdaeto_agents.policy.base import Policy
-from sdaeto_agents.policy.interfaces import Interface
+from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, EnvRecipe, find_interface
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.training.algorithms import (
-    SEARCH,
+    ALGORITHMS,
     chosen_interface,
     default_algorithm,
     load_settings,
 )
-from sdaeto_agents.training.cem import search
 from sdaeto_agents.training.job import Job
 from sdaeto_agents.training.resuming import stored_job, stored_scenarios
 from sdaeto_agents.training.run import ProgressCallback, TrainingRun
@@ -75,8 +74,8 @@ def train(
         interface=interface,
         taught=imitate is not None,
     )
-    run, teacher = open_run(job, Path(out), imitate, max_minutes, resume, overwrite)
-    complete_run(run, teacher, progress or (lambda row: None))
+    run = open_run(job, Path(out), imitate, max_minutes, resume, overwrite)
+    complete_run(run, progress or (lambda row: None))
     return run.folder
 
 
@@ -102,31 +101,28 @@ def describe_job(
     interface = chosen_interface(algo, interface)
     same = (algo, interface) == (stored.get("algo"), stored.get("interface"))
     tuned = load_settings(algo, (stored["settings"] if same else {}) | dict(settings), interface)
-    return Job(
-        algo,
-        whole_number("seed", stored.get("seed", 0) if seed is None else seed, 0),
-        tuple(scenarios),
-        tuned,
-        stored.get("imitated"),
-        wrapper,
-        stored.get("env_version", int(algo == SEARCH)) if version is None else version,
-        Interface(interface, tuned.dispatch),
-    )
+    if version is None:
+        version = stored.get("env_version", ALGORITHMS[algo].env_version)
+    seed = whole_number("seed", stored.get("seed", 0) if seed is None else seed, 0)
+    dispatch = getattr(tuned, "dispatch", DEFAULT_DISPATCH)
+    recipe = EnvRecipe(find_interface(interface), version, dispatch, wrapper)
+    return Job(algo, seed, tuple(scenarios), tuned, stored.get("imitated"), recipe)
 
 
 def open_run(
     job: Job, folder: Path, imitate: Any, max_minutes: float | None, resume: bool, overwrite: bool
-) -> tuple[TrainingRun, Policy | None]:
-    """The run and its teacher. All that can be refused is refused before the folder is touched."""
+) -> TrainingRun:
+    """The run. All that can be refused is refused before the folder is touched."""
     if max_minutes is not None and not max_minutes > 0:
         raise InputError(f"max_minutes must be above 0, not {max_minutes}.")
-    if imitate is not None and job.interface.by_epoch:
+    if imitate is not None and job.recipe.interface.by_epoch:
         raise InputError(
-            f"Imitation is for the stepwise env. On the {job.interface.name} env an agent starts "
-            "from the zero action, so leave it out."
+            f"Imitation is for the stepwise env. On the {job.recipe.interface.name} env an agent "
+            "starts from the zero action, so leave it out."
         )
     teacher = None if imitate is None else find_policy(imitate)
-    if (job.algo != "cem" or teacher) and not (find_spec("torch") and find_spec("sb3_contrib")):
+    needs_torch = ALGORITHMS[job.algo].needs_torch or teacher is not None
+    if needs_torch and not (find_spec("torch") and find_spec("sb3_contrib")):
         raise InputError(
             "This needs torch and Stable-Baselines3. Install the train extra: "
             "pip install '.[train]' in a clone. Plain --algo cem works without."
@@ -136,29 +132,19 @@ def open_run(
 
         job = replace(job, imitate=teacher.name)
         for one in job.scenarios:
-            imitation.seat_teacher(job, teacher, one)
-    run = TrainingRun(job, folder, max_minutes)
+            imitation.teacher_in_env(job, teacher, one)
+    run = TrainingRun(job, folder, max_minutes, teacher)
     for one in job.scenarios:
         warn_once(one)
     run.open(resume=resume, overwrite=overwrite)
-    return run, teacher
+    return run
 
 
-def complete_run(run: TrainingRun, teacher: Policy | None, progress: ProgressCallback) -> None:
+def complete_run(run: TrainingRun, progress: ProgressCallback) -> None:
     """Train until the run's steps or time are used up."""
-    run.report, start = progress, None
-    if run.steps >= run.job.settings.steps:
+    if run.is_finished:
         return
-    if teacher is not None and not run.state:
-        from sdaeto_agents.training import imitation  # needs torch
-
-        prepare = imitation.start_search if run.job.algo == SEARCH else imitation.imitate
-        start = prepare(run.job, teacher)
-    if run.job.algo == "cem":
-        search(run, start)
-    else:
-        from sdaeto_agents.training.sb3_run import learn  # needs torch
-
-        learn(run, start)
-    for sentence in run.doubts():
+    run.report = progress
+    resolve_name(f"{__package__}.{ALGORITHMS[run.job.algo].learn}")(run)
+    for sentence in run.cautions():
         warnings.warn(sentence, stacklevel=3)

@@ -52,8 +52,8 @@ class EdgeParallelEnv(ParallelEnv):
         return getattr(self._team, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name == "scenario":
-            self._team.scenario = value  # which says why not
+        if name in ("scenario", "dispatch"):
+            setattr(self._team, name, value)  # which says why not
         super().__setattr__(name, value)
 
     def observation_space(self, agent: str) -> Box:

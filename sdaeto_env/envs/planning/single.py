@@ -6,12 +6,13 @@ import numpy as np
 
 from sdaeto_env.envs.base import EpisodeEnv, not_running
 from sdaeto_env.envs.planning.stepping import EpochStepper
+from sdaeto_env.envs.switching import FixedDispatch
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.support.records import Array
 
 
-class PlanningEnv(EpisodeEnv):
+class PlanningEnv(FixedDispatch, EpisodeEnv):
     """One step per epoch. A packer turns the action into a plan, and `dispatch` plays it.
 
     The action has a value for each server, one for each of the 16 most popular services, and one
@@ -33,7 +34,7 @@ class PlanningEnv(EpisodeEnv):
         chosen = load_scenario(scenario, **overrides)
         self._stepper = stepper = EpochStepper(chosen, dispatch, self._per_server)
         super().__init__(Simulator(chosen, 1, record=record, version=1), render_mode)
-        self.dispatch = dispatch
+        self._dispatch = dispatch
         self.observation_space, self.action_space = stepper.observation_space, stepper.action_space
 
     def _observe(self) -> Array:

@@ -7,11 +7,12 @@ from gymnasium.vector import AutoresetMode
 
 from sdaeto_env.envs.batched import BatchedEnv
 from sdaeto_env.envs.planning.stepping import EpochStepper
+from sdaeto_env.envs.switching import FixedDispatch
 from sdaeto_env.scenario.loading import ScenarioLike
 from sdaeto_env.support.records import Array
 
 
-class PlanningVectorEnv(BatchedEnv):
+class PlanningVectorEnv(FixedDispatch, BatchedEnv):
     """`num_envs` copies of `PlanningEnv`, in one set of arrays."""
 
     _per_server = False
@@ -30,7 +31,7 @@ class PlanningVectorEnv(BatchedEnv):
         super().__init__(
             num_envs, scenario, overrides, 1, autoreset_mode, max_episode_steps, render_mode
         )
-        self.dispatch = dispatch
+        self._dispatch = dispatch
         self._stepper = stepper = EpochStepper(self.scenario, dispatch, self._per_server)
         self._set_spaces(stepper.observation_space, stepper.action_space)
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sdaeto_agents.reports.explaining.episode import RecordedEpisode
+from sdaeto_agents.evaluation.recording import RecordedEpisode
 from sdaeto_agents.reports.figures import SMALL_PT, TEXT_PT, print_axes, with_legend_below
 from sdaeto_env.internal import (
     BLUE,

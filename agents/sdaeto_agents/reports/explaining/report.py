@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from sdaeto_agents.evaluation.recording import RecordedEpisode
 from sdaeto_agents.evaluation.statistics import Heading
+from sdaeto_agents.evaluation.terms import ENERGY
 from sdaeto_agents.reports.comparison import TitledTable, report_text
-from sdaeto_agents.reports.explaining.episode import RecordedEpisode
-from sdaeto_agents.reports.explaining.terms import ENERGY
 from sdaeto_agents.reports.folders import TABLE_SUFFIXES, WARNINGS
 from sdaeto_agents.reports.series import table_records
 from sdaeto_agents.reports.tables import to_csv

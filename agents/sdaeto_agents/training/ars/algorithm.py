@@ -2,23 +2,34 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 from sb3_contrib import ARS
 from stable_baselines3.common.callbacks import BaseCallback
 
+from sdaeto_agents.adapters.callbacks import end_round
 from sdaeto_agents.adapters.sb3_policies import SharedRowPolicy
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
-from sdaeto_agents.training.algorithms import SEARCH, load_settings
-from sdaeto_agents.training.ars.gate import has_gates
+from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer, ScorerPolicy, count_weights
+from sdaeto_agents.policy.base import Policy
+from sdaeto_agents.policy.interfaces import EnvRecipe
+from sdaeto_agents.policy.wrapping import matters_in_play
+from sdaeto_agents.training.algorithms import load_settings
+from sdaeto_agents.training.ars.gate import has_gates, with_open_gates
+from sdaeto_agents.training.ars.parts import DISPATCH, NUM_GATES, PLACING, layers
 from sdaeto_agents.training.ars.search import PairedSearch
-from sdaeto_agents.training.worlds import Matches
+from sdaeto_agents.training.imitation import imitate
+from sdaeto_agents.training.job import MODEL, Job
+from sdaeto_agents.training.sb3_run import ModelLearner, vec_env
+from sdaeto_agents.training.search.worlds import WorldPlayer
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array, suggestion
 
 SETTINGS = ("pairs", "noise", "step_size", "drawn_share", "hidden", "threads")
 LAST_STEP_SIZE = 0.1  # as a share of the first
+_NAMES_IN_ARS = {"pairs": "n_delta", "noise": "delta_std", "step_size": "learning_rate"}
 
 
 class PairedARS(ARS):
@@ -26,7 +37,8 @@ class PairedARS(ARS):
 
     `policy` is `SharedRowPolicy`, and `env` an `EdgeVecEnv`, best with `version=1`. The learner
     takes the scenarios and the wrapper from it, and plays whole episodes of its own in compiled
-    code. So one env for each scenario is enough, and callbacks get one `on_step` for each round.
+    code. So one env for each scenario is enough. Your own callbacks get one `on_step` for each
+    round, and SB3's count steps and episodes as usual.
 
     The keywords `pairs`, `noise`, `step_size`, `drawn_share`, `hidden` and `threads` change the
     tuned settings of `paired-ars`. The step size falls to a tenth during `learn`.
@@ -50,11 +62,11 @@ class PairedARS(ARS):
             raise InputError(f"PairedARS trains SharedRowPolicy, not {policy!r}. Pass that class.")
         for name in settings.keys() - SETTINGS:
             raise InputError(f"PairedARS has no setting {name!r}. {suggestion(name, SETTINGS)}")
-        tuned = load_settings(SEARCH, settings)
+        tuned = load_settings("paired-ars", settings)
         self.drawn_share, self.threads = tuned.drawn_share, tuned.threads
-        self.search_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        self.search_seed = _search_seed(seed)
         self.memory: dict[str, Array] = {}
-        self._matches: Matches | None = None
+        self._player: WorldPlayer | None = None
         super().__init__(
             cast(Any, policy),
             env,
@@ -69,7 +81,7 @@ class PairedARS(ARS):
             _init_setup_model=_init_setup_model,
         )
         if env is not None:
-            self._new_matches()  # so that an env that does not suit is refused at once
+            self._current_player()  # so that an env that does not suit is refused at once
 
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
@@ -80,21 +92,57 @@ class PairedARS(ARS):
         for weights in self.policy.rows.parameters():
             weights.zero_()
 
-    def _setup_learn(self, *args: Any, **options: Any) -> tuple[int, BaseCallback]:
-        self._matches = self._new_matches()
-        total, callback = super()._setup_learn(*args, **options)
-        self._total_steps = total
-        return total, callback
+    @classmethod
+    def load(cls, *args: Any, **options: Any) -> Any:
+        """As in SB3. The keywords may change `seed`, and each setting but `hidden`."""
+        if "hidden" in options:
+            raise InputError("A stored network keeps its width. Leave hidden out.")
+        changes = {name: options.pop(name) for name in SETTINGS if name in options}
+        checked = load_settings("paired-ars", changes)
+        options |= {_NAMES_IN_ARS.get(name, name): getattr(checked, name) for name in changes}
+        return super().load(*args, **options)
 
-    def _new_matches(self) -> Matches:
+    def set_random_seed(self, seed: int | None = None) -> None:
+        """Seed the search's worlds and changes too, from the next round on."""
+        super().set_random_seed(seed)
+        if seed is not None:
+            self.seed, self.search_seed = seed, _search_seed(seed)
+
+    @property
+    def learned_phases(self) -> list[str]:
+        """Those of "deployment" and "offloading" that it has searched."""
+        parts = {"deployment": PLACING, "offloading": DISPATCH}
+        return [phase for phase, part in parts.items() if f"{part.name}/shape" in self.memory]
+
+    def _setup_learn(self, *args: Any, **options: Any) -> tuple[int, BaseCallback]:
+        self._player = self._current_player()  # which refuses a misfit before anything is reset
+        self._total_steps, callback = super()._setup_learn(*args, **options)
+        return self._total_steps, callback
+
+    def _current_player(self) -> WorldPlayer:
+        """A player of the env's scenarios, as `set_options` may have switched them."""
         envs: Any = self.env
         if not isinstance(envs, EdgeVecEnv) or envs.interface != "stepwise":
             raise InputError(
                 "PairedARS needs a stepwise EdgeVecEnv with nothing around it, such as "
                 "EdgeVecEnv(1, 'paper', version=1). Give a wrapper as its wrapper= argument."
             )
+        if any(envs._options):  # they wait for a reset, and the search has episodes of its own
+            envs.reset()
         scenarios = list({id(one): one for one in envs.get_attr("scenario")}.values())
-        return Matches(scenarios, envs.wrapper, envs.version, self.drawn_share)
+        controls, learned = {scenario.control for scenario in scenarios}, self.learned_phases
+        if len(controls) > 1:
+            raise InputError("PairedARS searches the same phases throughout. Give one control.")
+        if len(learned) == 1 and controls != {*learned}:
+            raise InputError(
+                f"This PairedARS was trained with control={learned[0]!r}, and cannot go on with "
+                f"{controls.pop()!r}. Give its env that control, or make a new model."
+            )
+        recipe = EnvRecipe(version=envs.version, wrapper=envs.wrapper)
+        wanted, last = (scenarios, recipe, self.drawn_share), self._player
+        if last is not None and (last.scenarios, last.recipe, last.drawn_share) == wanted:
+            return last
+        return WorldPlayer(*wanted)
 
     def learn(self, *args: Any, **options: Any) -> Any:
         """Train for `total_timesteps` env steps, such as 1e8. The arguments are those of ARS."""
@@ -103,34 +151,63 @@ class PairedARS(ARS):
         return self
 
     def _do_one_update(self, callback: BaseCallback, async_eval: Any) -> None:
-        matches, rows = self._matches, self.policy.rows
-        assert matches is not None
         if async_eval is not None:
             raise InputError("PairedARS has threads of its own. Leave async_eval out.")
         callback.on_rollout_start()
-        scorer = rows.to_scorer()
+        player = self._player = self._current_player()
+        scorer = self.policy.rows.to_scorer()
         if scorer.weights.any() and not has_gates(scorer):
             raise InputError("PairedARS can go on only from weights that it has trained itself.")
-        progress, before = self.num_timesteps / self._total_steps, matches.steps
+        progress, player.steps, player.episodes = self.num_timesteps / self._total_steps, 0, 0
         step_size = self.lr_schedule(1 - progress) * (1 - (1 - LAST_STEP_SIZE) * progress)
         noise = self.delta_std_schedule(1 - progress)
-        with ThreadPoolExecutor(self.threads) as matches.pool:
-            search = PairedSearch(matches, self.memory, self.search_seed)
+        with ThreadPoolExecutor(self.threads) as player.pool:
+            search = PairedSearch(player, self.memory, self.search_seed)
             scorer, mean_score = search.advance(scorer, self.n_delta, noise, step_size, progress)
-        rows.load_scorer(scorer)
-        self.num_timesteps += matches.steps - before
+        self.policy.rows.load_scorer(scorer)
+        self.num_timesteps += player.steps
+        envs: Any = self.env
+        envs.note.renew(needs_wrapper=matters_in_play(player.changed))
+        self.action_space = envs.action_space  # which has that note, for a zip
         self._n_updates += 1
         self.logger.record("rollout/mean_score", mean_score)
         self.logger.record("train/step_size", step_size)
-        goes_on = callback.on_step()
+        goes_on = end_round(callback, player.steps, player.episodes)
         callback.on_rollout_end()
         if not goes_on:  # ARS itself cannot be stopped by a callback
             callback.on_training_end()
             raise _Stopped
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_matches"]
+        return [*super()._excluded_save_params(), "_player"]
 
 
 class _Stopped(Exception):
     """A callback has asked to stop."""
+
+
+def _search_seed(seed: int | None) -> int:
+    return int(np.random.SeedSequence(seed).generate_state(1)[0])
+
+
+def _build(job: Job, seed: int, steps_done: int) -> PairedARS:
+    options = {name: getattr(job.settings, name) for name in SETTINGS}
+    # Each round has a stream of its own, so a resumed run takes the same seed.
+    seed = int(job.generator(MODEL).integers(2**32))
+    return PairedARS(SharedRowPolicy, vec_env(job, len(job.scenarios)), seed=seed, **options)
+
+
+def _start_from(job: Job, teacher: Policy) -> Scorer:
+    """The teacher's own weights if this search made them, or else a pupil with gates."""
+    (width,), layout = job.settings.hidden, job.layout
+    own = teacher.scorer if isinstance(teacher, ScorerPolicy) else None
+    if own and (own.hidden, own.layout) == ((width,), layout) and has_gates(own):
+        return own
+    narrower = job.settings.model_copy(update={"hidden": (width - NUM_GATES,)})
+    pupil = imitate(replace(job, settings=narrower), teacher)
+    weights = np.zeros((NUM_PHASES, count_weights((width,), layout)), np.float32)
+    layers(weights, layout)[:, :, PLACING.units] = layers(pupil.weights, layout)
+    return with_open_gates(Scorer((width,), weights, layout))
+
+
+learn = ModelLearner(_build, _start_from)

@@ -38,17 +38,17 @@ def with_open_gates(scorer: Scorer) -> Scorer:
     return scorer
 
 
-def judged_by(gate: NetworkPart, layout: InputLayout, met: Array) -> Array:
+def judged_by(gate: NetworkPart, layout: InputLayout, sample: Array) -> Array:
     """Those of the inputs for which a gate is not silent."""
     unit = _silencing(gate, layout)
-    return met[met @ unit[:BIAS] + unit[BIAS] > _SILENCE]
+    return sample[sample @ unit[:BIAS] + unit[BIAS] > _SILENCE]
 
 
 def with_random_rule(
-    scorer: Scorer, gate: NetworkPart, met: Array, generator: np.random.Generator
+    scorer: Scorer, gate: NetworkPart, sample: Array, generator: np.random.Generator
 ) -> Scorer:
-    """A copy whose gate reads one or two inputs, and forbids some of what was `met`."""
-    own = met[:, inputs_of(gate, scorer.layout)]
+    """A copy whose gate reads one or two inputs, and forbids some of the `sample`."""
+    own = sample[:, inputs_of(gate, scorer.layout)]
     varying = generator.permutation(np.flatnonzero(own.std(axis=0) > 0.01 * INPUT_GAIN))
     chosen, slopes = varying[: generator.integers(1, 3)], np.zeros(own.shape[1])
     slopes[chosen] = generator.standard_normal(len(chosen)) / own[:, chosen].std(axis=0)
@@ -57,10 +57,10 @@ def with_random_rule(
         threshold = generator.uniform(sums.mean(), sums.max() + 1e-9)
     else:
         threshold = np.quantile(sums, generator.uniform(0.4, 0.9)) + 0.01
-    return rescaled(_with_rule(scorer, gate, slopes, -threshold), gate, met)
+    return rescaled(_with_rule(scorer, gate, slopes, -threshold), gate, sample)
 
 
-def rescaled(scorer: Scorer, gate: NetworkPart, met: Array) -> Scorer:
+def rescaled(scorer: Scorer, gate: NetworkPart, sample: Array) -> Scorer:
     """A copy whose gate stays within reach of the noise.
 
     Only the sign of its sum counts. So the sum could grow, or drift away from 0, until no noise
@@ -69,7 +69,7 @@ def rescaled(scorer: Scorer, gate: NetworkPart, met: Array) -> Scorer:
     inputs, layout = inputs_of(gate, scorer.layout), scorer.layout
     unit = layers(scorer.weights, layout)[gate.phase, :, gate.units.start]
     unit = unit - _silencing(gate, layout)
-    sums = met[:, inputs] @ unit[inputs] + unit[BIAS]
+    sums = sample[:, inputs] @ unit[inputs] + unit[BIAS]
     if (spread := sums.std()) < 1e-3:
         return scorer
     sums, bias = sums / spread, unit[BIAS] / spread

@@ -11,6 +11,7 @@ import numpy as np
 from sdaeto_agents.networks.compiled.choice import INPUT_GAIN
 from sdaeto_agents.networks.scorer import Scorer
 from sdaeto_agents.policy.inputs import InputLayout
+from sdaeto_agents.training.search.whitening import whitening_matrix
 from sdaeto_env.internal import Array
 
 BIAS, OUTPUT = -2, -1  # the rows of `layers` that follow the inputs
@@ -103,26 +104,24 @@ def layers(weights: Array, layout: InputLayout) -> Array:
 
 def inputs_of(part: NetworkPart, layout: InputLayout) -> list[int]:
     """The network's inputs that a part reads. Those that a wrapper appends describe the item."""
-    wanted = {*part.inputs.split(), *([] if part.is_gate else [None])}
+    wanted = part.inputs.split() if part.is_gate else [*part.inputs.split(), None]
     return [index for index, name in enumerate(layout.names) if name in wanted]
 
 
-def noise_shape(part: NetworkPart, layout: InputLayout, met: Array, width: int) -> Array:
+def noise_shape(part: NetworkPart, layout: InputLayout, sample: Array, width: int) -> Array:
     """The matrix that turns white noise into a change of a unit's weights.
 
     Many inputs hardly vary, or vary together, so white noise would mostly shake the bias. This
-    whitens it on the inputs that were `met`, so that each unit's sum changes by about as much.
+    whitens it on a `sample` of the inputs, so that each unit's sum changes by about as much.
     """
     inputs = inputs_of(part, layout)
     count = len(inputs)
     shape = np.zeros((layout.width + 2, count + 2))
-    if len(met):
-        own = met[:, inputs].astype(float)
+    if len(sample):
+        own = sample[:, inputs].astype(float)
         mean, spread = own.mean(axis=0), own.std(axis=0)
         scale = spread / (spread**2 + _LEAST_SPREAD**2)
-        scaled = (own - mean) * scale
-        variances, directions = np.linalg.eigh(scaled.T @ scaled / len(met))
-        whitening = directions / np.sqrt(count * (variances + part.ridge)) @ directions.T
+        whitening = whitening_matrix((own - mean) * scale, part.ridge, count)
         shape[inputs, :count] = scale[:, np.newaxis] * whitening
         shape[BIAS, :count] = -mean @ shape[inputs, :count]
     shape[BIAS, BIAS] = _BIAS_NOISE

@@ -19,8 +19,8 @@ from sdaeto_agents.training.ars.parts import (
     noise_shape,
     shifted,
 )
-from sdaeto_agents.training.whitening import in_phase, inputs_met
-from sdaeto_agents.training.worlds import Matches
+from sdaeto_agents.training.search.whitening import in_phase, sample_inputs
+from sdaeto_agents.training.search.worlds import WorldPlayer
 from sdaeto_env.internal import Array
 
 # Counted in rounds. A round is one update of every part.
@@ -37,15 +37,19 @@ FIRST_CANDIDATES = 128
 HALVING = ((32, 1), (10, 3), (4, 8))
 GATE_SAMPLE = 2000
 
-_PARTS = {"joint": (PLACING, DISPATCH, *GATES), "deployment": (PLACING, *GATES)}
+_PARTS = {
+    "joint": (PLACING, DISPATCH, *GATES),
+    "deployment": (PLACING, *GATES),
+    "offloading": (DISPATCH,),
+}
 
 
 class PairedSearch:
     """`memory` holds all that lasts from round to round, apart from the weights."""
 
-    def __init__(self, matches: Matches, memory: dict[str, Array], seed: int) -> None:
-        self._matches, self._memory, self._seed = matches, memory, seed
-        self._parts = _PARTS.get(matches.scenarios[0].control, (DISPATCH,))
+    def __init__(self, player: WorldPlayer, memory: dict[str, Array], seed: int) -> None:
+        self._player, self._memory, self._seed = player, memory, seed
+        self._parts = _PARTS[player.scenarios[0].control]
 
     def advance(
         self, scorer: Scorer, pairs: int, noise: float, step_size: float, progress: float
@@ -61,9 +65,9 @@ class PairedSearch:
         # A network that has learned before needs none of the help for beginners.
         age = number if memory["from_scratch"] else WHOLE_EPISODES_FROM
         if age < FIRST_EPOCH_ROUNDS:
-            self._matches.shorten(0.0)
+            self._player.shorten(0.0)
         else:
-            self._matches.shorten(0.2 + 0.8 * age / WHOLE_EPISODES_FROM, least=2)
+            self._player.shorten(0.2 + 0.8 * age / WHOLE_EPISODES_FROM, least=2)
         if not age:
             scorer = self._first_network(scorer)
         elif not number or number in WHITENINGS:
@@ -71,9 +75,9 @@ class PairedSearch:
         parts = [
             part
             for part in self._parts
-            if not part.is_gate or (age >= GATES_FROM and len(memory[f"{part.name}/met"]))
+            if not part.is_gate or (age >= GATES_FROM and len(self._sample(part)))
         ]
-        jitter = JITTER * (1 - progress) * (WAKING in parts)
+        jitter = JITTER * (1 - progress) if WAKING in parts else 0.0
         for part in parts:
             if part.is_gate and number in CONTESTS:
                 scorer = self._best_rule(scorer, part, jitter)
@@ -91,19 +95,19 @@ class PairedSearch:
         jitter: float,
     ) -> tuple[Scorer, float]:
         turns = [part for part in parts for _ in range(max(round(pairs * part.pairs), 1))]
-        venues = self._matches.venues(len(turns), self._generator)
+        worlds = self._player.new_worlds(len(turns), self._generator)
         draws = [self._white_noise(part, scorer) for part in turns]
-        jolts = [self._jolt(part, scorer, jitter) for part in turns]
+        jitters = [self._draw_jitter(part, scorer, jitter) for part in turns]
 
         def pair(index: int) -> list[Scorer]:
-            part, centre = turns[index], _jolted(scorer, jolts[index])
+            part, centre = turns[index], _jittered(scorer, jitters[index])
             change = self._shaped(part, noise * part.noise * draws[index])
             return [shifted(centre, part, change), shifted(centre, part, -change)]
 
-        scores = self._matches.play(venues, pair)
+        scores = self._player.play(worlds, pair)
         for part in parts:
             own = [index for index, turn in enumerate(turns) if turn is part]
-            kinds = np.array([venues[index].kind for index in own])
+            kinds = np.array([worlds[index].kind for index in own])
             votes = _votes(self._evened(part, scores[own, 0] - scores[own, 1], kinds))
             pull = np.tensordot(votes, [draws[index] for index in own], axes=1)
             name = f"{part.name}/velocity"
@@ -112,18 +116,21 @@ class PairedSearch:
             step = step_size * part.noise * np.sqrt(part.pairs) * velocity
             scorer = shifted(scorer, part, self._shaped(part, step))
             if part.is_gate:
-                scorer = gate.rescaled(scorer, part, self._memory[f"{part.name}/met"])
+                scorer = gate.rescaled(scorer, part, self._sample(part))
         return scorer, float(scores.mean())
 
     def _evened(self, part: NetworkPart, leads: Array, kinds: Array) -> Array:
         """Leads over their usual size in that kind of world, so that no scenario drowns another."""
-        name, count = f"{part.name}/leads", self._matches.num_kinds
+        name, count = f"{part.name}/leads", self._player.num_kinds
         seen = np.array([np.bincount(kinds, np.abs(leads), count), np.bincount(kinds, None, count)])
-        total, number = self._memory[name] = 0.95 * self._memory.get(name, 0.0) + seen
+        earlier = self._memory.get(name, seen[:, :0])
+        if earlier.shape == seen.shape:  # else the search is new, or goes on with other scenarios
+            seen = 0.95 * earlier + seen
+        total, number = self._memory[name] = seen
         return leads * number[kinds] / (total[kinds] + 1e-12)
 
     def _first_network(self, blank: Scorer) -> Scorer:
-        """The best of many random networks. From most, the search settles on storing nothing."""
+        """The best of many random networks."""
         (width,), layout = blank.hidden, blank.layout
         self._whiten([Scorer.random(blank.hidden, self._generator, layout) for _ in range(4)])
         weights = blank.weights.copy()
@@ -144,33 +151,34 @@ class PairedSearch:
         for drawn in (parts, *([part] for part in reversed(parts))):
             candidates = [redrawn(best, drawn) for _ in range(FIRST_CANDIDATES)]
             candidates += [] if best is start else [best]
-            best = candidates[int(self._totals(candidates, PLACING, worlds=1, jitter=0.0).argmax())]
+            worlds = self._player.new_worlds(len(self._player.scenarios), self._generator)
+            best = self._player.best_of(candidates, worlds)
         return best
 
     def _best_rule(self, scorer: Scorer, part: NetworkPart, jitter: float) -> Scorer:
         """Let simple random rules challenge a gate, which small steps may have trapped."""
-        options = (scorer, part, self._memory[f"{part.name}/met"], self._generator)
+        options = (scorer, part, self._sample(part), self._generator)
         candidates = [scorer, *(gate.with_random_rule(*options) for _ in range(HALVING[0][0] - 1))]
         totals = np.zeros(len(candidates))
-        for count, worlds in HALVING:
+        for count, new_worlds in HALVING:
             # The present rule stays to the end.
             left = [0, *(1 + np.argsort(-totals[1:], kind="stable")[: count - 1])]
             candidates = [candidates[index] for index in left]
-            totals = totals[left] + self._totals(candidates, part, worlds, jitter)
+            totals = totals[left] + self._totals(candidates, part, new_worlds, jitter)
         return candidates[int(totals.argmax())]
 
     def _totals(
-        self, candidates: Sequence[Scorer], part: NetworkPart, worlds: int, jitter: float
+        self, candidates: Sequence[Scorer], part: NetworkPart, count: int, jitter: float
     ) -> Array:
         """Each one's summed score over so many new worlds of each scenario."""
-        venues = self._matches.venues(worlds * len(self._matches.scenarios), self._generator)
-        jolts = [self._jolt(part, candidates[0], jitter) for _ in venues]
-        scores = self._matches.play(
-            venues, lambda index: [_jolted(one, jolts[index]) for one in candidates]
+        worlds = self._player.new_worlds(count * len(self._player.scenarios), self._generator)
+        jitters = [self._draw_jitter(part, candidates[0], jitter) for _ in worlds]
+        scores = self._player.play(
+            worlds, lambda index: [_jittered(one, jitters[index]) for one in candidates]
         )
         return np.asarray(scores.sum(axis=0))
 
-    def _jolt(self, part: NetworkPart, scorer: Scorer, jitter: float) -> Array | None:
+    def _draw_jitter(self, part: NetworkPart, scorer: Scorer, jitter: float) -> Array | None:
         """A change of the waking gate that all candidates in a world share.
 
         Placing must suit other servers too. Otherwise no change of that gate could win.
@@ -181,21 +189,25 @@ class PairedSearch:
 
     def _whiten(self, scorers: Sequence[Scorer]) -> None:
         """Shape each part's noise to the inputs that these networks meet."""
-        matches, layout = self._matches, scorers[0].layout
-        count = max(len(matches.scenarios) * (3 if matches.drawn_share else 1), len(scorers), 2)
+        player, layout = self._player, scorers[0].layout
+        count = max(len(player.scenarios) * (3 if player.drawn_share else 1), len(scorers), 2)
         # The user cannot mend a drawn scenario, and the given ones have warned already.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            met = [
-                inputs_met(scorer, matches.whole(venue), matches.wrapper, venue.seed)
-                for scorer, venue in zip(cycle(scorers), matches.venues(count, self._generator))
+            samples = [
+                sample_inputs(scorer, player.unshortened(world), player.recipe, world.seed)
+                for scorer, world in zip(cycle(scorers), player.new_worlds(count, self._generator))
             ]
-        rated, servers = (np.vstack(each) for each in zip(*met, strict=True))
+        rated, servers = (np.vstack(each) for each in zip(*samples, strict=True))
         for part in self._parts:
             own = in_phase(rated, part.phase)
             if part.is_gate:
                 own = gate.judged_by(part, layout, own) if part.judges_awake else servers
                 own = self._memory[f"{part.name}/met"] = own[:: len(own) // GATE_SAMPLE + 1]
             self._memory[f"{part.name}/shape"] = noise_shape(part, layout, own, *scorers[0].hidden)
+
+    def _sample(self, part: NetworkPart) -> Array:
+        """The inputs that a gate has met."""
+        return self._memory[f"{part.name}/met"]
 
     def _white_noise(self, part: NetworkPart, scorer: Scorer) -> Array:
         units = len(range(scorer.hidden[0])[part.units])
@@ -205,8 +217,8 @@ class PairedSearch:
         return np.asarray(self._memory[f"{part.name}/shape"] @ white)
 
 
-def _jolted(scorer: Scorer, jolt: Array | None) -> Scorer:
-    return scorer if jolt is None else shifted(scorer, WAKING, jolt)
+def _jittered(scorer: Scorer, change: Array | None) -> Scorer:
+    return scorer if change is None else shifted(scorer, WAKING, change)
 
 
 def _votes(leads: Array) -> Array:

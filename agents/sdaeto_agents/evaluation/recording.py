@@ -8,19 +8,12 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.evaluation.evaluate import labelled
-from sdaeto_agents.evaluation.playing import Entrant
+from sdaeto_agents.evaluation.scoring import Scoring
+from sdaeto_agents.evaluation.terms import lost_tasks, score_terms
 from sdaeto_agents.policy.base import Policy
-from sdaeto_agents.policy.wrapping import EnvWrapper, wrap
-from sdaeto_agents.reports.explaining.terms import lost_tasks, score_terms
+from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_env import InputError, Scenario, load_scenario
-from sdaeto_env.internal import (
-    EpisodeLog,
-    NamedFunction,
-    ScenarioLike,
-    function_name,
-    score_warnings,
-    whole_number,
-)
+from sdaeto_env.internal import EpisodeLog, ScenarioLike, score_warnings, whole_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,22 +78,14 @@ def record(
     version: int = 0,
 ) -> RecordedEpisode:
     """`play` for a caller that shows the warnings itself."""
-    seed, envs = whole_number("The seed", seed, 0), []
-
-    def recording(env: Any) -> Any:
-        env.reset(seed=seed, options={"record": True})
-        envs.append(env)
-        return wrap(env, wrapper)
-
-    name = None if wrapper is None else function_name(wrapper)
-    entrant = Entrant(policy, scenario, NamedFunction(name or "", recording), version)
-    entrant.wrapper_name = name  # an agent checks it against that of its training
-    (metrics,) = entrant.play([seed])
-    if envs[-1].metrics() != metrics:
+    seed = whole_number("The seed", seed, 0)
+    scoring = Scoring(policy, scenario, wrapper, version, record=True)
+    (metrics,) = scoring.play([seed])
+    if scoring.env.unwrapped.metrics() != metrics:
         raise InputError(
-            f"The wrapper {name} resets the env when an episode ends, which erases the log. "
-            "Leave that part out."
+            f"The wrapper {scoring.columns['wrapper']} resets the env when an episode ends, which "
+            "erases the log. Leave that part out."
         )
-    doubts = [f"{label}: {sentence}" for sentence in entrant.warnings]
-    doubts += score_warnings(scenario, [{"policy": label, "seed": seed, **metrics}])
-    return RecordedEpisode(label, seed, metrics, doubts, envs[-1])
+    sentences = [f"{label}: {sentence}" for sentence in scoring.warnings]
+    sentences += score_warnings(scenario, [{"policy": label, "seed": seed, **metrics}])
+    return RecordedEpisode(label, seed, metrics, sentences, scoring.env.unwrapped)

@@ -1,0 +1,1 @@
+"""What the searches over weights share: playing candidates in one world, and shaping noise."""
