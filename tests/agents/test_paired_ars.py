@@ -1,11 +1,18 @@
 import json
+from itertools import pairwise
 
 import gymnasium as gym
 import numba
 import numpy as np
 import pytest
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.callbacks import (
+    BaseCallback,
+    CheckpointCallback,
+    EvalCallback,
+    ProgressBarCallback,
+    StopTrainingOnMaxEpisodes,
+)
 
 from sdaeto_agents import evaluate, make_policy, train
 from sdaeto_agents.evaluation.lookup import find_policy
@@ -140,6 +147,85 @@ def test_it_is_an_sb3_algorithm_for_a_script(tmp_path):
     for one in (model, loaded):
         one.learn(10**9, StopAfter(2), reset_num_timesteps=False)
     np.testing.assert_array_equal(*(one.policy.rows.to_scorer().weights for one in (model, loaded)))
+
+
+def small_search(envs=None, **options):
+    envs = envs or EdgeVecEnv(1, version=1, **SMALL)
+    return PairedARS(SharedRowPolicy, envs, **{"seed": 0, "pairs": 2, "hidden": [4]} | options)
+
+
+def weights_after_a_round(model):
+    return model.learn(1).policy.rows.to_scorer().weights.tolist()
+
+
+def test_it_follows_set_options_and_set_random_seed():
+    busy = load_scenario(**SMALL | {"num_ues": 20})
+    switched, reseeded = small_search(), small_search()
+    switched.get_env().set_options({"scenario": busy})
+    reseeded.set_random_seed(7)
+    expected = small_search(EdgeVecEnv(1, busy, version=1)), small_search(seed=7), small_search()
+    on_busy, with_seed_7, plain = map(weights_after_a_round, expected)
+    assert weights_after_a_round(switched) == on_busy != plain
+    assert weights_after_a_round(reseeded) == with_seed_7 != plain
+
+
+@pytest.mark.parametrize("change", [{"pairs": 5}, {"noise": 5.0}, {"step_size": 0.7}, {"seed": 7}])
+def test_load_applies_a_setting(change, tmp_path):
+    small_search().save(tmp_path / "model.zip")
+    loaded = PairedARS.load(tmp_path / "model.zip", EdgeVecEnv(1, version=1, **SMALL), **change)
+    changed, plain = map(weights_after_a_round, (small_search(**change), small_search()))
+    assert weights_after_a_round(loaded) == changed != plain
+
+
+def test_it_goes_on_with_more_scenarios_but_not_with_another_phase(tmp_path):
+    fields = SMALL | {"version": 1, "control": "offloading"}
+    small_search(EdgeVecEnv(1, **fields)).learn(1).save(path := tmp_path / "model.zip")
+    mixed = PairedARS.load(path, EdgeVecEnv(2, ["paper", "churn"], **fields))
+    assert mixed.policy.rows.to_scorer().weights.tolist() != weights_after_a_round(mixed)
+    with pytest.raises(InputError, match="control='offloading', and cannot go on with 'joint'"):
+        PairedARS.load(path, EdgeVecEnv(1, **fields | {"control": "joint"})).learn(1)
+    with pytest.raises(InputError, match="keeps its width"):
+        PairedARS.load(path, hidden=[8])
+
+
+def test_sb3s_callbacks_count_steps(tmp_path):
+    rounds = [0]
+
+    class Counts(BaseCallback):
+        def _on_step(self):
+            rounds.append(self.num_timesteps)
+            return True
+
+    envs = EdgeVecEnv(1, version=1, **SMALL)
+    judge = EvalCallback(envs, n_eval_episodes=1, log_path=tmp_path, verbose=0)
+    small_search().learn(150_000, [CheckpointCallback(10_000, tmp_path), judge, Counts()])
+    due = [now for before, now in pairwise(rounds) if now // 10_000 > before // 10_000]
+    assert 3 < len(due) < len(rounds) - 1
+    assert judge.evaluations_timesteps == due
+    saved = {path.name for path in tmp_path.glob("*.zip")}
+    assert saved == {f"rl_model_{steps}_steps.zip" for steps in due}
+
+
+def test_sb3s_limit_on_episodes_counts_the_searchs_own():
+    model = small_search(EdgeVecEnv(1, control="offloading", **SMALL), pairs=5)
+    model.learn(10**9, limit := StopTrainingOnMaxEpisodes(270))
+    # Two draws of 128 starts, the second with the best of the first; then 2 pairs in each round.
+    assert (limit.n_episodes, model._n_updates) == (128 + 129 + 4 * 4, 4)
+
+
+def test_sb3s_progress_bar_ends_full(monkeypatch):
+    class Bar:
+        def __init__(self, total):
+            self.total, self.n = total, 0
+
+        def update(self, steps):
+            self.n += steps
+
+        refresh = close = lambda self: None
+
+    monkeypatch.setattr("stable_baselines3.common.callbacks.tqdm", Bar)
+    small_search().learn(60_000, shown := ProgressBarCallback())
+    assert shown.pbar.n == shown.pbar.total == 60_000
 
 
 @pytest.mark.parametrize(

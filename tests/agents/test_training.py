@@ -5,8 +5,10 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ from sdaeto_agents.evaluation.lookup import find_policy
 from sdaeto_agents.training.algorithms import load_settings
 from sdaeto_agents.training.job import Job
 from sdaeto_env import EdgeEnv, InputError, load_scenario
+from sdaeto_env.internal import load_function
 from tests.playing import SMALL
 
 ALGORITHMS = ("paired-ars", "maskable-ppo", "ppo", "a2c", "dqn", "cem")
@@ -42,6 +45,7 @@ def curve(folder):
     return pd.read_csv(folder / "progress.csv")
 
 
+@pytest.mark.filterwarnings("error:The network is as it was")
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_runs_repeat_and_keep_their_best_checkpoint(algo, tmp_path):
     runs = [
@@ -237,3 +241,56 @@ def test_training_goes_on_while_a_spreadsheet_holds_the_curve(tmp_path, monkeypa
             train(tmp_path, "cem", **options)
     assert (len(raised), len(curve(tmp_path))) == (1, 1)
     assert curve(train(tmp_path, "cem", resume=True, **options))["steps"].max() >= 40_000
+
+
+LAW = "def law(generator, servers):\n    return {{'idle_w': {}}}\n"
+
+
+@pytest.mark.filterwarnings("ignore:The network is as it was")
+def test_a_resume_refuses_a_function_that_was_edited(tmp_path):
+    def run(idle_w, **options):
+        (tmp_path / "mine.py").write_text(LAW.format(idle_w))
+        law, settings = load_function(f"{tmp_path / 'mine.py'}:law"), brief("cem", steps=1)
+        train(tmp_path / "run", "cem", settings=settings, server_model=law, **SMALL, **options)
+
+    run(10)
+    run("10  # watts\n", resume=True)
+    with pytest.raises(InputError, match=r"another version of server_model = .*mine\.py:law"):
+        run(90, resume=True)
+
+
+def idling(generator, servers, idle_w):
+    return {"idle_w": idle_w}
+
+
+def paying(env, factor):
+    return gym.wrappers.TransformReward(env, lambda reward: factor * reward)
+
+
+@pytest.mark.filterwarnings("ignore:The network is as it was")
+@pytest.mark.parametrize(
+    ("name", "function", "argument"),
+    [("server_model", idling, "idle_w"), ("wrapper", paying, "factor")],
+)
+def test_a_resume_refuses_a_function_with_other_arguments(name, function, argument, tmp_path):
+    def run(value):
+        given = {name: partial(function, **{argument: value})}
+        train(
+            tmp_path, "cem", settings=brief("cem", steps=1, pairs=1), resume=True, **SMALL | given
+        )
+
+    run(10), run(10)
+    with pytest.raises(InputError, match=f"another version of {name} = .*{function.__name__}"):
+        run(90)
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings"),
+    [("dqn", {"steps": 1200}), ("ppo", {"steps": 100, "n_steps": 64, "batch_size": 64})],
+)
+def test_a_budget_that_allows_no_update_earns_a_warning(algo, settings, tmp_path):
+    settings = settings | {"num_envs": 4, "checkpoints": 1, "validation_seeds": 1}
+    with pytest.warns(UserWarning, match="before an update.*learning_starts"):
+        train(tmp_path, algo, settings=settings, **SMALL)
+    train(tmp_path, resume=True)  # a finished run keeps its warnings
+    assert "before an update" in json.loads((tmp_path / "agent.json").read_text())["warnings"][0]

@@ -161,3 +161,24 @@ def test_inspecting_shows_movement_and_change():
     ] == pytest.approx([40, 12, 1])
     assert places["median_upload_mbit_per_s"] == pytest.approx(12.953, rel=1e-4)
     assert "places" not in inspect_scenario(load_scenario(), 0)
+
+
+def test_gauss_markov_headings_spread_by_45_degrees_around_each_ues_own():
+    fields = {"mobility_memory_s": 1e-3, "cell_radius_m": 1e6, "task_arrival_rate": 0}
+    uplinks = world(mobility="gauss_markov", num_ues=3000, **fields).uplinks
+    steps = np.diff(uplinks["x_m"] + 1j * uplinks["y_m"], axis=0)
+    turns = np.angle(steps[5] / steps[4])  # without memory, the difference of two draws
+    assert turns.std() == pytest.approx(np.sqrt(2) * np.pi / 4, rel=0.05)
+
+
+@pytest.mark.parametrize("mobility", ["waypoint", "gauss_markov"])
+def test_moving_ues_set_out_from_the_positions_in_the_users_file(mobility):
+    places, seen = [[-300, -100], [0, 0], [300, 100]], []
+
+    def watching(generator, positions_m, times_s):
+        seen.append(positions_m.copy())
+        return positions_m
+
+    world(users=places, mobility=mobility, mobility_model=watching)
+    np.testing.assert_allclose(sorted(seen[-1][0].tolist()), places, atol=1e-6)
+    assert (seen[-1][-1] != seen[-1][0]).all()

@@ -168,7 +168,8 @@ class TrainingRun:
 
     def _save(self, best: Network, state: dict[str, Array]) -> None:
         record = {"format_version": CHECKPOINT_VERSION, "history": self.history}
-        record |= {"job": self.job.described()}
+        record |= {"job": self.job.described(), "has_not_learned": self._has_not_learned}
+        record |= {"score_warnings": self._score_warnings}
         own = {"run": np.array(json.dumps(record)), "best": best.weights}
         write_arrays(self.folder / CHECKPOINT, state | own)
         details = self.job.described() | {
@@ -215,6 +216,8 @@ class TrainingRun:
             )
         self.teacher = None
         self._started -= seconds
+        self._has_not_learned = bool(record.get("has_not_learned"))
+        self._score_warnings = record.get("score_warnings", [])
         self._best = self._untrained.with_weights(best)
         self._save(self._best, self.state)  # with any further steps that are now asked for
 

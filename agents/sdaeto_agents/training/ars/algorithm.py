@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 from sb3_contrib import ARS
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.utils import FloatSchedule
 
 from sdaeto_agents.adapters.callbacks import end_round
 from sdaeto_agents.adapters.sb3_policies import SharedRowPolicy
@@ -85,6 +86,7 @@ class PairedARS(ARS):
 
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
+        self.delta_std_schedule = FloatSchedule(self.delta_std)  # `load` may have changed it
         self.set_random_seed(self.seed)
         spaces = (self.observation_space, self.action_space)
         self.policy = self.policy_class(*spaces, self.lr_schedule, **self.policy_kwargs)
