@@ -30,7 +30,7 @@ from sdaeto_env.internal import Array, suggestion
 
 SETTINGS = ("pairs", "noise", "step_size", "drawn_share", "hidden", "threads")
 LAST_STEP_SIZE = 0.1  # as a share of the first
-_NAMES_IN_ARS = {"pairs": "n_delta", "noise": "delta_std", "step_size": "learning_rate"}
+_NAMES_IN_ARS = {"pairs": "n_delta", "step_size": "learning_rate"}
 
 
 class PairedARS(ARS):
@@ -86,7 +86,6 @@ class PairedARS(ARS):
 
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
-        self.delta_std_schedule = FloatSchedule(self.delta_std)  # `load` may have changed it
         self.set_random_seed(self.seed)
         spaces = (self.observation_space, self.action_space)
         self.policy = self.policy_class(*spaces, self.lr_schedule, **self.policy_kwargs)
@@ -101,6 +100,8 @@ class PairedARS(ARS):
             raise InputError("A stored network keeps its width. Leave hidden out.")
         changes = {name: options.pop(name) for name in SETTINGS if name in options}
         checked = load_settings("paired-ars", changes)
+        if changes.pop("noise", None) is not None:
+            options["delta_std_schedule"] = FloatSchedule(checked.noise)
         options |= {_NAMES_IN_ARS.get(name, name): getattr(checked, name) for name in changes}
         return super().load(*args, **options)
 
