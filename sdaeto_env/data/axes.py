@@ -18,6 +18,7 @@ _POINT_NAME = re.compile(
     r"(?:the)?geom(?:etry)?|wkt|point|pos(?:ition)?|location|coord(?:inate)?s?|gps"
     r"|.*lat(?:itude)?(?:lon|lng).*|.*(?:lon|lng)[a-z]*lat(?:itude)?"
 )
+_PREFIXED_LATITUDE = re.compile(r"(.+?)lat(?:itude)?")
 _NUMBER = r"([-+]?\d+(?:\.\d*)?(?:e[-+]?\d+)?)"
 _OPENING, _CLOSING = r"(?:SRID=\d+;)?(?:POINT ?Z?)? ?[(\[]? ?", r"(?: [-+\d.]+)? ?[)\]]?"
 _POINT = re.compile(rf"{_OPENING}{_NUMBER}(?: ?[,/] ?| +){_NUMBER}{_CLOSING}", re.IGNORECASE)
@@ -52,7 +53,11 @@ class Axes:
         for pair in self._pairs:
             if all(axis.keys_in(keys) for axis in pair.values()):
                 return pair
-        points = [] if self._chosen else list(filter(_POINT_NAME.fullmatch, keys))
+        if self._chosen:
+            return {}
+        if len(pairs := _prefixed_degrees(keys)) == 1:
+            return pairs[0]
+        points = list(filter(_POINT_NAME.fullmatch, keys))
         return dict.fromkeys(("latitude", "longitude"), Wanted(points)) if points else {}
 
     def missing(self, keys: list[str]) -> str:
@@ -154,6 +159,16 @@ def look_like_degrees(coordinates: NDArray[np.float64], widest: float = 10) -> b
 
 def _with_owners(names: tuple[str, ...]) -> tuple[str, ...]:
     return (*names, *(owner + name for owner in _OWNERS for name in names))
+
+
+def _prefixed_degrees(keys: list[str]) -> list[dict[str, Wanted]]:
+    """The pairs of columns such as `raw_lat` and `raw_lng`."""
+    pairs = []
+    for match in filter(None, map(_PREFIXED_LATITUDE.fullmatch, keys)):
+        longitude = Wanted([match[1] + name for name in LONGITUDE_NAMES])
+        if longitude.keys_in(keys):
+            pairs.append({"latitude": Wanted([match[0]]), "longitude": longitude})
+    return pairs
 
 
 def _metre_names(axis: str, direction: str) -> tuple[str, ...]:

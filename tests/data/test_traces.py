@@ -167,3 +167,38 @@ def test_a_file_is_parsed_once_until_it_changes(save, monkeypatch):
     assert len(calls) == 1
     assert not first.counts.data.flags.writeable
     assert counts(save("service,1\nf,9\n")) == [[9]]
+
+
+def test_a_log_without_services_is_one_request_a_row(cases):
+    inputs = load_inputs(trace=cases / "tokens.csv")
+    assert (inputs.service_names, inputs.counts.sum()) == (("requests",), 60)
+    assert "all rows are requests for one" in inputs.reports[0].warnings[0]
+
+
+def test_an_unclear_log_is_offered_that_reading_first(save):
+    path = save("time_s,images,ContextTokens\n0,1,900\n1,0,800\n7,2,700\n30,1,600\n")
+    with pytest.raises(InputError, match="Set wide = false if each row is one request") as refusal:
+        load_inputs(trace=path)
+    assert "wide = true" not in str(refusal.value)
+    assert load_inputs(trace={"path": path, "wide": False}).counts.sum() == 4
+
+
+def test_a_column_per_date(cases):
+    inputs = load_inputs(trace=cases / "by-date.csv")
+    assert inputs.service_names == ("P0", "P1", "P2", "P3")
+    expected = [[day + 10 * page for page in range(4)] for day in range(1, 31)]
+    assert inputs.counts.toarray().tolist() == expected
+
+
+def test_a_column_of_text_beside_counts_is_named(cases):
+    inputs = load_inputs(trace=cases / "wide-remarks.csv")
+    assert inputs.service_names == ("Video player", "Maps", "Chat")
+    assert inputs.counts.toarray()[:2].tolist() == [[1200, 40, 900], [1237, 41, 889]]
+    assert "columns not used: Remarks" in inputs.reports[0].warnings
+
+
+def test_columns_that_start_empty_are_told_apart_further_down(save):
+    rows = [f"{60 * minute},1,2,,\n" for minute in range(300)]
+    inputs = load_inputs(trace=save(f"time_s,a,b,late,notes\n{''.join(rows)}18000,1,2,7,outage\n"))
+    assert inputs.service_names == ("a", "b", "late")
+    assert inputs.counts.sum(axis=0).tolist() == [301, 602, 7]

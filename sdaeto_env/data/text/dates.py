@@ -11,14 +11,21 @@ from pandas.tseries.api import guess_datetime_format
 from sdaeto_env.data.report import FileReport
 from sdaeto_env.data.text.columns import Column, is_missing
 
-COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?")
+COMPACT_DATE = re.compile(
+    r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)"
+    r"(?:[ _T-]?(?P<hour>[0-2]\d)(?:(?P<minute>\d\d)(?:(?P<second>\d\d)"
+    r"(?:\.(?P<fraction>\d+)|(?P<milliseconds>\d{3}))?)?)?)?"
+    r"(?:\.0)?"  # pandas writes whole numbers so if their column has a gap
+)
 CLOCK = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.\u5e74-] ?(\d\d?)[/.\u6708-] ?(\d\d?)[.\u65e5]?(?!\d),?(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
 _WHOLE_DATE = re.compile(r"\d{4}-\d+-\d+|\d{8}T\d|(?=.*[A-Za-z]{3})(?=.*\d{4}|\d+-[A-Za-z]+-\d\d)")
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 # In a cell whose digits are all written as 0: the minutes, the seconds and their fraction.
-_PAST_THE_HOUR = re.compile(rb"(?:0:|^0{10}(?=0000$))(00):?(00)(?:[.,](0+))?(?![:0])")
+_PAST_THE_HOUR = re.compile(
+    rb"(?:0:|^0{8}[ _T-]?00)(00):?(00)(?:(?:[.,]|(?<=^0{14})(?=000$))(0+))?(?![:0])"
+)
 _LONGEST_DATE = 64
 
 
@@ -31,10 +38,13 @@ def is_date(cell: str) -> bool:
 
 def with_dashes(cell: str) -> str:
     """20240131 as 2024-01-31, with any time that follows. Other cells stay as they are."""
-    if not COMPACT_DATE.fullmatch(cell):
+    if not (parts := COMPACT_DATE.fullmatch(cell)):
         return cell
-    day, clock = f"{cell[:4]}-{cell[4:6]}-{cell[6:8]}", cell[8:]
-    return f"{day}T{clock}" if clock else day
+    day = "-".join(parts.group("year", "month", "day"))
+    if not parts["hour"]:
+        return day
+    clock = ":".join(part or "00" for part in parts.group("hour", "minute", "second"))
+    return f"{day}T{clock}.{parts['fraction'] or parts['milliseconds'] or 0}"
 
 
 def read_dates_s(column: Column, day_first: bool | None, report: FileReport) -> NDArray[np.float64]:
@@ -49,7 +59,7 @@ def read_dates_s(column: Column, day_first: bool | None, report: FileReport) -> 
     hours = Column(column.name, cells, hour_of_value[column.codes], column.place)
     if all(CLOCK.fullmatch(cell) or is_missing(cell) for cell in cells):
         report.warn(f"{column.name} has no dates: all rows count as one day")
-        spelled = [f"2000-01-01 {cell}" for cell in cells]
+        spelled = [f"1970-01-01 {cell}" for cell in cells]
     else:
         spelled = _year_first(hours, day_first, report)
     hour_s = (_parse_dates(hours, spelled) - past_hour_s[samples]).round(5)

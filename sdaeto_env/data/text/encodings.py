@@ -30,15 +30,21 @@ _NOT_TEXT = {
     b"\x1f\x8b": "gzipped twice",
 }
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
+_SET_ENCODING = "Save it as UTF-8, or set encoding, for example to 'cp1251' or 'gbk'."
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a small document, whatever its compression, encoding and line ends."""
-    return read_utf8(Path(path), encoding, limits.MAX_DOCUMENT_BYTES, lambda guess: None).decode()
+    fix = "Save it as UTF-8."  # A document has no options.
+    return read_utf8(Path(path), None, limits.MAX_DOCUMENT_BYTES, lambda guess: None, fix).decode()
 
 
 def read_utf8(
-    path: Path, encoding: str | None, max_bytes: int, warn: Callable[[str], None]
+    path: Path,
+    encoding: str | None,
+    max_bytes: int,
+    warn: Callable[[str], None],
+    fix: str = _SET_ENCODING,
 ) -> bytes:
     """A file's content in UTF-8, which large tables need no copy of. `warn` hears of any guess."""
     raw = _read_bytes(path, max_bytes)
@@ -51,17 +57,14 @@ def read_utf8(
         raise InputError(
             f"{path.name} is {kind or 'a tar archive'}. Unpack it or save it as plain text."
         )
-    content = _to_utf8(raw, encoding, path.name, warn)
+    content = _to_utf8(raw, encoding, path.name, warn, fix)
     while content.startswith(codecs.BOM_UTF8):
         content = content[len(codecs.BOM_UTF8) :]
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
-        raise InputError(
-            f"{path.name}, line {line}: a zero byte, so this is not text. "
-            "Save it as UTF-8, or set encoding."
-        )
+        raise InputError(f"{path.name}, line {line}: a zero byte, so this is not text. {fix}")
     return content.removesuffix(b"\x1a")
 
 
@@ -89,7 +92,9 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
 
 
-def _to_utf8(raw: bytes, encoding: str | None, name: str, warn: Callable[[str], None]) -> bytes:
+def _to_utf8(
+    raw: bytes, encoding: str | None, name: str, warn: Callable[[str], None], fix: str
+) -> bytes:
     marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
     stated = marked or encoding or _wide_encoding(raw)
     if stated is None and raw.isascii():
@@ -98,7 +103,7 @@ def _to_utf8(raw: bytes, encoding: str | None, name: str, warn: Callable[[str], 
     try:
         return raw.decode(codec).encode()
     except LookupError:
-        raise InputError(f"{name}: unknown encoding {codec!r}. Set encoding.") from None
+        raise InputError(f"{name}: unknown encoding {codec!r}. {fix}") from None
     except UnicodeError as error:
         before = raw[: getattr(error, "start", 0)].decode(codec, "replace")
     line = before.count("\n") + 1
@@ -109,10 +114,7 @@ def _to_utf8(raw: bytes, encoding: str | None, name: str, warn: Callable[[str], 
         if not re.search(r"\ufffd|[^\x00-\x7f]{4}", text):
             warn(f"line {line} is not UTF-8: read as cp1252; set encoding if names look wrong")
             return text.encode()
-    raise InputError(
-        f"{name}, line {line}: the text is not valid {codec}. "
-        "Save it as UTF-8, or set encoding, for example to 'cp1251' or 'gbk'."
-    )
+    raise InputError(f"{name}, line {line}: the text is not valid {codec}. {fix}")
 
 
 def _wide_encoding(raw: bytes) -> str | None:

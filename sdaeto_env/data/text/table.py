@@ -19,7 +19,15 @@ from scipy.sparse import csr_array
 from sdaeto_env.data import limits
 from sdaeto_env.data.report import FileReport, listed
 from sdaeto_env.data.sources import TableSource
-from sdaeto_env.data.text.columns import Column, Wanted, clean, cleaned, header_key, mostly
+from sdaeto_env.data.text.columns import (
+    Column,
+    Wanted,
+    clean,
+    cleaned,
+    header_key,
+    is_missing,
+    mostly,
+)
 from sdaeto_env.data.text.encodings import read_utf8
 from sdaeto_env.data.text.header import LONG_DELIMITER, Fits, find_header, no_such_column
 from sdaeto_env.data.text.numbers import is_number, mark_for_whole_numbers, parse_values, shown_mark
@@ -125,7 +133,16 @@ class Table:
 
     def numeric_columns(self) -> set[int]:
         """The columns whose first rows hold mostly numbers, gaps aside."""
-        return {at for at, cells in enumerate(self.first_cells()) if mostly(is_number, cells)}
+        columns = self.first_cells()
+        # A column of remarks may be empty for long, so its first cell is looked for further down.
+        blank = [at for at, cells in enumerate(columns) if all(map(is_missing, cells))]
+        rows = self.preview()._rows(pad=True)
+        while blank and (row := next(rows, None)):
+            if filled := {at for at in blank if row[at] and not is_missing(clean(row[at]))}:
+                blank = [at for at in blank if at not in filled]
+                for at in filled:
+                    columns[at].append(row[at])
+        return {at for at, cells in enumerate(columns) if mostly(is_number, cells)}
 
     def read_with_counts(
         self, positions: Sequence[int], **wanted: Wanted
@@ -249,10 +266,7 @@ class Table:
                 continue
             if len(cells) != width:
                 if "".join(cells[width:]).strip() or (len(cells) < width and not pad):
-                    raise InputError(
-                        f"{self._at(line)}: {len(cells)} cells under a header of {width}. "
-                        f"Correct the row; a cell with {self._header.delimiter!r} needs quotes."
-                    )
+                    raise self._width_error(line, len(cells))
                 if len(cells) < width:
                     short_lines.append(line)
                     cells += [""] * (width - len(cells))
@@ -265,6 +279,14 @@ class Table:
                 f"{len(short_lines):,} rows end early, first on line {short_lines[0]}; "
                 "their last cells count as empty"
             )
+
+    def _width_error(self, line: int, cells: int) -> InputError:
+        fix = f"Correct the row; a cell with {self.delimiter!r} needs quotes."
+        if cells > 3 * len(self.names):
+            fix += " If a row holds a whole series, pass a DataFrame with a row for each entry."
+        return InputError(
+            f"{self._at(line)}: {cells} cells under a header of {len(self.names)}. {fix}"
+        )
 
     def _not_data(self, cells: list[str], is_last: bool) -> str | None:
         first = cells[0]

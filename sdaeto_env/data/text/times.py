@@ -18,6 +18,7 @@ _TIME_STEMS = (
     *("start", "requesttime", "eventtime", "submittime", "gmtcreate", "createdat", "created"),
     *("ts", "t", "unixtime", "epoch", "endtimestamp", "endtime", "date", "minute", "hour"),
     *("timesteptime", "globaltime", "gpstime", "basedatetime", "recordedat", "timestep"),
+    *("arrivedat", "trackedat"),
 )
 _TIME_ENDINGS = ("", "s", "sec", "seconds", "ms", "us", "ns", "utc", "unixnano")
 TIME_NAMES = tuple(stem + ending for stem in _TIME_STEMS for ending in _TIME_ENDINGS)
@@ -32,10 +33,13 @@ _UNIT_WORDS = {
     "ns": "ns|nanos?|nanoseconds",
 }
 _ROUNDED_EPOCH = re.compile(r"\d[.,]\d{1,5}E\+(?:09|1\d)")
+_SHORT_YEAR = re.compile(r"\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _DAY_S = 86_400
 # What a time of day without colons is multiplied by to have six digits.
 _PACKED_UNITS = {"hhmmss": 1, "hhmm": 100}
+# Parts of a time that have a column of their own: the most they reach, and the next larger parts.
+_CYCLES = {"minute": (60, ("hour",)), "hour": (24, ("day", "month"))}
 
 
 def time_columns(table: Table, time: Wanted) -> dict[str, Wanted]:
@@ -62,7 +66,7 @@ def holds_days(cells: list[str]) -> bool:
     """Whether a column's cells are dates without a time of day."""
 
     def is_day(cell: str) -> bool:
-        return is_date(cell) and not re.search(r":(?!00)|[1-9]0?:|\d{9}", cell)
+        return is_date(cell) and not re.search(r":(?!00)|[1-9]0?:|\d{8}[ _T-]?\d", cell)
 
     return not all(map(is_missing, cells)) and all(map(is_day, filterfalse(is_missing, cells)))
 
@@ -78,6 +82,7 @@ def read_clock_s(
     time, date = columns["time"], columns.get("date")
     unit: str | None = source.time_unit
     if date is None:
+        _warn_if_folded(table, columns, unit)
         return read_times_s(table, time, unit, source.day_first)
     if any(map(_TIME_OF_DAY.match, time.values)):
         return read_times_s(table, _dated(date, time), unit, source.day_first)
@@ -95,6 +100,20 @@ def read_clock_s(
 def since_first_s(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
     """Seconds from the earliest, to the microsecond: a float holds an epoch time no finer."""
     return (time_s - time_s.min(initial=np.inf)).round(6)
+
+
+def _warn_if_folded(table: Table, columns: dict[str, Column], unit: str | None) -> None:
+    """A time that starts again each day or hour puts them all on top of each other."""
+    time = columns["time"]
+    if unit in _PACKED_UNITS:
+        table.report.warn(f"{time.name} has no dates: all rows count as one day")
+    most, larger = _CYCLES.get(time.key, (0, ()))
+    unread = [key for key in larger if key in table.keys and key not in columns]
+    if unread and all(cell.isdecimal() and float(cell) <= most for cell in time.values):
+        table.report.warn(
+            f"{time.name} is read without the {unread[0]}, so all {unread[0]}s count as one; "
+            "join the parts of the time in one column"
+        )
 
 
 def _dated(date: Column, time: Column) -> Column:
@@ -145,11 +164,15 @@ def _is_packed(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
     return (numbers >= 0) & (numbers < 240_000) & (numbers % 10_000 < 6000) & (numbers % 100 < 60)
 
 
-def _is_surely_packed(distinct: NDArray[np.float64]) -> bool:
+def _may_be_packed(numbers: NDArray[np.float64]) -> bool:
+    return bool(10_000 <= numbers.max() < 240_000 and _is_packed(numbers).all())
+
+
+def _is_surely_packed(numbers: NDArray[np.float64]) -> bool:
     """Whether so many minutes pass without a second above 59 that it can be no chance."""
-    if not (distinct.min() >= 1000 and distinct.max() >= 10_000 and _is_packed(distinct).all()):
+    if not _may_be_packed(numbers):
         return False
-    return len(np.unique(distinct // 100)) >= 10 and len(np.unique(distinct % 100 // 10)) >= 4
+    return len(np.unique(numbers // 100)) >= 10 and len(np.unique(numbers % 100 // 10)) >= 4
 
 
 def read_times_s(
@@ -168,6 +191,12 @@ def read_times_s(
     if unit is None and all_match(COMPACT_DATE):
         table.report.warn(f"{column.name} is read as dates; set time_unit for numbers")
         return read_dates_s(column, day_first, table.report)
+    if unit is None and not header_unit(column.name) and all_match(_SHORT_YEAR):
+        raise column.row_error(
+            0,
+            "may be a date with a year of two digits, or milliseconds. Write it as "
+            "2024-01-31 13:45:00, or set time_unit to 'ms'.",
+        )
     if table.is_file and all_match(_ROUNDED_EPOCH):
         raise column.row_error(0, "was rounded by a spreadsheet. Use the original file.")
     numbers = table.numbers(column)
@@ -194,7 +223,9 @@ def _unit(table: Table, column: Column, numbers: NDArray[np.float64]) -> str:
         raise column.row_error(
             0, "may be a spreadsheet's day number or seconds. Set time_unit to 'd' or 's'."
         )
-    if high < 240_000 and _is_surely_packed(pd.unique(numbers[~np.isnan(numbers)])):
+    known = numbers[~np.isnan(numbers)]
+    # A date that could not be read, such as 240131, still shows that this may be a time of day.
+    if _is_surely_packed(known) or ("date" in table.keys and _may_be_packed(known)):
         raise column.row_error(
             0, "may be a time of day without colons, or seconds. Set time_unit to 'hhmmss' or 's'."
         )

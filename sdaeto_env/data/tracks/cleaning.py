@@ -6,7 +6,9 @@ from numpy.typing import NDArray
 from sdaeto_env.data.axes import are_few
 from sdaeto_env.data.geo import points_m
 from sdaeto_env.data.layout import far_from_the_rest
+from sdaeto_env.data.report import listed
 from sdaeto_env.data.tracks.fixes import Fixes
+from sdaeto_env.support.errors import InputError
 
 # The highest speed is three times the file's median, within these bounds: a fast car and a plane.
 _TOP_SPEED_M_PER_S = (70.0, 350.0)
@@ -36,6 +38,13 @@ def without_jumps(fixes: Fixes) -> tuple[Fixes, NDArray[np.bool_]]:
     """The fixes less those that a track only jumps to, and which steps are jumps even so."""
     check = _SpeedCheck(fixes)
     rows, steps = np.arange(len(fixes.track)), np.count_nonzero(fixes.has_next())
+    if fixes.spare_columns and check.median_m_per_s > _TOP_SPEED_M_PER_S[0] and steps > 1:
+        raise InputError(
+            f"{fixes.report.source}: no column is known to hold ids, but the rows jump about at "
+            f"{check.median_m_per_s:,.0f} m/s, as those of several vehicles would. Set name_column "
+            f"to one of [{listed(fixes.spare_columns, 15)}]. If there is only one vehicle, check "
+            "time_unit, or set strays = 'keep'."
+        )
     jumps = check.are_jumps(rows[:-1], rows[1:])
     if not jumps.any():
         return fixes, jumps
@@ -64,8 +73,9 @@ class _SpeedCheck:
         self._fixes, self._points = fixes, points_m(fixes.coordinates, fixes.in_degrees)
         steps_m = np.linalg.norm(np.diff(self._points, axis=0), axis=1)
         moves = fixes.has_next() & (steps_m > 0)
-        typical = np.median(steps_m[moves] / np.diff(fixes.time_s)[moves]) if moves.any() else 0
-        self.top_m_per_s = float(np.clip(3 * typical, *_TOP_SPEED_M_PER_S))
+        speeds = steps_m[moves] / np.diff(fixes.time_s)[moves]
+        self.median_m_per_s = float(np.median(speeds)) if moves.any() else 0.0
+        self.top_m_per_s = float(np.clip(3 * self.median_m_per_s, *_TOP_SPEED_M_PER_S))
 
     def are_jumps(self, start: NDArray[np.int64], end: NDArray[np.int64]) -> NDArray[np.bool_]:
         track, time_s = self._fixes.track, self._fixes.time_s

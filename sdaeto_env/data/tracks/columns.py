@@ -27,8 +27,18 @@ from sdaeto_env.data.tracks.fixes import Fixes
 NEEDS = (
     "tracks takes SUMO FCD XML, or a table or JSON with a time, and latitude and longitude or x "
     "and y in metres, in each row. Name the columns, or number them from 1, with name_column, "
-    "time_column, and latitude_column and longitude_column or x_column and y_column."
+    "time_column, and latitude_column and longitude_column or x_column and y_column. Any other "
+    "layout can be passed as a DataFrame."
 )
+# For headers such as `VehicleNum` or `vehicle.trip.trip_id`. A vehicle comes before its trips.
+_ID_HEADERS = [
+    re.compile(f".*(?:{movers})(?:id|no|num|number|ref|code|name|identifier)")
+    for movers in (
+        "vehicle|veh|taxi|cab|car|bus|truck|bike|ship|vessel|drone|user|device|individual(?:local)?",
+        "track|trajectory|traj|trj|trip",
+    )
+]
+_TIME_HEADER = re.compile("time|date|stamp")
 _UNIX_TIME = re.compile(r"[12]\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?|[6-9]\d{8}(?:[.,]\d+)?")
 _DECIMAL = re.compile(r"[-+]?\d+[.,]\d+")
 _LIST_OF_POINTS = re.compile(r"\[ ?[\[(] ?[-+]?\d|LINESTRING", re.IGNORECASE)
@@ -49,11 +59,14 @@ class TrackTable:
         for option, chosen in source:
             if option.endswith("_column") and chosen:
                 table.find(Wanted((), option, chosen))  # which must be there
-        self.wanted = {"name": Wanted.by(source, "name_column", UE_NAMES), "time": time}
+        ids = [key for form in _ID_HEADERS for key in table.keys if form.fullmatch(key)]
+        self.wanted = {"name": Wanted.by(source, "name_column", (*UE_NAMES, *ids)), "time": time}
         self.wanted |= self.axes.wanted(table.keys)
         self.are_axes_ordered = True
         if not table.has_header:
             self._guess_columns()
+        elif table.find(time) is None:
+            self._guess_time()
         self._refuse_if_incomplete()
         self.wanted |= time_columns(table, self.wanted["time"])
         key = self.wanted["time"].keys_in(table.keys)[0]
@@ -96,15 +109,20 @@ class TrackTable:
             stay_s = read_clock_s(table, columns | {"time": columns["end"]}, source) - time_s
             stay_s = np.fmax(stay_s, 0)
             table.report.note(f"a UE stays at a row's position until its {columns['end'].name}")
-        if self._has_ids(columns):
+        has_ids = self._has_ids(columns)
+        used = {column.name for role, column in columns.items() if role != "name"}
+        spare = () if has_ids else tuple(name for name in table.names if name not in used)
+        if has_ids:
             names, track = columns["name"].labels(whole_id)
         elif "file" in columns:
             names, track = columns["file"].values, columns["file"].codes.astype(np.int64)
         else:
             names, track = [PurePath(source.label).stem], np.zeros(len(time_s), np.int64)
-            say = table.report.warn if table.unused or "name" in columns else table.report.note
+            say = table.report.warn if spare else table.report.note
             say("all rows are one track, as no column has ids of tracks; name_column can name one")
-        return Fixes(tuple(names), track, time_s, coordinates, in_degrees, table.report, stay_s)
+        return Fixes(
+            tuple(names), track, time_s, coordinates, in_degrees, table.report, stay_s, spare
+        )
 
     def _has_ids(self, columns: dict[str, Column]) -> bool:
         """Not if a column called `id` only numbers the rows, so that each would be a track."""
@@ -133,13 +151,25 @@ class TrackTable:
             self.are_axes_ordered = False
         if not self.source.time_column and (at := _time_column(cells, free)) is not None:
             guessed["time"] = at
-        if not self.source.name_column and 0 in free and 0 not in guessed.values():
-            is_when = mostly(is_date, cells[0]) or holds_times_of_day(cells[0])
-            if not is_when and not mostly(_DECIMAL.fullmatch, cells[0]):
-                guessed["name"] = 0
+        free = [at for at in free if at not in guessed.values()]
+        at = _id_column(cells, free, guessed.get("latitude", 0))
+        if not self.source.name_column and at is not None:
+            guessed["name"] = at
         self.wanted |= {role: Wanted.at(at) for role, at in guessed.items()}
         if guessed:
             self.table.report.warn(_guesses_in_words(guessed))
+
+    def _guess_time(self) -> None:
+        """Under a header that is not a usual one, such as `GPSDateTime`."""
+        table, cells = self.table, self.table.first_cells()
+        hinted = [
+            at
+            for at, key in enumerate(table.keys)
+            if _TIME_HEADER.search(key) and not all(map(is_missing, cells[at]))
+        ]
+        if (at := _time_column(cells, hinted)) is not None:
+            self.wanted["time"] = Wanted([table.keys[at]])
+            table.report.warn(f"{table.names[at]} is read as the time; time_column overrides that")
 
     def _refuse_if_incomplete(self) -> None:
         table, missing = self.table, []
@@ -151,8 +181,8 @@ class TrackTable:
                 if any(map(_LIST_OF_POINTS.match, cells)):
                     raise table.header_error(
                         f"{name} holds a list of points without their times. Make a DataFrame "
-                        "with a row for each point and pass that, as the manual's page on your "
-                        "own data shows."
+                        "with a row for each point and pass that, as the manual's page on "
+                        "formats shows."
                     )
         if missing:
             raise table.header_error(
@@ -183,6 +213,21 @@ def _time_column(cells: list[list[str]], free: list[int]) -> int | None:
     with_clock = [at for at in dated if any(":" in cell or len(cell) > 10 for cell in cells[at])]
     packed = [at + 1 for at in dated if at + 1 in free and mostly(str.isdecimal, cells[at + 1])]
     return next(iter(with_clock + clocks + unix + packed), None)
+
+
+def _id_column(cells: list[list[str]], free: list[int], position_at: int) -> int | None:
+    """The first column, or the only one before the position, if it could hold ids."""
+    possible = [
+        at
+        for at in free
+        if not mostly(is_date, cells[at])
+        and not holds_times_of_day(cells[at])
+        and not mostly(_DECIMAL.fullmatch, map(whole_id, cells[at]))
+    ]
+    before = [at for at in possible if at < position_at]
+    if 0 in possible:
+        return 0
+    return before[0] if len(before) == 1 else None
 
 
 def _guesses_in_words(guessed: dict[str, int]) -> str:

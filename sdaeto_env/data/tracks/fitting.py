@@ -168,7 +168,7 @@ def _start_ranges_s(
     """A small part of a city is nearly empty for much of the time, so its busy times are taken."""
     crowd = presence.usual_crowd(visits) if is_cut else 1
     ranges_s = presence.start_ranges_s(visits, crowd, episode_s)
-    report.note(f"up to {presence.head_count(visits)[1].max():,} UEs are present at once")
+    report.note(f"the most UEs present at once: {presence.head_count(visits)[1].max():,}")
     if source.start_s is None and len(ranges_s):
         whole_s = float(visits.end_s.max())
         played_s = min(np.ptp(ranges_s, axis=1).sum() + len(ranges_s) * episode_s, whole_s)

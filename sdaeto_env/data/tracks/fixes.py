@@ -24,6 +24,8 @@ class Fixes(NamedTuple):
     report: FileReport
     stay_s: NDArray[np.float64] | None = None
     """How long the UE stays at each position, if the rows are sessions with an end."""
+    spare_columns: tuple[str, ...] = ()
+    """The columns that are not used, if none was found to hold ids."""
     first_time_s: float = 0.0
     """The file's own time when `time_s` is 0."""
 

@@ -56,7 +56,7 @@ def _in_order(fixes: Fixes, place: Place) -> Fixes:
         time_s=since_first_s(fixes.time_s),
         first_time_s=float(fixes.time_s.min()),
     )
-    report.note(f"{len(used):,} tracks over {fixes.time_s.max():,.10g} s")
+    report.note(f"{len(used):,} track(s) over {fixes.time_s.max():,.10g} s")
     is_repeat = np.append(False, fixes.has_next() & (np.diff(fixes.time_s) == 0))
     _refuse_mixed_tracks(fixes, np.flatnonzero(is_repeat), lambda row: place(rows[row]))
     return fixes.without(is_repeat, "same time as another row of its track")

@@ -59,6 +59,11 @@ def read_sumo(source: TracksSource, content: bytes, report: FileReport) -> tuple
         parser.Parse(content, True)
     except expat.ExpatError as error:
         refuse(f"not valid XML ({expat.ErrorString(error.code)}). Correct it.")
+    if now_s is None:
+        raise InputError(
+            f"{source.label} holds no position, as it is XML without the <timestep> of SUMO's "
+            "--fcd-output. Pass a DataFrame with an id, a time and a position in each row."
+        )
     lines, track, time_s, x, y = np.asarray(records).reshape(-1, 5).T
     report.rows = len(lines) + sum(report.skipped.values())
     report.leave_out("attributes", (name for name in attributes if name not in ("id", "x", "y")))
