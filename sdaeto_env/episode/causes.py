@@ -89,7 +89,7 @@ def why_slow(scenario: Scenario, world: World, peer_share: float) -> str:
     backhaul_s = world.backhaul_s.mean() if world.backhaul_s.size else 0.0
     pulls_s = scenario.wake_s + servers["capacity_mb"].max(initial=0) / scenario.pull_mb_per_s
     backlog_s = work.gcycles / servers["speed_ghz"].sum() if len(servers) else 0.0
-    wait_s = min(scenario.queue_limit_s, max(pulls_s, backlog_s))
+    pulls_s, backlog_s = (min(scenario.queue_limit_s, wait_s) for wait_s in (pulls_s, backlog_s))
     faster = "Change server_model" if scenario.server_model else "Raise server_speed_ghz"
     causes = [
         (upload_s, f"to upload. {why_uploads_are_slow(scenario, world, work)}"),
@@ -98,10 +98,15 @@ def why_slow(scenario: Scenario, world: World, peer_share: float) -> str:
         (peer_s, "to run on peers. Raise ue_speed_ghz, or lower ue_acceptance."),
         (peer_share * _peer_upload_s(scenario, world, work), "to reach peers. Lower d2d_range_m."),
         (backhaul_s, f"to cross the backhaul. {how_to_shorten_backhaul(scenario)}"),
-        (wait_s, "of waiting for a busy server. Lower queue_limit_s."),
+        (backlog_s, f"of waiting for other tasks. {faster}, or lower queue_limit_s."),
+        (pulls_s, "of waiting for pulls. Raise pull_mb_per_s, or lower wake_s or queue_limit_s."),
     ]
     seconds, cause = max(causes)
-    return f"A UE's tasks wait for each other, and one can take {seconds:,.3g} s {cause}"
+    return f"A UE's tasks wait for each other, and one can take {in_seconds(seconds)} {cause}"
+
+
+def in_seconds(time_s: float) -> str:
+    return f"{time_s:,.0f} s" if time_s >= 100 else f"{time_s:.3g} s"
 
 
 def why_uploads_are_slow(scenario: Scenario, world: World, work: Work) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdaeto_env.episode.causes import (
     how_to_shorten_backhaul,
+    in_seconds,
     scored_uplinks,
     why_no_tasks,
     why_slow,
@@ -77,8 +78,8 @@ def score_warnings(scenario: Scenario, episodes: Sequence[Mapping[str, Any]]) ->
         whose = f" of {policies}" if policies else ""
         found.append(
             f"In {share(slow)}{whose}, the mean latency (up to "
-            f"{worst['latency_s']:,.3g} s) is longer than the episode ({length_s:g} s), so their "
-            "scores mean little. "
+            f"{in_seconds(worst['latency_s'])}) is longer than the episode ({length_s:g} s), so "
+            "their scores mean little. "
             + why_slow(scenario, _draw(scenario, worst["seed"]), worst["peer_share"])
         )
     return found
@@ -150,6 +151,7 @@ def _is_plainly_roomy(scenario: Scenario) -> bool:
         scenario.num_ues * scenario.task_arrival_rate / scenario.slot_s * episode_s(scenario)
         >= _AMPLE_TASKS
         and scenario.burst_factor >= 1
+        and size_mb / scenario.pull_mb_per_s <= episode_s(scenario)
         and scenario.backhaul_hop_s * servers < scenario.slot_s
         and max(size_mb * servers, size_mb * length) <= room_mb * servers
         and needed_ghz <= servers * bounds(scenario.server_speed_ghz)[0]
@@ -290,6 +292,12 @@ def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
             "latency keeps growing unless they stay at the edge. Raise slot_s, or lower "
             "task_arrival_rate or cloud_delay_s."
         )
+    pull_s = float(np.median(world.microservices["size_mb"])) / scenario.pull_mb_per_s
+    if pull_s > episode_s(scenario):
+        found.append(
+            f"A typical pull takes {in_seconds(pull_s)}, longer than an episode, so its energy "
+            "outweighs all else in the score. Raise pull_mb_per_s."
+        )
     # A rare deep fade passes, but a weak signal stays.
     excused = 0.01 * world.first_task[-2] if scenario.fading else 0
     if load["uploads_over_a_slot"] > excused:
@@ -297,7 +305,7 @@ def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
         found.append(f"An upload outlasts a slot, so some UEs fall ever further behind. {cause}")
     if world.backhaul_s.size and (backhaul_s := world.backhaul_s.mean()) > scenario.slot_s:
         found.append(
-            f"The way between two servers takes {backhaul_s:.3g} s on average, longer than a "
-            f"slot. {how_to_shorten_backhaul(scenario)}"
+            f"The way between two servers takes {in_seconds(backhaul_s)} on average, longer than "
+            f"a slot. {how_to_shorten_backhaul(scenario)}"
         )
     return found

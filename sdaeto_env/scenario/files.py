@@ -1,6 +1,7 @@
 """A scenario's files: what they hold, and the counts that they bring."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, get_args
 
 from pydantic import ValidationError
 
@@ -37,6 +38,15 @@ def scenario_inputs(scenario: Parameters) -> "Inputs | None":
         cell_radius_m=scenario.cell_radius_m,
         episode_s=episode_s(scenario),
     )
+
+
+def option_hint(name: str, fields: Mapping[str, Any]) -> str | None:
+    """Where an option of one of the given files belongs, if it was given as a field."""
+    for field in COUNT_OF_FILE:
+        source_type = get_args(Parameters.model_fields[field].annotation)[0]
+        if fields.get(field) is not None and name in source_type.model_fields:
+            return f"It is an option of a file, so write {field}.{name}."
+    return None
 
 
 def episode_s(scenario: Parameters) -> float:

@@ -1,7 +1,7 @@
 """The scenario: its fields checked together, and the ways to copy and store it."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from pydantic import ValidationError, model_validator
 
 from sdaeto_env.data.sources import Source
 from sdaeto_env.scenario.consistency import check_together
-from sdaeto_env.scenario.files import COUNT_OF_FILE, counts_from_files
+from sdaeto_env.scenario.files import COUNT_OF_FILE, counts_from_files, option_hint
 from sdaeto_env.scenario.parameters import FUNCTION_FIELDS, Parameters
 from sdaeto_env.scenario.presets import PRESET_FIELDS, PRESETS
 from sdaeto_env.scenario.stored import (
@@ -32,7 +32,7 @@ class Scenario(Parameters):
     def __init__(self, /, **fields: Any) -> None:
         for name in fields:
             if name not in Parameters.model_fields:
-                hint = suggestion(name, Parameters.model_fields)
+                hint = option_hint(name, fields) or suggestion(name, Parameters.model_fields)
                 raise UnknownFieldError(
                     f"Unknown scenario field: unexpected keyword argument {name!r}. {hint}"
                 )
@@ -97,7 +97,7 @@ class Scenario(Parameters):
     @staticmethod
     def from_toml(path: str | os.PathLike[str]) -> "Scenario":
         """Read a scenario file. Paths in it are relative to it."""
-        return read_scenario(path)
+        return read_scenario(path, {})
 
     def _repr_html_(self) -> str:
         from sdaeto_env.scenario.table import field_table  # pandas is slow to import
@@ -106,18 +106,22 @@ class Scenario(Parameters):
         return str(table).replace("<td>", '<td style="text-align:left">')
 
 
-def read_scenario(path: str | os.PathLike[str], passed: Collection[str] = ()) -> Scenario:
+def read_scenario(path: str | os.PathLike[str], passed: Mapping[str, Any]) -> Scenario:
     """Read a scenario file, which may start from a `preset`.
 
-    It only names its functions, so the caller must supply them again: `passed` says which it does.
+    It only names its functions, so the caller must supply them again. `passed` holds the
+    changes that the caller will make.
     """
     path = Path(path)
     fields = read_toml(path, FORMAT_VERSION)
     for name in set(passed) & set(FUNCTION_FIELDS):
         fields.pop(name, None)
+    # An input may be unreadable without the options that come with the call.
+    kept = (COUNT_OF_FILE.keys() & fields.keys()) - passed.keys()
+    options = {name: value for name, value in passed.items() if name.split(".")[0] in kept}
     try:
         return preset_scenario(str(fields.pop("preset", "paper"))).replace(
-            **from_file(fields, path.parent)
+            **from_file(fields, path.parent) | options
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
