@@ -10,6 +10,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ import networkx as nx
 import numpy as np
 
 from sdaeto_env.data.inputs import load_inputs
+
+FIRST_DATE = np.datetime64("2024-03-01T00:00:00")
 
 
 def write_minutes(path: Path, functions: int, minutes: int = 480) -> None:
@@ -45,10 +48,9 @@ def write_events(path: Path, rows: int) -> None:
             print(f"{function // 4:064x},{function:064x},{end_s},{end_s % 7:.3f}", file=file)
 
 
-def write_dated_events(path: Path, rows: int) -> None:
-    rng = np.random.default_rng(0)
-    dates = np.datetime64("2024-03-01T00:00:00") + rng.integers(0, 23 * 86_400, rows)
-    lines = (f"{date},M{row % 86}\n" for row, date in enumerate(dates))
+def write_log(path: Path, rows: int, first: int | np.datetime64) -> None:
+    times = first + np.random.default_rng(0).integers(0, 23 * 86_400, rows)
+    lines = (f"{when},M{row % 86}\n" for row, when in enumerate(times))
     path.write_text("time,model\n" + "".join(lines))
 
 
@@ -110,6 +112,20 @@ def write_tracks(path: Path, rows: int) -> None:
     path.write_text("id,time,x,y\n" + "".join(lines))
 
 
+def write_taxis(path: Path, taxis: int) -> None:
+    """A file for each taxi of a city, with gaps and strays."""
+    rng, fixes = np.random.default_rng(0), 1_000
+    path.mkdir()
+    for taxi in range(taxis):
+        steps_s = np.where(rng.random(fixes) < 0.01, 7_200, rng.integers(30, 90, fixes))
+        dates = FIRST_DATE + steps_s.cumsum()
+        degrees = rng.normal((116.4, 39.9), 0.03) + rng.normal(0, 0.002, (fixes, 2)).cumsum(axis=0)
+        degrees[rng.random(fixes) < 0.002] = 0
+        rows = zip(dates, *degrees.T, strict=True)
+        lines = (f"{taxi},{date},{east:.5f},{north:.5f}\n" for date, east, north in rows)
+        (path / f"{taxi}.txt").write_text("".join(lines))
+
+
 def write_sumo(path: Path, seconds: int) -> None:
     cars = "".join(f'<vehicle id="{car}" x="{car}0.5" y="5.1" speed="9"/>\n' for car in range(50))
     steps = (f'<timestep time="{second}">\n{cars}</timestep>\n' for second in range(seconds))
@@ -134,14 +150,16 @@ class Case(NamedTuple):
 
 SAMPLES = (
     Case("counts per minute", "trace", write_minutes, 500),
-    Case("event log, numbers", "trace", write_events, 1_000),
-    Case("event log, dates", "trace", write_dated_events, 27_000),
+    Case("event log, Azure 2021", "trace", write_events, 1_000),
+    Case("event log, numbers", "trace", partial(write_log, first=1_709_251_200), 27_000),
+    Case("event log, dates", "trace", partial(write_log, first=FIRST_DATE), 27_000),
     Case("event log, JSON Lines", "trace", write_json_events, 10_000),
     Case("a column per service", "trace", write_wide, 1_440),
     Case("container images", "catalog", write_images, 150),
     Case("spans", "catalog", write_spans, 5_000),
     Case("Zipkin spans", "catalog", write_zipkin, 5_000),
     Case("tracks, table", "tracks", write_tracks, 23_000),
+    Case("tracks, a folder of taxis", "tracks", write_taxis, 100),
     Case("tracks, SUMO", "tracks", write_sumo, 200),
     Case("users", "users", write_users, 800),
     Case("GraphML", "topology", write_graph, 40),
@@ -169,7 +187,8 @@ def measure(case: Case, size: int) -> tuple[float, float, float]:
         load_inputs(**{case.field: path})
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return path.stat().st_size / 1e6, seconds, peak / 1e6
+        files = path.iterdir() if path.is_dir() else [path]
+        return sum(file.stat().st_size for file in files) / 1e6, seconds, peak / 1e6
 
 
 def main(arguments: list[str] | None = None) -> None:
