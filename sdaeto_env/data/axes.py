@@ -32,8 +32,8 @@ class Axes:
     def __init__(self, source: PlacedSource) -> None:
         self._source = source
         degrees = {
-            "latitude": Wanted.by(source, "latitude_column", _with_owners(LATITUDE_NAMES)),
-            "longitude": Wanted.by(source, "longitude_column", _with_owners(LONGITUDE_NAMES)),
+            "latitude": Wanted.by(source, "latitude_column", LATITUDE_NAMES),
+            "longitude": Wanted.by(source, "longitude_column", LONGITUDE_NAMES),
         }
         metres = {
             "x": Wanted.by(source, "x_column", _metre_names("x", "easting")),
@@ -155,10 +155,6 @@ def look_like_degrees(coordinates: NDArray[np.float64], widest: float = 10) -> b
     span = np.ptp(np.quantile(known, [1 - _MOST, _MOST], axis=0, method="nearest"), axis=0).max()
     is_off_centre = np.abs(np.median(known, axis=0)).max() > 5 * span
     return bool(0 < span < widest and is_off_centre and (known % 0.25).any())
-
-
-def _with_owners(names: tuple[str, ...]) -> tuple[str, ...]:
-    return (*names, *(owner + name for owner in _OWNERS for name in names))
 
 
 def _prefixed_degrees(keys: list[str]) -> list[dict[str, Wanted]]:

@@ -19,23 +19,7 @@ from sdaeto_env.data.text.times import TIME_NAMES
 from sdaeto_env.support.errors import InputError
 
 _MOVERS = ("user", "ue", "track", "trajectory", "traj", "vehicle", "veh", "taxi", "car", "device")
-_MORE_MOVERS = (
-    "cab",
-    "bus",
-    "driver",
-    "trip",
-    "person",
-    "agent",
-    "object",
-    "entity",
-    "uav",
-    "drone",
-)
-UE_NAMES = (
-    *(stem + end for end in ("id", "") for stem in _MOVERS),
-    *("nodeid", "node", "id", "name", "uid", "vid", "tid", "mmsi"),
-    *(stem + end for end in ("id", "") for stem in _MORE_MOVERS),
-)
+UE_NAMES = (*(stem + end for end in ("id", "") for stem in _MOVERS), "nodeid", "node", "id", "name")
 _SITE_NAMES = ("siteid", "site", "name", "label", "node", "id")
 _UNITS_PER_GHZ = {"ghz": 1.0, "mhz": 1e3, "khz": 1e6, "hz": 1e9}
 _SPEED_NAMES = tuple(stem + unit for unit in ("ghz", "mhz", "") for stem in ("speed", "cpu"))
@@ -81,8 +65,7 @@ def whole_id(cell: str) -> str:
 def read_places(source: PointsSource) -> Places:
     """Read every place that has coordinates."""
     if source.data and source.data.kind == "array":
-        xy_m = source.data.value() * METRES_PER_UNIT[source.length_unit or "m"]
-        return _from_array(xy_m, source.new_report("metres"))
+        return _from_array(source.data.value(), source.length_unit, source.new_report("metres"))
     axes = Axes(source)
     table = Table(source, *read_content(source), [axes.has_two_columns, axes.has_any], _NEEDS)
     common = _SITE_NAMES if isinstance(source, SitesSource) else UE_NAMES
@@ -147,7 +130,8 @@ def _positive(table: Table, column: Column) -> NDArray[np.float64]:
     return numbers
 
 
-def _from_array(xy_m: NDArray[np.float64], report: FileReport) -> Places:
+def _from_array(xy: NDArray[np.float64], unit: str | None, report: FileReport) -> Places:
+    xy_m = xy * METRES_PER_UNIT[unit or "m"]
     field, label, report.rows = report.field, report.source, len(xy_m)
     if xy_m.shape[1] != 2 or not len(xy_m):
         raise InputError(f"{field}: {label} has shape {xy_m.shape}. Give rows of x, y in metres.")
@@ -156,10 +140,10 @@ def _from_array(xy_m: NDArray[np.float64], report: FileReport) -> Places:
         raise InputError(
             f"{field}: {label}, row {bad[0]}: {xy_m[bad[0]]} is no place. Give metres."
         )
-    if look_like_degrees(xy_m):
+    if unit is None and look_like_degrees(xy_m):
         raise InputError(
             f"{field}: {label} spans only a few metres. For degrees, pass a DataFrame with "
-            "latitude and longitude columns."
+            "latitude and longitude columns. For metres, set length_unit = 'm'."
         )
     speed_ghz, capacity_mb = np.full((2, len(xy_m)), np.nan)
     names = tuple(map(str, range(len(xy_m))))

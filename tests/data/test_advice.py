@@ -100,6 +100,12 @@ def test_values_that_are_spelled_out_settle_the_matter(cases, field, name, settl
         assert settled not in " ".join(inputs.reports[0].warnings)
 
 
+def test_an_array_that_looks_like_degrees_can_be_called_metres():
+    room = [[116.1, 39.8], [117.2, 39.1]]
+    assert "set length_unit = 'm'" in messages("users", data=room)[0]
+    assert messages("users", data=room, length_unit="m") == []
+
+
 def test_an_option_given_as_a_field_is_shown_its_place(cases):
     with pytest.raises(InputError, match=r"write tracks\.latitude_first"):
         load_scenario("city", tracks=cases / "points.txt", latitude_first=True)

@@ -165,6 +165,11 @@ def test_a_user_stays_for_the_length_of_a_session(save):
     assert here["latitude"].round(6).tolist() == [31.2] * 21 + [31.203] * 10
 
 
+def test_plain_x_and_y_come_before_degrees_under_a_longer_name(save):
+    path = save("id,time_s,x,y,gps_lat,gps_lon\na,0,0,0,48.2,16.3\na,9,90,0,48.3,16.3\n")
+    assert scenario_inputs(city(path)).tracks.xy_m.tolist() == [[-45, 0], [45, 0]]
+
+
 def test_ngsim_is_in_feet(save):
     rows = [f"1,2,{1118846980200 + 1000 * k},{6451137 + 100 * k},1873344\n" for k in (0, 1)]
     path = save("Vehicle_ID,Total_Frames,Global_Time,Global_X,Global_Y\n" + "".join(rows))

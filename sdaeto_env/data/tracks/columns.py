@@ -30,6 +30,8 @@ NEEDS = (
     "time_column, and latitude_column and longitude_column or x_column and y_column. Any other "
     "layout can be passed as a DataFrame."
 )
+_MOVERS = ("cab", "bus", "driver", "trip", "person", "agent", "object", "entity", "uav", "drone")
+_ID_NAMES = (*UE_NAMES, "uid", "vid", "tid", "mmsi", *(f"{mover}id" for mover in _MOVERS), *_MOVERS)
 # For headers such as `VehicleNum` or `vehicle.trip.trip_id`. A vehicle comes before its trips.
 _ID_HEADERS = [
     re.compile(f".*(?:{movers})(?:id|no|num|number|ref|code|name|identifier)")
@@ -60,7 +62,7 @@ class TrackTable:
             if option.endswith("_column") and chosen:
                 table.find(Wanted((), option, chosen))  # which must be there
         ids = [key for form in _ID_HEADERS for key in table.keys if form.fullmatch(key)]
-        self.wanted = {"name": Wanted.by(source, "name_column", (*UE_NAMES, *ids)), "time": time}
+        self.wanted = {"name": Wanted.by(source, "name_column", (*_ID_NAMES, *ids)), "time": time}
         self.wanted |= self.axes.wanted(table.keys)
         self.are_axes_ordered = True
         if not table.has_header:
