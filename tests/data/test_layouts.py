@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sdaeto_agents import evaluate, run_sweep
 from sdaeto_env import InputError, load_scenario
 from sdaeto_env.data import limits
 from sdaeto_env.scenario.files import scenario_inputs
@@ -115,6 +116,16 @@ def test_a_folder_is_read_again_when_a_file_goes(write):
     assert city(folder).num_ues == 3
     (folder / "102.txt").unlink()
     assert city(folder).num_ues == 2
+
+
+@pytest.mark.filterwarnings("ignore:tracks")
+def test_a_sweep_carries_the_files_of_a_pattern(write, tmp_path, monkeypatch):
+    monkeypatch.setattr("sdaeto_agents.reports.figures.save_figure", lambda *_: None)
+    fields = {"tracks": str(write(*LAYOUTS["GeoLife"]) / "10[13]" / "*" / "*.plt")}
+    grid = {"scenarios": ["city"], "seeds": [0, 1], "policies": ["cloud"], "set": fields}
+    swept, scored = run_sweep(grid, tmp_path / "out"), evaluate(["cloud"], "city", [0, 1], **fields)
+    assert swept["task_count"].min() > 0
+    assert swept["score"].tolist() == pytest.approx(scored["score"].tolist())
 
 
 def test_a_fault_in_a_folder_names_its_file_and_line(write):
