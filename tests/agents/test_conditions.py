@@ -149,7 +149,7 @@ def scored(policy, **options):
     return results
 
 
-def doubts(results):
+def cautions(results):
     """Its warnings, apart from that of illegal actions, which a barely trained model takes."""
     return [text for text in results.attrs["warnings"] if "illegal actions" not in text]
 
@@ -175,9 +175,11 @@ def check(verdict, policy, options, right_score):
         return
     results = scored(policy, **options)
     if isinstance(verdict, Warned):
-        assert any(re.search(verdict.pattern, text) for text in doubts(results)), doubts(results)
+        assert any(re.search(verdict.pattern, text) for text in cautions(results)), cautions(
+            results
+        )
         return
-    assert doubts(results) == []
+    assert cautions(results) == []
     assert results["score"].item() == pytest.approx(right_score(), abs=1e-9)
     assert [(name, results[name].item()) for name, _ in verdict.columns] == list(verdict.columns)
 
@@ -389,7 +391,7 @@ def test_the_conditions_of_envs_in_other_processes_are_read():
     model = planner(envs)
     results = scored(model)
     envs.close()
-    assert (results["dispatch"].item(), doubts(results)) == ("shortest_run", [])
+    assert (results["dispatch"].item(), cautions(results)) == ("shortest_run", [])
 
 
 class LastReward(gym.Wrapper):
@@ -413,9 +415,9 @@ def test_a_policy_that_is_shown_early_rewards_gets_a_warning():
     check(
         Warned('shows it rewards.*reward_timing="task"'), function(), {"wrapper": LastReward}, None
     )
-    assert doubts(scored(function(), wrapper=LastReward, reward_timing="task")) == []
-    assert doubts(scored("lru", wrapper=LastReward)) == []  # it does not read the observation
-    assert doubts(scored(function(), wrapper=wrappers.Coin)) == []  # chance is no reward
+    assert cautions(scored(function(), wrapper=LastReward, reward_timing="task")) == []
+    assert cautions(scored("lru", wrapper=LastReward)) == []  # it does not read the observation
+    assert cautions(scored(function(), wrapper=wrappers.Coin)) == []  # chance is no reward
 
 
 def test_a_model_with_a_network_for_each_server_is_fed_by_name():

@@ -32,9 +32,8 @@ def _settle(options: dict[str, Any]) -> tuple[tuple[int, ...], tuple[int, ...]]:
             stacklevel=3,
         )
     given = options.get("net_arch")
-    layers = (
-        given if isinstance(given, dict) else {"pi": DEFAULT_HIDDEN if given is None else given}
-    )
+    given = DEFAULT_HIDDEN if given is None else given
+    layers = given if isinstance(given, dict) else {"pi": given}
     actor, critic = layers.get("pi", DEFAULT_HIDDEN), layers.get("vf", CRITIC_HIDDEN)
     if layers.keys() - {"pi", "vf"} or not (_are_widths(actor) and _are_widths(critic) and critic):
         raise InputError(

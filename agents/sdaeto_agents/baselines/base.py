@@ -110,7 +110,7 @@ class Baseline:
         return ()
 
     def _warn(self, sentence: str) -> None:
-        """Cast doubt on this policy's score."""
+        """Say why this policy's score may mislead."""
         if self._tell is None:
             warnings.warn(f"{type(self).__name__}: {sentence}", stacklevel=1)
         else:

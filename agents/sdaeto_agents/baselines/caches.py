@@ -89,7 +89,7 @@ class Gdsf(_Cache):
         cost = 1 + scenario.latency_weight * scenario.cloud_delay_s * np.diff(catalog.chain_start)
         per_mb = cost / np.maximum(service_sizes_mb(catalog), 1e-9)
         # Like the other caches, it knows no request from before the episode.
-        recent = view.recent_requests[:, 0] * (view.epoch > 0)
+        recent = view.recent_requests[:, 0] if view.epoch else np.zeros(len(ids), np.int64)
         for row in np.argsort(ids).tolist():  # rows are ranked by popularity, which it must not use
             name = ids[row]
             self._requests[name] = self._requests.get(name, 0) + recent[row]

@@ -72,6 +72,7 @@ def compare(
     name = "paper" if scenario is None else scenario
     base, episodes = chosen_scenario(name, assignments), checked_seeds(seeds)
     chosen = chosen_policies(policies, wrapper, base, trust_pickle=trust_pickle)
+    baseline = baseline or next(iter(chosen.lineup))
     work = Comparison(chosen, assignments, episodes, baseline, bound, out, overwrite, as_json)
     if suite:
         work.on_suite()

@@ -1,43 +1,27 @@
 """The work of `sdaeto compare`: on one scenario, along a field, or on the suite."""
 
-import json
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from sdaeto_agents.cli.lineup import ChosenPolicies
 from sdaeto_agents.cli.options import chosen_fields, typed_fields, varied_fields
-from sdaeto_agents.cli.terminal import progress_bar, say
-from sdaeto_agents.evaluation.evaluate import (
-    Lineup,
-    score_lineup,
-    score_points,
-    suite_points,
-    with_references,
-)
-from sdaeto_agents.evaluation.points import (
-    GridPoint,
-    ResultsByPoint,
-    file_name,
-    joined,
-    varied_points,
-)
+from sdaeto_agents.cli.terminal import leave_warnings_to_report, progress_bar, say, show
+from sdaeto_agents.evaluation import evaluate
+from sdaeto_agents.evaluation.evaluate import Lineup
+from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, joined, varied_points
 from sdaeto_agents.evaluation.store import results_document
-from sdaeto_agents.evaluation.suite import suite_doubts
+from sdaeto_agents.evaluation.suite import suite_warnings
 from sdaeto_agents.reports import series
-from sdaeto_agents.reports.comparison import ComparisonReport, TitledTable, report_text, save_rows
-from sdaeto_agents.reports.folders import CURVES, OWN_FILES, REPORTS, check_folder, replacing
+from sdaeto_agents.reports.comparison import comparison_report, subject_of
+from sdaeto_agents.reports.folders import CURVES, OWN_FILES, REPORTS, check_folder
+from sdaeto_agents.reports.report import Report, table_records
 from sdaeto_agents.support.workers import Failure, attempt
 from sdaeto_env import InputError, Scenario, load_scenario
-from sdaeto_env.internal import suggestion, warn_once
+from sdaeto_env.internal import suggestion
 
 _MANIFEST = ".report.json"
-_Writer = Callable[[Path], None]
 
 
 @dataclass
@@ -47,15 +31,11 @@ class Comparison:
     policies: ChosenPolicies
     assignments: list[str] | None
     seeds: list[int]
-    named_baseline: str | None
+    baseline: str
     bound: bool
     out: Path | None
     overwrite: bool
     as_json: bool
-
-    @property
-    def baseline(self) -> str:
-        return self.named_baseline or next(iter(self.policies.lineup))
 
     @property
     def changes(self) -> dict[str, str]:
@@ -64,25 +44,25 @@ class Comparison:
     def on_one(self, name: str, scenario: Scenario, *, with_scarce: bool) -> None:
         """One scenario. The folder's top level and the JSON are about it alone."""
         lineup, point = self.policies.lineup, GridPoint(name, scenario, {})
-        self._check(lineup, [point], *[f"{REPORTS}/scarce"] * with_scarce)
-        beside = {}
-        with progress_bar((len(lineup) * (1 + with_scarce) + self.bound) * len(self.seeds)) as tell:
-            results = score_lineup(lineup, scenario, self.seeds, self.bound, tell)
+        self._check(lineup, [point], [f"{REPORTS}/scarce"] if with_scarce else [])
+        extra = len(lineup) * len(self.seeds) if with_scarce else 0
+        with progress_bar(self._count_episodes(lineup) + extra) as tell:
+            results = evaluate.score_lineup(lineup, scenario, self.seeds, self.bound, tell)
+            report = shown = self._report(point, results)
             if with_scarce:
                 scarce = GridPoint("scarce", load_scenario("scarce"), {})
-                rows = attempt(score_lineup, lineup, scarce.scenario, self.seeds, False, tell)
+                rows = attempt(
+                    evaluate.score_lineup, lineup, scarce.scenario, self.seeds, False, tell
+                )
                 if isinstance(rows, Failure):  # nobody asked for it, so it must not cost the rest
                     say(f"The preset scarce is left out. {rows.cause}")
                 else:
-                    beside[scarce] = rows
-        report = self._report(point, results)
-        tables, doubts, extra = report.titled(), report.warnings, {}
-        if beside:
-            both, order = joined({point: results} | beside), report.tables["scoreboard"].index
-            extra["paper_and_scarce"] = series.paper_and_scarce(both, {}, order)
-            doubts = both.attrs["warnings"]
-        text = report_text((tables | extra).values(), doubts)
-        self._finish(text, report.document(), [report.save], extra, beside)
+                    both = joined({point: results, scarce: rows})
+                    order = report.tables["scoreboard"].table.index
+                    report.tables["paper_and_scarce"] = series.paper_and_scarce(both, {}, order)
+                    report.subfolders[f"{REPORTS}/scarce"] = self._report(scarce, rows)
+                    shown = replace(report, warnings=both.attrs["warnings"])
+        self._finish(report, shown)
 
     def along(self, name: str, scenario: Scenario, vary: list[str]) -> None:
         """Curves along each varied field."""
@@ -91,71 +71,62 @@ class Comparison:
             if len(values) < 2:
                 raise InputError(f"--vary {field} needs two values or more. For one, use --set.")
         points = varied_points(name, scenario, axes, self.changes)
-        parts = self._score(self.policies.lineup, points, REPORTS, CURVES)
-        results = joined(parts)
-        results.attrs["warnings"] += series.curve_doubts(axes)
-        curves = list(series.curve_reports(parts, self.changes, self.baseline))
-        tables = [table for one in curves for table in one.tables.values()]
-        document = self._document(results) | {"curves": [one.document() for one in curves]}
-        writers: list[_Writer] = [partial(save_rows, results), *(one.save for one in curves)]
-        self._finish(report_text(tables, results.attrs["warnings"]), document, writers, {}, parts)
+        by_point = self._score(self.policies.lineup, points, [REPORTS, CURVES])
+        report = self._overall_report(by_point, series.curve_warnings(axes))
+        curves = series.curve_reports(by_point, self.changes, self.baseline)
+        report.subfolders |= curves
+        report.document["curves"] = [one.document for one in curves.values()]
+        tables = {table.title: table for one in curves.values() for table in one.tables.values()}
+        self._finish(report, replace(report, tables=tables))
 
     def on_suite(self) -> None:
         """The suite score."""
-        points = suite_points(chosen_fields(self.assignments))
-        parts = self._score(with_references(self.policies.lineup), points, REPORTS)
-        results = joined(parts)
-        results.attrs["warnings"] += suite_doubts(self.changes)
-        tables = series.suite_tables(results, self.changes, self.baseline)
-        document = self._document(results) | series.table_records(tables)
-        text = report_text(tables.values(), document["warnings"])
-        self._finish(text, document, [partial(save_rows, results)], tables, parts)
+        points = evaluate.suite_points(chosen_fields(self.assignments))
+        by_point = self._score(evaluate.with_references(self.policies.lineup), points, [REPORTS])
+        report = self._overall_report(by_point, suite_warnings(self.changes))
+        report.tables = series.suite_tables(report.results, self.changes, self.baseline)
+        report.document |= table_records(report.tables)
+        self._finish(report, report)
 
-    def _check(self, lineup: Lineup, points: list[GridPoint], *subfolders: str) -> None:
+    def _check(self, lineup: Lineup, points: list[GridPoint], subfolders: list[str]) -> None:
         if self.baseline not in lineup:
             hint = suggestion(self.baseline, lineup)
             raise InputError(f"--baseline must be among the policies. {hint}")
         if self.out is not None:
             check_folder(self.out, overwrite=self.overwrite, names=(*OWN_FILES, *subfolders))
-        with warnings.catch_warnings(action="ignore"):
-            for point in points:
-                warn_once(point.scenario)  # marks them as shown, which the report will do
+        for point in points:
+            leave_warnings_to_report(point.scenario)
 
-    def _score(self, lineup: Lineup, points: list[GridPoint], *subfolders: str) -> ResultsByPoint:
-        self._check(lineup, points, *subfolders)
-        with progress_bar((len(lineup) + self.bound) * len(self.seeds) * len(points)) as tell:
-            return score_points(lineup, points, self.seeds, self.bound, tell)
+    def _count_episodes(self, lineup: Lineup) -> int:
+        """On one scenario. The bound counts as a policy."""
+        return len(self.seeds) * (len(lineup) + 1 if self.bound else len(lineup))
 
-    def _report(self, point: GridPoint, rows: pd.DataFrame) -> ComparisonReport:
-        subject = series.subject_of(point.name, self.changes | point.values)
+    def _score(self, lineup: Lineup, points: list[GridPoint], folders: list[str]) -> ResultsByPoint:
+        self._check(lineup, points, folders)
+        with progress_bar(self._count_episodes(lineup) * len(points)) as tell:
+            return evaluate.score_points(lineup, points, self.seeds, self.bound, tell)
+
+    def _report(self, point: GridPoint, rows: pd.DataFrame) -> Report:
+        subject = subject_of(point.name, self.changes | point.values)
         groups, runs = self.policies.groups, self.policies.runs
-        return ComparisonReport(rows, subject, self.baseline, groups, runs)
+        return comparison_report(rows, subject, self.baseline, groups, runs)
 
-    def _document(self, results: pd.DataFrame) -> dict[str, Any]:
-        return results_document(results) | {"baseline": self.baseline}
+    def _overall_report(self, by_point: ResultsByPoint, warnings: list[str]) -> Report:
+        """All rows. Its folder holds a report for each scenario."""
+        results = joined(by_point)
+        results.attrs["warnings"] += warnings
+        document = results_document(results) | {"baseline": self.baseline}
+        report = Report({}, results.attrs["warnings"], document, results)
+        for point, rows in by_point.items() if self.out is not None else ():
+            report.subfolders[f"{REPORTS}/{point.folder}"] = self._report(point, rows)
+        return report
 
-    def _finish(
-        self,
-        text: str,
-        document: dict[str, Any],
-        writers: Sequence[_Writer],
-        tables: Mapping[str, TitledTable],
-        parts: ResultsByPoint,
-    ) -> None:
-        """Write the folder, with a report in it for each of `parts`, and print the result."""
+    def _finish(self, written: Report, shown: Report) -> None:
         try:
             if self.out is not None:
-                with replacing(self.out, _MANIFEST, OWN_FILES if self.overwrite else ()) as draft:
-                    for write in writers:
-                        write(draft)
-                    for name, table in tables.items():
-                        table.save(draft / name)
-                    for point, rows in parts.items():
-                        self._report(point, rows).save(draft / REPORTS / file_name(point.label))
-                    # Another command may have written here while this one played.
-                    check_folder(self.out, overwrite=self.overwrite)
+                # Another command may have written here while this one played.
+                check_folder(self.out, overwrite=self.overwrite)
+                written.write(self.out, _MANIFEST, OWN_FILES if self.overwrite else ())
                 say(f"Wrote the results, tables and plots to {self.out}")
         finally:  # a full disk must not cost the result
-            for sentence in document["warnings"] if self.as_json else []:  # the text ends in them
-                say(f"Warning: {sentence}")
-            print(json.dumps(document) if self.as_json else text.rstrip())
+            show(shown, as_json=self.as_json)

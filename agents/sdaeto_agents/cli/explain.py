@@ -1,7 +1,5 @@
 """`sdaeto explain`."""
 
-import json
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +15,7 @@ from sdaeto_agents.cli.options import (
     chosen_scenario,
     typed_fields,
 )
-from sdaeto_agents.cli.terminal import say
+from sdaeto_agents.cli.terminal import leave_warnings_to_report, say, show
 from sdaeto_agents.support.seeds import VALIDATION_SEEDS
 from sdaeto_env import InputError
 
@@ -45,10 +43,9 @@ def explain(
     """
     from sdaeto_agents.cli.lineup import chosen_policies  # slow, so not for --help
     from sdaeto_agents.evaluation.recording import record
-    from sdaeto_agents.reports.explaining.report import FILES, Explanation
-    from sdaeto_agents.reports.folders import check_folder, replacing
-    from sdaeto_agents.reports.series import subject_of
-    from sdaeto_env.internal import warn_once
+    from sdaeto_agents.reports.comparison import subject_of
+    from sdaeto_agents.reports.explaining.report import FILES, explanation
+    from sdaeto_agents.reports.folders import check_folder
 
     chosen = chosen_scenario(scenario, assignments)
     lineup = chosen_policies(policies, wrapper, chosen, trust_pickle=trust_pickle).lineup
@@ -58,14 +55,10 @@ def explain(
         )
     if out is not None:
         check_folder(out, overwrite=overwrite, names=FILES)
-    with warnings.catch_warnings(action="ignore"):
-        warn_once(chosen)  # marks them as shown, which the report will do
+    leave_warnings_to_report(chosen)
     first, second = (record(label, *entry, chosen, seed) for label, entry in lineup.items())
-    report = Explanation(first, second, chosen, subject_of(scenario, typed_fields(assignments)))
-    for sentence in report.warnings if as_json else []:  # the text ends in them
-        say(f"Warning: {sentence}")
-    print(json.dumps(report.document()) if as_json else report.text().rstrip())
+    report = explanation(first, second, chosen, subject_of(scenario, typed_fields(assignments)))
+    show(report, as_json=as_json)
     if out is not None:
-        with replacing(out, _MANIFEST) as draft:
-            report.save(draft)
+        report.write(out, _MANIFEST)
         say(f"Wrote the tables, logs and plots to {out}")

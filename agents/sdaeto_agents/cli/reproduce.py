@@ -47,7 +47,8 @@ def reproduce(
 
     if quick and seeds is not None:
         raise InputError("--quick chooses the seeds itself. Pass --quick or --seeds, not both.")
-    chosen = checked_seeds(seeds if seeds is not None else QUICK_SEEDS if quick else FULL_SEEDS)
+    usual = QUICK_SEEDS if quick else FULL_SEEDS
+    chosen = checked_seeds(usual if seeds is None else seeds)
     if len(chosen) < 2:
         raise InputError("An interval needs at least 2 seeds, such as --seeds 9000:9010.")
     base = chosen_scenario(scenario, assignments)

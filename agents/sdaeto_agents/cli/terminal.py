@@ -1,16 +1,38 @@
 """Messages and progress, which go to stderr so that stdout holds the result alone."""
 
+import json
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+if TYPE_CHECKING:
+    from sdaeto_agents.reports.report import Report
+    from sdaeto_env import Scenario
 
 
 def say(message: str) -> None:
     """Show a line to the user."""
     print(message, file=sys.stderr, flush=True)
+
+
+def show(report: "Report", *, as_json: bool) -> None:
+    """Print a report. Its text ends in its warnings, and beside JSON they go to stderr."""
+    if as_json and report.warnings:
+        say(report.warning_lines().rstrip())
+    print(json.dumps(report.document) if as_json else report.text().rstrip())
+
+
+def leave_warnings_to_report(scenario: "Scenario") -> None:
+    """Mark a scenario's warnings as shown, so that making its envs does not show them too."""
+    from sdaeto_env.internal import warn_once  # slow, so not for --help
+
+    with warnings.catch_warnings(action="ignore"):
+        warn_once(scenario)
 
 
 @contextmanager

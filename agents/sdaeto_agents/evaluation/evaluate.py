@@ -13,7 +13,7 @@ from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
 from sdaeto_agents.evaluation.parameters import find_entry
 from sdaeto_agents.evaluation.points import GridPoint, joined, scenario_name, varied_points
 from sdaeto_agents.evaluation.scoring import Scoring
-from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
+from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_warnings
 from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.support.seeds import VALIDATION_SEEDS, checked_seeds
@@ -90,9 +90,8 @@ def evaluate_suite(
     `greedy` and `cloud`, which set the scale of the suite score, are added if they are missing.
     """
     seeds, lineup = checked_seeds(seeds), with_references(labelled(policies, wrapper))
-    parts = score_points(lineup, suite_points(overrides), seeds, False, progress, version)
-    results = joined(parts)
-    results.attrs["warnings"] += suite_doubts(overrides)
+    results = joined(score_points(lineup, suite_points(overrides), seeds, False, progress, version))
+    results.attrs["warnings"] += suite_warnings(overrides)
     return _warning_of(results)
 
 

@@ -31,6 +31,11 @@ class GridPoint:
     def label(self) -> str:
         return described(self.name, self.values)
 
+    @property
+    def folder(self) -> str:
+        """The name of its report."""
+        return file_name(self.label)
+
 
 ResultsByPoint = Mapping[GridPoint, pd.DataFrame]
 
@@ -52,11 +57,8 @@ def varied_points(
         if key in fixed:
             raise InputError(f"{key} is both set and varied. Keep one of the two.")
         is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        axes[key] = (
-            [one.item() if isinstance(one, np.generic) else one for one in values]
-            if is_list
-            else []
-        )
+        listed = values if is_list else []
+        axes[key] = [one.item() if isinstance(one, np.generic) else one for one in listed]
         if not axes[key]:
             raise InputError(f"{key} needs a list of values to vary over, {example}.")
     points: dict[str, GridPoint] = {}
@@ -88,17 +90,17 @@ def field_value(scenario: Scenario, name: str, folder: Path) -> Any:
     return relative(value) if isinstance(value, Path) else shown(value)
 
 
-def joined(parts: ResultsByPoint) -> pd.DataFrame:
+def joined(by_point: ResultsByPoint) -> pd.DataFrame:
     """All rows in one table, led by `report`, `scenario` and the varied fields, as in a sweep."""
-    tables, names = [], {point: file_name(point.label) for point in parts}
-    for point, rows in parts.items():
-        first = {"report": names[point], "scenario": point.name} | point.values
+    tables = []
+    for point, rows in by_point.items():
+        first = {"report": point.folder, "scenario": point.name} | point.values
         table = rows.assign(**{name: value for name, value in first.items() if name not in rows})
         tables.append(table[list(dict.fromkeys([*first, *rows]))])
     results = pd.concat(tables, ignore_index=True)
     results.attrs = {
-        "scenario": {names[point]: rows.attrs["scenario"] for point, rows in parts.items()},
-        "warnings": each_once({names[at]: rows.attrs["warnings"] for at, rows in parts.items()}),
+        "scenario": {at.folder: rows.attrs["scenario"] for at, rows in by_point.items()},
+        "warnings": each_once({at.folder: rows.attrs["warnings"] for at, rows in by_point.items()}),
     }
     return results
 

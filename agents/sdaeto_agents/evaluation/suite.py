@@ -49,7 +49,7 @@ def side_by_side(results: pd.DataFrame, order: Iterable[str]) -> pd.DataFrame:
     return table
 
 
-def suite_doubts(changed: Collection[str]) -> list[str]:
+def suite_warnings(changed: Collection[str]) -> list[str]:
     """A warning if fields of the presets were changed."""
     sentence = f"With {', '.join(changed)} changed, these are not the standard suite scores."
     return [sentence] if changed else []

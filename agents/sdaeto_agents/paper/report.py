@@ -1,6 +1,5 @@
 """Writing the plots, tables and verdicts."""
 
-import os
 from pathlib import Path
 
 from PIL import Image
@@ -13,6 +12,7 @@ from sdaeto_agents.paper.results import Measurements
 from sdaeto_agents.paper.storage_claims import storage_findings
 from sdaeto_agents.paper.verdicts import NEAR, Finding
 from sdaeto_agents.reports.figures import save_figure
+from sdaeto_agents.reports.folders import check_folder
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import atomic_path, read_text, stored_fields, write_text
 
@@ -37,14 +37,9 @@ def findings(results: Measurements) -> dict[str, list[Finding]]:
 def check_destination(folder: Path, page: Path | None, *, overwrite: bool) -> None:
     """Raise now whatever would otherwise stop the results from being saved."""
     names = [f"{plot.name}.{suffix}" for plot in PLOTS for suffix in ("png", "pdf", "csv")]
-    for name in (_VERDICTS, _BY_SEED, *names):
-        if (folder / name).exists() and not overwrite:
-            raise InputError(f"{folder / name} already exists. Pass --overwrite, or another --out.")
+    check_folder(folder, overwrite=overwrite, names=(_VERDICTS, _BY_SEED, *names))
     if page is not None:
         _around_verdicts(page)
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot write to {folder}. Pass another --out.")
 
 
 def save(results: Measurements, folder: Path, *, overwrite: bool = False) -> None:
@@ -90,26 +85,15 @@ def _markdown(results: Measurements, images: str, heading: str) -> str:
     if len(seeds) < ENOUGH_SEEDS:
         lines.append(FEW_SEEDS)
     for topic, found in findings(results).items():
-        lines += [
-            "",
-            f"{heading} {topic}",
-            "",
-            "| Claim | Measured | Verdict | Reason |",
-            "|---" * 4 + "|",
-        ]
+        lines += ["", f"{heading} {topic}", ""]
+        lines += ["| Claim | Measured | Verdict | Reason |", "|---|---|---|---|"]
         for claim, readings, reason in found:
             for name, (measured, verdict) in readings.items():
                 named = f"*{name}:* {measured}" if name else measured
                 lines.append(f"| {claim} | {named} | **{verdict}** | {reason} |")
                 claim = reason = ""  # a further reading stands under the first
-        lines += [
-            "",
-            *(
-                f"![{plot.name.replace('_', ' ')}]({images}/{plot.name}.png)"
-                for plot in PLOTS
-                if plot.topic == topic
-            ),
-        ]
+        names = [plot.name for plot in PLOTS if plot.topic == topic]
+        lines += ["", *(f"![{name.replace('_', ' ')}]({images}/{name}.png)" for name in names)]
     return "\n".join(lines) + "\n"
 
 

@@ -126,7 +126,7 @@ class Policy:
             self.warn(f"It {mismatch.sentence}")
 
     def warn(self, sentence: str) -> None:
-        """Cast doubt on the policy's score, once."""
+        """Say why the policy's score may mislead, once."""
         if self._tell and sentence not in self._told:
             self._told.add(sentence)
             self._tell(sentence)

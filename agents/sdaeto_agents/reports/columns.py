@@ -42,11 +42,8 @@ def columns_of(table: pd.DataFrame) -> list[TableColumn]:
     if table.columns.has_duplicates:
         raise InputError("Two columns of the table have the same name. Rename one.")
     corner = printable(str(table.index.name or ""))
-    columns = [
-        TableColumn(
-            Heading(corner, corner), [TableCell(printable(str(one))) for one in table.index]
-        )
-    ]
+    labels = [TableCell(printable(str(label))) for label in table.index]
+    columns = [TableColumn(Heading(corner, corner), labels)]
     ends = {f"{name}_{end}" for name in table for end in ("low", "high")}
     rows, symmetric = table.to_dict("records"), table.attrs.get("symmetric", False)
     places = table.attrs.get("decimals", 3)
@@ -89,10 +86,8 @@ def _cell(row: dict[str, Any], name: str, symmetric: bool, places: int) -> Table
     low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
     if low is None or high is None or pd.isna(low):
         spread = ""
+    elif symmetric:
+        spread = f"± {high - value:.{places}f}"
     else:
-        spread = (
-            f"± {high - value:.{places}f}"
-            if symmetric
-            else f"[{low:z.{places}f}, {high:z.{places}f}]"
-        )
+        spread = f"[{low:z.{places}f}, {high:z.{places}f}]"
     return TableCell(f"{value:z.{places}f}", spread, round(value, places))

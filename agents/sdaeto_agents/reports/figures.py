@@ -41,6 +41,13 @@ def draw_curve(
     ax.fill_between(x, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
 
 
+def with_legend_beside(ax: Axes, size_pt: int = TEXT_PT, *, reverse: bool = False) -> Axes:
+    """The panel, with its legend on its right."""
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    ax.legend(frameon=False, fontsize=size_pt, reverse=reverse, **place)
+    return ax
+
+
 def with_legend_below(ax: Axes) -> Figure:
     """The figure of `ax`, with that panel's legend under all panels, in as few lines as fit."""
     figure: Any = ax.figure

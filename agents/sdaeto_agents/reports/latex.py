@@ -16,6 +16,7 @@ _ESCAPES = str.maketrans(
 # a column of the class article, which is narrower than those of IEEE and ACM.
 _ROOM, _PADDING = 229.0, 4.0
 _NARROW, _LETTER, _CAPITAL, _SIGN, _SMALL = 2.7, 4.3, 6.2, 6.6, 0.8
+_WIDTHS = dict.fromkeys(" .,-()[]fijlt", _NARROW) | dict.fromkeys("mw=±", _CAPITAL)
 
 
 def latex_lines(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
@@ -38,7 +39,8 @@ def latex_lines(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
             kind, opening = "tabular", f"{{@{{}}{shape}}}"
         else:  # all of one width
             kind, opening = "tabular*", rf"{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{shape}}}"
-        lines += [r"\par\smallskip\noindent"] * bool(index)
+        if index:
+            lines.append(r"\par\smallskip\noindent")
         lines += [rf"\begin{{{kind}}}{opening}", *_rows(labels, run, stacked), rf"\end{{{kind}}}%"]
     return [*lines, r"\endgroup"]
 
@@ -64,7 +66,8 @@ def _group_lines(columns: list[TableColumn]) -> list[str]:
         # A group is a preset's name, or else the name of a metric or a field.
         title = named(group).heading if "_" in group or " " in group else group
         spans.append(rf"\multicolumn{{{len(members)}}}{{c}}{{{_escaped(title)}}}")
-        rules += [rf"\cmidrule(l){{{first}-{first + len(members) - 1}}}"] * bool(group)
+        if group:
+            rules.append(rf"\cmidrule(l){{{first}-{first + len(members) - 1}}}")
         first += len(members)
     return [" & ".join(spans) + r" \\", "".join(rules)] if rules else []
 
@@ -76,7 +79,7 @@ def _title(column: TableColumn) -> str:
 
 def _written(column: TableColumn) -> list[tuple[str, str]]:
     """Each cell's value and interval."""
-    better = named(column.heading.metric).better * column.ranks
+    better = named(column.heading.metric).better if column.ranks else 0
     numbers = [better * cell.number for cell in column.cells if cell.number is not None]
     best = better * max(numbers) if better and len(numbers) > 1 else None
     return [
@@ -96,20 +99,15 @@ def _escaped(text: str) -> str:
 
 
 def _width(column: TableColumn, stacked: bool) -> float:
-    def of(text: str) -> float:
-        return sum(
-            _NARROW
-            if mark in " .,-()[]fijlt"
-            else _CAPITAL
-            if mark.isupper() or mark in "mw=±"
-            else _LETTER
-            for mark in text
-        )
-
     def of_cell(cell: TableCell) -> float:
-        value = of(cell.value) * (1 if cell.number is None else 1.1)  # bold is wider
-        value += (_SIGN - _NARROW) * ((cell.number or 0) < 0)
-        spread = _SMALL * of(cell.spread.replace("± ", "±"))
+        value = _text_width(cell.value) * (1 if cell.number is None else 1.1)  # bold is wider
+        if cell.number is not None and cell.number < 0:
+            value += _SIGN - _NARROW
+        spread = _SMALL * _text_width(cell.spread.replace("± ", "±"))
         return max(value, spread) if stacked else value + spread
 
-    return max([of(_title(column)), *map(of_cell, column.cells)]) + _PADDING
+    return max([_text_width(_title(column)), *map(of_cell, column.cells)]) + _PADDING
+
+
+def _text_width(text: str) -> float:
+    return sum(_CAPITAL if mark.isupper() else _WIDTHS.get(mark, _LETTER) for mark in text)

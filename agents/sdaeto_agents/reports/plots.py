@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from sdaeto_agents.evaluation.statistics import half_width, scoreboard
 from sdaeto_agents.networks.folder import read_curve
 from sdaeto_agents.reports.curves import best_first, samples_along, value_text
-from sdaeto_agents.reports.figures import draw_curve
+from sdaeto_agents.reports.figures import draw_curve, with_legend_beside
 from sdaeto_agents.reports.names import named
 from sdaeto_env import InputError
 from sdaeto_env.internal import plain, policy_looks, styled_axes, suggestion
@@ -39,7 +39,7 @@ def plot_tradeoff(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
             ax.plot([], [], linestyle="none", label=f"{policy}: far below, at {rate:.2f}")
         else:
             _draw_points(ax, board.loc[[policy]], policy, look)
-    return _with_legend(ax)
+    return with_legend_beside(ax)
 
 
 def plot_curves(
@@ -59,12 +59,12 @@ def plot_curves(
         draw_curve(ax, x[played], mean, mean - margin, mean + margin, **look)
     if not numeric:
         texts = [plain(value_text(value)) for value in values]
-        slanted = sum(map(len, texts)) > 24
-        ax.set_xticks(x, texts, rotation=25 * slanted, ha="right" if slanted else "center")
+        rotation, alignment = (25, "right") if sum(map(len, texts)) > 24 else (0, "center")
+        ax.set_xticks(x, texts, rotation=rotation, ha=alignment)
     elif len(x) <= _MOST_TICKS and (np.diff(x) > np.ptp(x) / 9).all():
         ax.set_xticks(x, map(value_text, values))
     ax.set(xlabel=plain(named(along).axis), ylabel=plain(named(metric).axis))
-    return _with_legend(ax)
+    return with_legend_beside(ax)
 
 
 def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | None = None) -> Axes:
@@ -88,12 +88,10 @@ def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | Non
         for value, row in board.iterrows():
             point = (row["eur"], row["offloading_rate"])
             text = f"{value:g}" if isinstance(value, float) else plain(value)
-            offset = (
-                (-16, 6) if line % 2 else (5, -10)
-            )  # lines that run close keep their labels apart
+            offset = (-16, 6) if line % 2 else (5, -10)  # close lines keep their labels apart
             colour = looks[policy]["color"]
             ax.annotate(text, point, offset, textcoords="offset points", fontsize=7, color=colour)
-    return _with_legend(ax)
+    return with_legend_beside(ax)
 
 
 def plot_learning_curves(
@@ -124,7 +122,7 @@ def plot_learning_curves(
         ax.set_xlim(left=0)
         xlabel += f" (logarithmic above {min(budgets):,.0f})"
     ax.set(xlabel=xlabel, ylabel=f"Validation {metric}")
-    return _with_legend(ax)
+    return with_legend_beside(ax)
 
 
 def _showing_through(index: int) -> dict[str, Any]:
@@ -152,8 +150,3 @@ def _draw_points(ax: Axes, board: pd.DataFrame, label: str, look: dict[str, Any]
         **look,
     )
     line.set_label(plain(label))  # in a legend, the error bars would hide the marker
-
-
-def _with_legend(ax: Axes) -> Axes:
-    ax.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
-    return ax

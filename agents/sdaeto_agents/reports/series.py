@@ -1,87 +1,72 @@
 """Reports across several scenarios: curves along a varied field, and the suite."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, file_name
 from sdaeto_agents.evaluation.statistics import HEADLINE
-from sdaeto_agents.evaluation.store import records
 from sdaeto_agents.evaluation.suite import side_by_side, suite_scoreboard
-from sdaeto_agents.reports.comparison import TitledTable, differences_title, means_title
+from sdaeto_agents.reports.comparison import differences_title, means_title, subject_of
 from sdaeto_agents.reports.curves import curve_table
 from sdaeto_agents.reports.folders import CURVES
+from sdaeto_agents.reports.report import Figures, Report, TitledTable, table_records
 from sdaeto_agents.support.values import described
 
-_OVERVIEW = ("offloading_rate", "eur", "latency_s")
-_SERVERS_DOUBT = (
+# The metrics of each figure's panels.
+_FIGURES = {one: [one] for one in HEADLINE} | {"overview": ["offloading_rate", "eur", "latency_s"]}
+_SERVERS_WARNING = (
     "EUR falls as sleeping servers are added, and so the score rises. Compare policies at one "
     "number of servers, and do not compare along num_servers."
 )
 
 
-class CurveReport:
-    """Results that differ in the field `along` alone. `name` is that of its folder."""
-
-    def __init__(
-        self, rows: pd.DataFrame, along: str, name: str, subject: str, baseline: str | None
-    ) -> None:
-        self._rows, self._along, self.name, self._subject = rows, along, name, subject
-        self.tables = {
-            metric: TitledTable(
-                f"{subject}: {metric}, {means_title(rows)}", curve_table(rows, along, metric)
-            )
-            for metric in HEADLINE
-        }
-        everywhere = rows.loc[rows["policy"] == baseline, along].nunique() == rows[along].nunique()
-        if baseline is not None and everywhere and rows["policy"].nunique() > 1:
-            self.tables["differences"] = TitledTable(
-                f"{subject}: score {differences_title(rows, baseline)}",
-                curve_table(rows, along, "score", baseline),
-            )
-
-    def document(self) -> dict[str, Any]:
-        """The tables, for JSON."""
-        return {"name": self.name, "along": self._along} | table_records(self.tables)
-
-    def save(self, out: Path) -> None:
-        """Write each metric's table and figure, and one wide figure with three of them."""
-        from sdaeto_agents.reports import figures, plots  # matplotlib is slow to import
-
-        folder = out / CURVES / self.name
-        for name, table in self.tables.items():
-            table.save(folder / name)
-        for name, metrics in ({one: (one,) for one in HEADLINE} | {"overview": _OVERVIEW}).items():
-            axes = figures.print_axes(len(metrics))
-            for ax, metric in zip(axes, metrics, strict=True):
-                plots.plot_curves(self._rows, self._along, metric, ax)
-            title = f"{self._subject}: {means_title(self._rows)}"
-            figures.save_figure(figures.with_legend_below(axes[0]), folder / name, title)
-
-
 def curve_reports(
-    parts: ResultsByPoint, changes: Mapping[str, Any], baseline: str | None
-) -> Iterator[CurveReport]:
-    """A report for each varied field, and for each scenario and choice of the other fields."""
+    by_point: ResultsByPoint, changes: Mapping[str, Any], baseline: str
+) -> dict[str, Report]:
+    """By folder, a report for each varied field, scenario and choice of the other fields."""
     families: dict[tuple[str, str], list[GridPoint]] = {}
-    for point in parts:
+    for point in by_point:
         for along in point.values:
-            families.setdefault((along, described(point.name, _others(point, along))), []).append(
-                point
-            )
+            label = described(point.name, _others(point, along))
+            families.setdefault((along, label), []).append(point)
+    reports = {}
     for (along, label), points in families.items():
         if len(points) > 1:
-            tables = [_by_group(parts[at]).assign(**{along: at.values[along]}) for at in points]
-            rows = pd.concat(tables, ignore_index=True)
+            tables = [_by_group(by_point[at]).assign(**{along: at.values[along]}) for at in points]
             subject = subject_of(points[0].name, {**changes, **_others(points[0], along)})
-            yield CurveReport(rows, along, file_name(f"{label} by {along}"), subject, baseline)
+            name, rows = file_name(f"{label} by {along}"), pd.concat(tables, ignore_index=True)
+            reports[f"{CURVES}/{name}"] = _curve_report(rows, along, name, subject, baseline)
+    return reports
 
 
-def curve_doubts(fields: Iterable[str]) -> list[str]:
+def _curve_report(rows: pd.DataFrame, along: str, name: str, subject: str, baseline: str) -> Report:
+    """Of results that differ in the field `along` alone."""
+
+    def draw() -> Figures:
+        from sdaeto_agents.reports import figures, plots
+
+        for figure, metrics in _FIGURES.items():
+            axes = figures.print_axes(len(metrics))
+            for ax, metric in zip(axes, metrics, strict=True):
+                plots.plot_curves(rows, along, metric, ax)
+            yield figure, f"{subject}: {means_title(rows)}", figures.with_legend_below(axes[0])
+
+    tables = {
+        one: TitledTable(f"{subject}: {one}, {means_title(rows)}", curve_table(rows, along, one))
+        for one in HEADLINE
+    }
+    everywhere = rows.loc[rows["policy"] == baseline, along].nunique() == rows[along].nunique()
+    if everywhere and rows["policy"].nunique() > 1:
+        title = f"{subject}: score {differences_title(rows, baseline)}"
+        tables["differences"] = TitledTable(title, curve_table(rows, along, "score", baseline))
+    return Report(tables, [], {"name": name, "along": along} | table_records(tables), draw=draw)
+
+
+def curve_warnings(fields: Iterable[str]) -> list[str]:
     """Warnings about reading curves along these fields."""
-    return [_SERVERS_DOUBT] if "num_servers" in fields else []
+    return [_SERVERS_WARNING] if "num_servers" in fields else []
 
 
 def suite_tables(
@@ -105,17 +90,6 @@ def paper_and_scarce(
     """The two presets side by side."""
     title = f"{subject_of('paper and scarce', changes)}: {means_title(results)}"
     return TitledTable(title, side_by_side(results, order))
-
-
-def table_records(tables: Mapping[str, TitledTable]) -> dict[str, Any]:
-    """Tables as JSON can hold them."""
-    return {name: records(one.table.reset_index()) for name, one in tables.items()}
-
-
-def subject_of(name: str, changes: Mapping[str, Any]) -> str:
-    """A scenario and the fields that were set, for a title."""
-    listed = ", ".join(f"{field}={value}" for field, value in changes.items())
-    return f"{name} with {listed}" if changes else name
 
 
 def _others(point: GridPoint, along: str) -> dict[str, Any]:

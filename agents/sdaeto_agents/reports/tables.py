@@ -48,10 +48,8 @@ def _text(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
     def cells(column: TableColumn) -> list[str]:
         heading = column.heading
         title = "rate" if heading.group and heading.title == "offloading_rate" else heading.title
-        return [
-            title,
-            *(cell.text.replace(" ± ", "±") if cell.spread else cell.text for cell in column.cells),
-        ]
+        texts = [one.text.replace(" ± ", "±") if one.spread else one.text for one in column.cells]
+        return [title, *texts]
 
     def width(column: TableColumn) -> int:
         return max(map(len, cells(column))) + 2
@@ -61,10 +59,10 @@ def _text(labels: TableColumn, columns: list[TableColumn]) -> list[str]:
         if any(column.heading.group for column in block):
             spans = [(group, sum(map(width, ones))) for group, ones in group_spans(block)]
             rules = [
-                "  " + (group and f" {group} ").center(size - 2, "-" if group else " ")
+                f" {group} ".center(size - 2, "-") if group else " " * (size - 2)
                 for group, size in spans
             ]
-            lines.append((" " * first + "".join(rules)).rstrip())
+            lines.append("  ".join([" " * first, *rules]).rstrip())
         for label, *row in zip(*map(cells, [labels, *block]), strict=True):
             lines.append(label.ljust(first) + "".join(map(str.rjust, row, map(width, block))))
         lines.append("")

@@ -25,7 +25,10 @@ def split_list(text: str) -> list[str]:
     """The parts between commas. A comma inside brackets or quotes separates nothing."""
     parts, depth = [""], 0
     for token in _TOKEN.findall(text):
-        depth = max(depth + (token in "([{") - (token in ")]}"), 0)
+        if token in "([{":
+            depth += 1
+        elif token in ")]}" and depth:
+            depth -= 1
         if token == "," and not depth:
             parts.append("")
         else:

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.bound.upper import with_gaps
-from sdaeto_agents.evaluation.points import GridPoint, file_name
-from sdaeto_agents.reports.comparison import TitledTable
+from sdaeto_agents.evaluation.points import GridPoint
+from sdaeto_agents.reports.report import TitledTable
 from sdaeto_agents.support.values import shown
 from sdaeto_agents.support.workers import Failure, LocalWorkers, attempt, available_processors
 from sdaeto_agents.sweep.bundles import Bundler
@@ -87,7 +87,7 @@ class Sweep:
         tables, agents, scenarios = [], {}, {}
         warnings: dict[str, list[str]] = {}  # by report
         for entry, cell in zip(self._grid.entries, self._first, strict=True):
-            scoring, report = self._scoring_cell(entry, cell), file_name(entry.point.label)
+            scoring, report = self._scoring_cell(entry, cell), entry.point.folder
             if scoring is None or (result := self._store.result(scoring)) is None:
                 continue
             table = pd.DataFrame([self._columns(entry) | row for row in result.rows])
@@ -160,7 +160,7 @@ class Sweep:
 
     def _columns(self, entry: GridEntry) -> dict[str, Any]:
         point = entry.point
-        columns = {"report": file_name(point.label), "scenario": point.name} | point.values
+        columns = {"report": point.folder, "scenario": point.name} | point.values
         columns |= {"policy": entry.label, "group": entry.group}
         if training := entry.training:
             columns |= {"algo": training["algo"], "training_seed": training["seed"]}

@@ -1,15 +1,17 @@
 """What a sweep's cells add up to: all rows, a report for each scenario, curves and fronts."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, each_once, file_name
-from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_doubts
+from sdaeto_agents.evaluation.suite import FLOOR, REFERENCE, suite_warnings
 from sdaeto_agents.reports import folders
-from sdaeto_agents.reports.comparison import ComparisonReport, TitledTable, save_rows
-from sdaeto_agents.reports.series import curve_doubts, curve_reports, subject_of, suite_tables
+from sdaeto_agents.reports.comparison import comparison_report, subject_of
+from sdaeto_agents.reports.report import Figures, Report, TitledTable
+from sdaeto_agents.reports.series import curve_reports, curve_warnings, suite_tables
 from sdaeto_agents.support.documents import read_if_sound
 from sdaeto_agents.support.values import described
 from sdaeto_agents.sweep.grid import Grid
@@ -38,47 +40,41 @@ def write_summary(
 
     Returns the suite's tables, if the sweep covers it.
     """
-    results.attrs["warnings"] = each_once(warnings) + curve_doubts(grid.points.fields)
-    with folders.replacing(out, MANIFEST) as draft:
-        if not len(results):
-            return {}
-        parts = _by_point(grid, results, warnings)
-        tables = _suite(grid, parts, results.attrs["warnings"])
-        save_rows(results, draft)
-        for name, table in tables.items():
-            table.save(draft / name)
-        for point, rows in parts.items():
-            _report(grid, point, rows, agents).save(
-                draft / folders.REPORTS / file_name(point.label)
-            )
-        first = grid.baseline or results["group"].iloc[0]
-        for curves in curve_reports(parts, grid.points.changes, first):
-            curves.save(draft)
-        _write_fronts(grid, results, draft / folders.FRONTS)
-    return tables
+    results.attrs["warnings"] = each_once(warnings) + curve_warnings(grid.points.fields)
+    report = Report()
+    if len(results):
+        by_point = _by_point(grid, results, warnings)
+        tables = _suite(grid, by_point, results.attrs["warnings"])
+        fronts = partial(_draw_fronts, grid, results)
+        report = Report(tables, results.attrs["warnings"], results=results, draw=fronts)
+        baseline = grid.baseline or results["group"].iloc[0]
+        report.subfolders = curve_reports(by_point, grid.points.changes, baseline) | {
+            f"{folders.REPORTS}/{point.folder}": _report(grid, point, rows, agents)
+            for point, rows in by_point.items()
+        }
+    report.write(out, MANIFEST)
+    return report.tables
 
 
 def _by_point(grid: Grid, results: pd.DataFrame, warnings: Warnings) -> ResultsByPoint:
-    points, parts = {file_name(point.label): point for point in grid.by_point()}, {}
+    points, by_point = {point.folder: point for point in grid.by_point()}, {}
     for name, rows in results.groupby("report", sort=False):
         rows = rows.dropna(axis="columns", how="all")  # such as a bound that failed
         rows.attrs = {"scenario": stored_fields(points[name].scenario)}
         rows.attrs["warnings"] = list(dict.fromkeys(warnings[name]))
-        parts[points[name]] = rows
-    return parts
+        by_point[points[name]] = rows
+    return by_point
 
 
-def _report(
-    grid: Grid, point: GridPoint, rows: pd.DataFrame, agents: AgentFolders
-) -> ComparisonReport:
-    name = file_name(point.label)
+def _report(grid: Grid, point: GridPoint, rows: pd.DataFrame, agents: AgentFolders) -> Report:
+    name = point.folder
     groups: dict[str, list[str]] = {}
     for group, label in rows[["group", "policy"]].drop_duplicates().itertuples(index=False):
         if (name, label) in agents:
             groups.setdefault(group, []).append(label)
     runs = {group: [str(agents[name, one]) for one in ones] for group, ones in groups.items()}
     subject = subject_of(point.name, grid.points.changes | point.values)
-    return ComparisonReport(rows, subject, _baseline(grid, rows), groups, runs)
+    return comparison_report(rows, subject, _baseline(grid, rows), groups, runs)
 
 
 def _baseline(grid: Grid, rows: pd.DataFrame) -> str:
@@ -86,7 +82,7 @@ def _baseline(grid: Grid, rows: pd.DataFrame) -> str:
     return str(grid.baseline if grid.baseline in labels else labels[0])
 
 
-def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, TitledTable]:
+def _suite(grid: Grid, by_point: ResultsByPoint, warnings: list[str]) -> dict[str, TitledTable]:
     """The suite's tables for the policies that played all its presets. It adds to `warnings`."""
     if not {point.name for point in grid.by_point()} >= set(SUITE):
         return {}
@@ -98,9 +94,9 @@ def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, 
         ):
             raise InputError(f"It needs {REFERENCE} and {FLOOR} with no wrapper and no settings.")
         presets = [GridPoint(name, grid.points.unvaried(name), {}) for name in SUITE]
-        if missing := [point.name for point in presets if point not in parts]:
+        if missing := [point.name for point in presets if point not in by_point]:
             raise InputError(f"There are no rows for {missing[0]} with its own field values.")
-        rows = pd.concat([parts[point] for point in presets], ignore_index=True)
+        rows = pd.concat([by_point[point] for point in presets], ignore_index=True)
         rows = rows[rows.groupby("policy")["scenario"].transform("nunique") == len(SUITE)]
         if not {FLOOR, REFERENCE} <= set(rows["policy"]):
             raise InputError(f"It needs {REFERENCE} and {FLOOR} on every preset. Add them.")
@@ -108,24 +104,24 @@ def _suite(grid: Grid, parts: ResultsByPoint, warnings: list[str]) -> dict[str, 
     except InputError as error:
         warnings.append(f"This sweep gives no suite score. {error}")
         return {}
-    warnings += suite_doubts(grid.points.changes)
+    warnings += suite_warnings(grid.points.changes)
     return tables
 
 
-def _write_fronts(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
+def _draw_fronts(grid: Grid, results: pd.DataFrame) -> Figures:
     """A front for each scenario whose copies differ in the front's fields alone."""
-    from sdaeto_agents.reports import figures, plots  # matplotlib is slow to import
+    from sdaeto_agents.reports import figures, plots
 
     along = [name for name in FRONT_FIELDS if name in grid.points.fields]
     families: dict[str, list[str]] = {}
     for point in grid.by_point():
         others = {name: value for name, value in point.values.items() if name not in along}
-        families.setdefault(described(point.name, others), []).append(file_name(point.label))
+        families.setdefault(described(point.name, others), []).append(point.folder)
     for label, reports in families.items():
         rows = results[results["report"].isin(reports)]
         if rows["report"].nunique() > 1:
             ax = plots.plot_front(_lines(rows, along), along, *figures.print_axes())
-            figures.save_figure(figures.with_legend_below(ax), folder / file_name(label), label)
+            yield f"{folders.FRONTS}/{file_name(label)}", label, figures.with_legend_below(ax)
 
 
 def _lines(rows: pd.DataFrame, along: list[str]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdaeto_agents.evaluation.recording import RecordedEpisode
-from sdaeto_agents.reports.figures import SMALL_PT, TEXT_PT, print_axes, with_legend_below
+from sdaeto_agents.reports import figures
 from sdaeto_env.internal import (
     BLUE,
     ENERGY_COLOURS,
@@ -34,13 +34,12 @@ _ROW_IN = 1.35
 
 def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
     """A column per policy: storage, lost tasks, energy and latency by epoch, on shared axes."""
-    axes = print_axes(len(episodes), 4, sharex=True, sharey="row")
+    axes = figures.print_axes(len(episodes), 4, sharex=True, sharey="row")
     for column, episode in enumerate(episodes):
         storage, lost, energy, latency = axes[column :: len(episodes)]
         plot_placement(episode.log, storage).get_legend().remove()  # type: ignore[union-attr]
-        storage.set_title(
-            f"{plain(episode.policy)}: score {episode.metrics['score']:.3f}", size=TEXT_PT
-        )
+        score = episode.metrics["score"]
+        storage.set_title(f"{plain(episode.policy)}: score {score:.3f}", size=figures.TEXT_PT)
         _stack(lost, episode.lost_tasks, _CAUSE_COLOURS)
         joules = pd.DataFrame(energy_by_cause(episode.log))
         _stack(energy, joules, [ENERGY_COLOURS[cause] for cause in joules])
@@ -51,18 +50,12 @@ def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
         latency.plot(by_epoch.quantile(0.95), color=INK, ls="--", lw=1, label="95th percentile")
         labels = ("Storage by server", "Lost tasks", "Server energy (J)", "Latency (s)")
         for ax, label in zip((storage, lost, energy, latency), labels, strict=True):
-            ax.set(xlabel="Epoch" * (ax is latency), ylabel=label * (column == 0))
+            ax.set(xlabel="Epoch" if ax is latency else "", ylabel="" if column else label)
             if column == len(episodes) - 1:
-                ax.legend(
-                    frameon=False,
-                    fontsize=SMALL_PT,
-                    loc="center left",
-                    bbox_to_anchor=(1, 0.5),
-                    reverse=ax in (lost, energy),
-                )
+                figures.with_legend_beside(ax, figures.SMALL_PT, reverse=ax in (lost, energy))
     lost.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     for ax in (lost, energy, latency):
-        ax.set_ylim(0, max(ax.get_ylim()[1], ax is lost))
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1 if ax is lost else 0))
     figure: Figure = axes[0].figure  # type: ignore[assignment]
     figure.set_figheight(4 * _ROW_IN)
     return figure
@@ -70,13 +63,13 @@ def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
 
 def difference(gaps: pd.DataFrame) -> Figure:
     """The difference in score by [epoch, term], as bars, with each epoch's total as a dot."""
-    (ax,) = print_axes()
+    (ax,) = figures.print_axes()
     _stack(ax, gaps, [colour for colour, _ in zip(cycle(_TERM_COLOURS), gaps)])
     ax.plot(gaps.sum(axis=1), color=INK, marker="o", ms=3, ls="none", label="total")
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     ax.set(xlabel="Epoch", ylabel="Difference in score")
-    return with_legend_below(ax)
+    return figures.with_legend_below(ax)
 
 
 def _stack(ax: Axes, table: pd.DataFrame, colours: Sequence[str]) -> None:
