@@ -46,6 +46,14 @@ def test_there_is_no_import_circle():
     assert [sorted(one) for one in nx.strongly_connected_components(GRAPH) if len(one) > 1] == []
 
 
+@pytest.mark.parametrize("depth", [2, 3])
+def test_no_two_folders_import_each_other(depth):
+    """Not even through other folders. A folder's own modules count as folders."""
+    edges = [[tuple(module.split(".")[:depth]) for module in edge] for edge in GRAPH.edges]
+    folders = nx.DiGraph([(one, other) for one, other in edges if one != other])
+    assert list(nx.simple_cycles(folders)) == []
+
+
 @pytest.mark.parametrize("package", LAYERS)
 def test_no_layer_imports_a_higher_one(package):
     layer = {

@@ -213,7 +213,7 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
         ended = np.zeros(self.num_envs, bool)
         ended[self._over] = True
         for name, values in infos.items():
-            final_info[name] = values * ended
+            final_info[name] = np.where(ended, values, values.dtype.type(0))
             values[ended] = 0
         final_obs = np.full(self.num_envs, None, object)
         for env in self._over:

@@ -20,8 +20,7 @@ from sdaeto_env.support.functions import NamedFunction
 
 def function_digest(function: Callable[..., Any]) -> str:
     """It starts with Python's release, as another one compiles the same source otherwise."""
-    digest = hashlib.sha256(repr(_describe(function, ())).encode()).hexdigest()
-    return f"{sys.implementation.cache_tag}:{digest[:16]}"
+    return f"{sys.implementation.cache_tag}:{_describe(function, {})[:16]}"
 
 
 def same_digest(one: str | None, other: str | None) -> bool | None:
@@ -31,16 +30,22 @@ def same_digest(one: str | None, other: str | None) -> bool | None:
     return one == other
 
 
-def _describe(value: Any, within: tuple[int, ...]) -> Any:
-    """Plain data that is the same in every process. `within` has the objects that led here."""
-    if isinstance(value, int | float | str | bytes | range | PurePath | np.generic | None):
+def _describe(value: Any, known: dict[int, tuple[Any, str]]) -> str:
+    """Text that is the same in every process. `known` keeps each object, so that its id holds."""
+    if isinstance(value, bytes):
+        return hashlib.sha256(value).hexdigest()
+    if isinstance(value, int | float | str | range | PurePath | np.generic | None):
         return repr(value)
-    if id(value) in within:
-        return "itself"
-    parts = [_describe(part, (*within, id(value))) for part in _parts(value)]
-    if isinstance(value, set | frozenset):
-        parts.sort(key=repr)
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    if id(value) not in known:
+        known[id(value)] = value, "itself"
+        try:
+            parts = [_describe(part, known) for part in _parts(value)]
+        except Exception:  # the user's objects can raise anything, and then count by their kind
+            parts = [type(value).__name__]
+        if isinstance(value, set | frozenset):
+            parts.sort()
+        known[id(value)] = value, hashlib.sha256(repr(parts).encode()).hexdigest()
+    return known[id(value)][1]
 
 
 def _parts(value: Any) -> Any:

@@ -5,7 +5,7 @@ import pytest
 
 from sdaeto_agents import evaluate, optimal_score, score_bound, scoreboard
 from sdaeto_agents.baselines.registry import BASELINES
-from sdaeto_agents.bound.program import Part, Program
+from sdaeto_agents.bound.program import Program, Subproblem
 from sdaeto_env.scenario.loading import load_scenario
 from sdaeto_env.support.errors import InputError
 
@@ -123,7 +123,7 @@ def test_branching_on_parts_never_passes_the_whole_number_optimum():
         chosen = program.variables(2, 4, cost=costs)
         program.add(program.rows(2, at_least=floors)[:, None], chosen, weights)
         program.add(program.rows(at_least=0.4 * linked.sum()), chosen, linked)
-        parts = [Part(slice(0, 4), chosen[0, :3]), Part(slice(4, 8), chosen[1, :3])]
+        parts = [Subproblem(slice(0, 4), chosen[0, :3]), Subproblem(slice(4, 8), chosen[1, :3])]
         floor = program.cost_floor(parts)
         assert floor <= 1e-9 + min(
             (costs * choice).sum()

@@ -3,6 +3,7 @@
 from functools import partial
 
 import pytest
+import torch
 
 from sdaeto_env.support.digests import function_digest, same_digest
 from sdaeto_env.support.functions import load_function
@@ -41,6 +42,18 @@ def test_bound_arguments_and_closures_count():
 
     for make in (scaled, lambda factor: partial(pow, exp=factor)):
         assert function_digest(make(2)) == function_digest(make(2)) != function_digest(make(3))
+
+
+def test_awkward_data_does_not_stop_a_digest():
+    shared = [0]
+    for _ in range(100):  # 2**100 paths lead to its innermost list
+        shared = [shared, shared]
+    shared.append(shared)
+    digests = [
+        function_digest(partial(print, shared, torch.ones(2, requires_grad=True), last))
+        for last in (1, 1, 2)
+    ]
+    assert digests[0] == digests[1] != digests[2]
 
 
 def test_digests_of_two_python_releases_cannot_be_compared():

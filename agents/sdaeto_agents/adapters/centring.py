@@ -55,9 +55,8 @@ class CentredRewards(VecEnvWrapper):
 
     def step_async(self, actions: np.ndarray) -> None:
         legal = legal_actions(self._last, self._num_actions)
-        on_server = legal[np.arange(len(legal)), actions] & (
-            actions < count_servers(legal.shape[1])
-        )
+        is_legal = legal[np.arange(len(legal)), actions]
+        on_server = is_legal & (actions < count_servers(self._num_actions))
         self._moves_on = ~on_server | (self._last[:, ITEM.offloading] > 0)
         self.venv.step_async(actions)
 
@@ -69,12 +68,11 @@ class CentredRewards(VecEnvWrapper):
         opens_epoch = after > before
         shares = rewards / self._tasks - np.where(opens_epoch, 1 - after, before - after)
         # Second, the scenario's mean of the rest, on the steps that every policy takes.
-        keep = 1 - 1 / MEMORY_STEPS
-        self._total = keep * self._total + np.bincount(self._group, shares, len(self._total))
-        self._count = keep * self._count + np.bincount(
-            self._group, self._moves_on, len(self._total)
-        )
-        shares -= (self._total / np.maximum(self._count, 1))[self._group] * self._moves_on
+        keep, groups = 1 - 1 / MEMORY_STEPS, len(self._known)
+        self._total = keep * self._total + np.bincount(self._group, shares, groups)
+        self._count = keep * self._count + np.bincount(self._group, self._moves_on, groups)
+        means = self._total / np.maximum(self._count, 1)
+        shares -= np.where(self._moves_on, means[self._group], 0.0)
         self._last = observations
         if dones.any():
             self._follow_scenarios()

@@ -29,18 +29,12 @@ class Annealing(Greedy):
             return sum(simulated_score(problem, plan, requests) for requests in judges)
 
         built = super()._best_plan(problem)
-        starts = [
-            built,
-            *(
-                self._improve(problem, plan, awake_in(plan), self.moves)
-                for plan in (built, problem.held)
-            ),
-        ]
+        starts = [built]
+        for plan in (built, problem.held):
+            starts.append(self._improve(problem, plan, awake_in(plan), self.moves))
         start = max(starts, key=score)
-        ledger, trial = (
-            open_ledger(problem, start, awake_in(start)),
-            new_trial(problem, self._generator),
-        )
+        ledger = open_ledger(problem, start, awake_in(start))
+        trial = new_trial(problem, self._generator)
         plans = [start]
         for temperature in np.linspace(self.first_temperature, 0, self.stages).tolist():
             # Fresh requests at each stage keep the plan from fitting one sample.

@@ -15,7 +15,7 @@ from sdaeto_env.internal import Array
 _NEARLY_WHOLE = 1e-4
 
 
-class Part(NamedTuple):
+class Subproblem(NamedTuple):
     """A run of variables, and those among them that sum to a whole number.
 
     The whole numbers on either side of their relaxed sum must both be feasible.
@@ -62,23 +62,23 @@ class Program:
         matrix = sparse.csr_array((factors, (rows, variables)), (len(floors), len(costs)))
         return _Problem(costs, limits, matrix, floors)
 
-    def cost_floor(self, parts: Sequence[Part]) -> float:
-        """A cost that no solution gets below if each part's count is a whole number.
+    def cost_floor(self, subproblems: Sequence[Subproblem]) -> float:
+        """A cost that no solution gets below if each subproblem's count is a whole number.
 
-        The rows that link parts are priced as the plain relaxation prices them. The parts then
+        The rows that link subproblems are priced as the plain relaxation prices them. These then
         stand alone, so each can branch on its count without multiplying the others' branches.
         """
         costs, limits, matrix, floors = whole = self._whole()
         values, prices = whole.solve()
         floor = whole.floor_at(prices)
-        for part in parts:
-            count = values[part.counted].sum()
+        for one in subproblems:
+            count = values[one.counted].sum()
             if abs(count - round(count)) > _NEARLY_WHOLE:
-                block = matrix[:, part.variables]
+                block = matrix[:, one.variables]
                 inside = np.diff(block.indptr) == np.diff(matrix.indptr)
-                priced = costs[part.variables] - block.T @ np.where(inside, 0.0, prices)
-                alone = _Problem(priced, limits[part.variables], block[inside], floors[inside])
-                branched = alone.branch(part.counted - part.variables.start, count)
+                priced = costs[one.variables] - block.T @ np.where(inside, 0.0, prices)
+                alone = _Problem(priced, limits[one.variables], block[inside], floors[inside])
+                branched = alone.branch(one.counted - one.variables.start, count)
                 floor += max(branched - alone.floor_at(prices[inside]), 0.0)
         return floor
 

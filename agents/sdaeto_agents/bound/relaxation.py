@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_agents.bound.demand import Demand, Prices
-from sdaeto_agents.bound.program import Part, Program
+from sdaeto_agents.bound.program import Program, Subproblem
 from sdaeto_env.internal import ROUNDING_MB, Array, World, busy_j, idle_w, storage_w
 
 # Ages at which unfinished work is counted, in units of an even share of a slot's work.
@@ -50,7 +50,7 @@ class Relaxation:
         """A cost that no policy gets below."""
         if not len(self._ids):
             return 0.0
-        before, parts = None, []
+        before, epochs = None, []
         for demand in self._demands:
             first = self._program.num_variables
             plan = self._deploy()
@@ -58,10 +58,10 @@ class Relaxation:
                 self._pull(before, plan)
             if len(demand.tasks):
                 self._delay(demand, plan, self._dispatch(demand, plan))
-            parts.append(Part(slice(first, self._program.num_variables), plan.awake))
+            epochs.append(Subproblem(slice(first, self._program.num_variables), plan.awake))
             before = plan
         held_s = sum(demand.held_s for demand in self._demands)
-        return float(self._program.cost_floor(parts) + self._rules["latency_weight"] * held_s)
+        return float(self._program.cost_floor(epochs) + self._rules["latency_weight"] * held_s)
 
     def _deploy(self) -> _Plan:
         """What is stored takes room, and room takes servers that are awake."""
@@ -113,8 +113,8 @@ class Relaxation:
     def _dispatch(self, demand: Demand, plan: _Plan) -> _Dispatch:
         """Each subtask runs in the cloud, on a peer, or on a server that stores its code."""
         program, servers, steps = self._program, self._servers, len(demand.kind)
-        part = np.searchsorted(self._ids, demand.microservice)
-        requested, request = np.unique(part, return_inverse=True)
+        microservice = np.searchsorted(self._ids, demand.microservice)
+        requested, request = np.unique(microservice, return_inverse=True)
         subtasks = np.bincount(request, demand.tasks[demand.kind])
         gcycles = subtasks * self._microservices["gcycles"][requested]
         energy_j = np.outer(gcycles, busy_j(servers, 1 / servers["speed_ghz"]))
@@ -131,7 +131,7 @@ class Relaxation:
         program.add(losses, lost[demand.kind])
         program.add(losses, in_cloud, -1.0)
         served, placed = program.rows(steps, at_least=1), program.rows(len(requested), at_least=1)
-        program.add(served, plan.stored[part])
+        program.add(served, plan.stored[microservice])
         program.add(placed[:, None], on_server)
         for elsewhere in (in_cloud, on_peer):
             program.add(served, elsewhere)

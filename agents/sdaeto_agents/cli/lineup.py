@@ -65,9 +65,8 @@ def _with_wrappers(lineup: Lineup, groups: dict[str, list[str]], options: list[s
 def _defaults(scenario: Scenario, wrapped: bool) -> list[str]:
     trained = (DEFAULT_FOLDER / DESCRIPTION).is_file()
     agent = read_description(DEFAULT_FOLDER) if trained else {}
-    if agent.get("control") in ("joint", scenario.control) and (
-        wrapped or not agent.get("needs_wrapper")
-    ):
+    lacks_wrapper = agent.get("needs_wrapper") and not wrapped
+    if agent.get("control") in ("joint", scenario.control) and not lacks_wrapper:
         return [*SCOREBOARD, str(DEFAULT_FOLDER)]
     return list(SCOREBOARD)
 

@@ -107,8 +107,9 @@ def _checked(
         elif wanted is int and type(value) is float and value.is_integer():
             value = int(value)
         # A user's default of 1 may well stand for any number. The built-in ones are counts.
-        loose = title not in BASELINES and (value is None or (wanted, type(value)) == (int, float))
-        if wanted in _KINDS and type(value) is not wanted and not loose:
+        is_fraction = wanted is int and type(value) is float
+        is_tolerated = title not in BASELINES and (value is None or is_fraction)
+        if wanted in _KINDS and type(value) is not wanted and not is_tolerated:
             raise InputError(f"{title}'s {name} must be {_KINDS[wanted]}, not {value!r}.")
         checked[name] = value
     return checked

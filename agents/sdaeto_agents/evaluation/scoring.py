@@ -1,4 +1,4 @@
-"""One policy's episodes on one scenario, and all that casts doubt on their scores."""
+"""One policy's episodes on one scenario, and the warnings that go with their scores."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -37,10 +37,8 @@ class Scoring:
             version = made_for.env_version
         dispatch = made_for.dispatch or DEFAULT_DISPATCH
         self._recipe = EnvRecipe(policy.interface, version, dispatch, wrapper)
-        self._scenario, self._is_plain = (
-            policy.own_scenario(scenario),
-            wrapper is None and not record,
-        )
+        self._scenario = policy.own_scenario(scenario)
+        self._is_plain = wrapper is None and not record
         self.warnings: dict[str, None] = {}  # as an ordered set
         self.env = self._recipe.make_scored_env(self._scenario, record=record)
         self._policy = policy.bind(EnvFacts.of(self.env), self.warnings.setdefault)

@@ -33,11 +33,7 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
     """
     if metrics is None:
         metrics = [*HEADLINE, "peer_share", *results.columns.intersection(["gap_to_bound"])]
-    columns: dict[str, pd.Series] = {}
-    for metric in metrics:
-        columns |= mean_and_ends(metric, by_seed(results, metric))
-    board = pd.DataFrame(columns)
-    board.attrs["symmetric"] = True  # so it can be written with ±
+    board = interval_table({metric: by_seed(results, metric) for metric in metrics})
     if "reads" in results:
         board["reads"] = results.groupby("policy")["reads"].first()
     if "interface" in results:
@@ -55,14 +51,7 @@ def paired_differences(
             "The policies met different tasks on the same seed, so these results mix scenarios.",
             stacklevel=2,
         )
-    columns: dict[str, pd.Series] = {}
-    for metric in metrics:
-        samples = by_seed(results, metric)
-        differences = samples.sub(policy_column(samples, baseline), axis=0).drop(columns=baseline)
-        columns |= mean_and_ends(metric, differences)
-    table = pd.DataFrame(columns)
-    table.attrs = {"symmetric": True, "baseline": baseline}
-    return table
+    return interval_table({metric: by_seed(results, metric) for metric in metrics}, baseline)
 
 
 def training_statistics(
@@ -98,9 +87,7 @@ def by_seed(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     results = pd.DataFrame(results)  # without the attrs, which pandas would copy at every step
     for name in ("policy", "seed", "num_servers", metric):
         if name not in results:
-            hint = (
-                suggestion(name, map(str, results.columns)) if len(results) else "They are empty."
-            )
+            hint = suggestion(name, map(str, results)) if len(results) else "They are empty."
             raise InputError(f"The results have no {name!r}. {hint}")
     if not pd.api.types.is_numeric_dtype(results[metric].infer_objects()):
         raise InputError(f"The results' {metric!r} is not a number in every row. Name a metric.")
@@ -122,10 +109,24 @@ def half_width(samples: pd.DataFrame | pd.Series) -> Any:
     return stats.t.ppf(0.975, len(samples) - 1) * samples.sem()
 
 
-def mean_and_ends(metric: str, samples: pd.DataFrame) -> dict[str, pd.Series]:
-    """Each column's mean and the ends of its 95% interval, named after the metric."""
-    mean, margin = samples.mean(), half_width(samples)
-    return {metric: mean, f"{metric}_low": mean - margin, f"{metric}_high": mean + margin}
+def interval_table(
+    samples: Mapping[str, pd.DataFrame], baseline: str | None = None
+) -> pd.DataFrame:
+    """From samples by [seed, policy], a row per policy: each mean, its `_low` and its `_high`.
+
+    With `baseline`, they are of the other policies' differences from it.
+    """
+    columns: dict[str, pd.Series] = {}
+    for name, table in samples.items():
+        if baseline is not None:
+            table = table.sub(policy_column(table, baseline), axis=0).drop(columns=baseline)
+        mean, margin = table.mean(), half_width(table)
+        columns |= {name: mean, f"{name}_low": mean - margin, f"{name}_high": mean + margin}
+    board = pd.DataFrame(columns)
+    board.attrs["symmetric"] = True  # so it can be written with ±
+    if baseline is not None:
+        board.attrs["baseline"] = baseline
+    return board
 
 
 def policy_column(samples: pd.DataFrame, policy: str) -> pd.Series:

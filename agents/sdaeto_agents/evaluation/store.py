@@ -56,9 +56,9 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _is_record(row: object) -> bool:
-    return (
-        isinstance(row, dict) and bool(row) and not isinstance(row.get("score"), list | dict | str)
-    )
+    if not isinstance(row, dict) or not row:
+        return False
+    return not isinstance(row.get("score"), list | dict | str)
 
 
 def _is_list_of_text(value: object) -> bool:

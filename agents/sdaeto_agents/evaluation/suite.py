@@ -1,10 +1,11 @@
 """One number for a policy over the presets of `SUITE`, with its interval."""
 
 from collections.abc import Collection, Iterable
+from itertools import product
 
 import pandas as pd
 
-from sdaeto_agents.evaluation.statistics import Heading, by_seed, mean_and_ends, policy_column
+from sdaeto_agents.evaluation.statistics import Heading, by_seed, interval_table
 from sdaeto_env import SUITE, InputError
 
 FLOOR, REFERENCE = "cloud", "greedy"  # their suite scores are 0 and 1
@@ -22,13 +23,7 @@ def suite_scoreboard(results: pd.DataFrame, baseline: str | None = None) -> pd.D
     scores = _scores(results)
     samples = {"suite_score": _suite_samples(scores)} | scores
     order = samples["suite_score"].mean().sort_values(ascending=False, kind="stable").index
-    columns: dict[str, pd.Series] = {}
-    for name, table in samples.items():
-        if baseline is not None:
-            table = table.sub(policy_column(table, baseline), axis=0)
-        columns |= mean_and_ends(name, table)
-    board = pd.DataFrame(columns).loc[[policy for policy in order if policy != baseline]]
-    board.attrs = {"symmetric": True} | ({} if baseline is None else {"baseline": baseline})
+    board = interval_table(samples, baseline).loc[[one for one in order if one != baseline]]
     board.attrs["headings"] = {
         name: Heading(name, "score", "score on", baseline is not None) for name in SUITE
     }
@@ -37,15 +32,12 @@ def suite_scoreboard(results: pd.DataFrame, baseline: str | None = None) -> pd.D
 
 def side_by_side(results: pd.DataFrame, order: Iterable[str]) -> pd.DataFrame:
     """Score, offloading rate and EUR on `paper` and on `scarce`, for the policies in `order`."""
-    columns: dict[str, pd.Series] = {}
-    headings = {}
-    for preset in SHOWN_IN_FULL:
-        for metric in ("score", "offloading_rate", "eur"):
-            rows = results[results["scenario"] == preset]
-            columns |= mean_and_ends(f"{preset}_{metric}", by_seed(rows, metric))
-            headings[f"{preset}_{metric}"] = Heading(metric, metric, preset, metric == "score")
-    table = pd.DataFrame(columns).loc[list(order)]
-    table.attrs = {"symmetric": True, "headings": headings}
+    samples, headings = {}, {}
+    for preset, metric in product(SHOWN_IN_FULL, ("score", "offloading_rate", "eur")):
+        samples[f"{preset}_{metric}"] = by_seed(results[results["scenario"] == preset], metric)
+        headings[f"{preset}_{metric}"] = Heading(metric, metric, preset, metric == "score")
+    table = interval_table(samples).loc[list(order)]
+    table.attrs["headings"] = headings
     return table
 
 

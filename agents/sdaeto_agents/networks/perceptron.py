@@ -50,7 +50,8 @@ class Perceptron:
         centre, gain, limit, *layers = self._pieces
         values = ((observations - centre) * gain).clip(-limit, limit)
         for start in range(0, len(layers), 2):
-            values = ACTIVATIONS[self.activation](values) if start else values
+            if start:
+                values = ACTIVATIONS[self.activation](values)
             matrix, bias = layers[start : start + 2]
             values = values @ matrix.reshape(-1, len(bias)) + bias
         return OUTPUTS[self.output](values).astype(np.float32)

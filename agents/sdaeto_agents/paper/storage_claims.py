@@ -63,12 +63,12 @@ def storage_findings(results: Measurements) -> Iterator[Finding]:
         "Our smallest networks cannot hold a high quota. They store fewer services, which share "
         "less.",
     )
-    met = _means(results, SERVERS, "quota_reached") >= 0.95
+    reaching = _means(results, SERVERS, "quota_reached") >= 0.95
     yield Finding(
         "It is flat among the networks that reach the required rate",
-        each_way(lambda degree: _flat(degree.where(met)), SERVERS),
+        each_way(lambda degree: _flat(degree.where(reaching)), SERVERS),
         "The same claim, on the points that reach their quota in at least 95% of epochs: "
-        f"{tally(met.stack())}.",
+        f"{tally(reaching.stack())}.",
     )
     yield _least_storage(results)
 

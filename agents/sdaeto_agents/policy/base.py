@@ -167,7 +167,10 @@ class Policy:
         if len(now) != len(self._scenarios) or any(map(is_not, now, self._scenarios)):
             for scenario in {id(one): one for one in now}.values():
                 order = "priority_model" if scenario.priority_model else scenario.queue_order
-                self.check_conditions(Conditions(queue_order=order).with_scenarios([scenario]))
+                played = Conditions(control=scenario.control, queue_order=order)
+                if any(self.conditions.functions or ()):  # a digest of much data takes time
+                    played = played.with_scenarios([scenario])
+                self.check_conditions(played)
                 self.check_scenario(scenario)
             self._scenarios = now
 

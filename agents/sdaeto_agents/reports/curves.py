@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sdaeto_agents.evaluation.statistics import Heading, by_seed, mean_and_ends, policy_column
+from sdaeto_agents.evaluation.statistics import Heading, by_seed, interval_table
 from sdaeto_env import InputError
 from sdaeto_env.internal import suggestion
 
@@ -18,18 +18,10 @@ def curve_table(
     Rows are ordered by mean score, whatever the metric. With `baseline`, each figure is the paired
     difference from that policy.
     """
-    columns: dict[str, pd.Series] = {}
-    headings = {}
-    for value, samples in samples_along(results, along, metric):
-        if baseline is not None:
-            samples = samples.sub(policy_column(samples, baseline), axis=0)
-        title = value_text(value)
-        columns |= mean_and_ends(title, samples)
-        headings[title] = Heading(title, metric, along)
+    samples = {value_text(value): table for value, table in samples_along(results, along, metric)}
     order = [policy for policy in best_first(results) if policy != baseline]
-    table = pd.DataFrame(columns).loc[order].rename_axis("policy")
-    table.attrs = {"symmetric": True, "headings": headings}
-    table.attrs |= {} if baseline is None else {"baseline": baseline}
+    table = interval_table(samples, baseline).loc[order].rename_axis("policy")
+    table.attrs["headings"] = {title: Heading(title, metric, along) for title in samples}
     return table
 
 

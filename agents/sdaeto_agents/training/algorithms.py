@@ -194,7 +194,7 @@ ALGORITHMS = {
     "sac": Algorithm("gradient:sac", {"planning": SacSettings}),
     "td3": Algorithm("gradient:td3", {"planning": Td3Settings}),
 }
-DEFAULT_ALGORITHM, DEFAULT_OF_0_1 = "paired-ars", "maskable-ppo"
+DEFAULT_ALGORITHM, DEFAULT_IN_RELEASE_0_1 = "paired-ars", "maskable-ppo"
 _LEAST_SEARCH_STEPS = 10_000_000
 
 
@@ -204,7 +204,7 @@ def default_algorithm(changes: Mapping[str, Any], wrapped_or_taught: bool) -> st
     steps = changes.get("steps")
     is_brief = isinstance(steps, Real) and float(steps) < _LEAST_SEARCH_STEPS
     if wrapped_or_taught or is_brief or of_ppo & changes.keys():
-        return DEFAULT_OF_0_1
+        return DEFAULT_IN_RELEASE_0_1
     return DEFAULT_ALGORITHM
 
 

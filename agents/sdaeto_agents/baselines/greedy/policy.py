@@ -24,9 +24,8 @@ class Greedy(Planner):
     moves = 3_000
     roundings = 8
     server_rounds = 1
-    well_served = (
-        0.93  # above this hit rate the queues decide, which the formula knows only roughly
-    )
+    # Above this hit rate the queues decide, which the formula knows only roughly.
+    well_served = 0.93
 
     def reset(self, view: View) -> None:
         super().reset(view)
@@ -68,7 +67,8 @@ class Greedy(Planner):
         use = problem.servers["capacity_mb"] * (problem.in_reach @ problem.site_demand.sum(axis=0))
         order = np.argsort(use * self._generator.lognormal(0, 0.3, len(use)), kind="stable")
         awake = awake_in(plan)[order]
-        for server in (*order[awake][:1], *order[~awake][-1:]):
+        least_useful, most_promising = order[awake][:1], order[~awake][-1:]
+        for server in (*least_useful, *most_promising):
             allowed = awake_in(plan)
             allowed[server] = not allowed[server]
             rival = self._improve(problem, plan, allowed, self.moves // 2)

@@ -94,6 +94,7 @@ class PairedSearch:
         step_size: float,
         jitter: float,
     ) -> tuple[Scorer, float]:
+        """Play pairs of opposite changes, and move each part towards the better ones."""
         turns = [part for part in parts for _ in range(max(round(pairs * part.pairs), 1))]
         worlds = self._player.new_worlds(len(turns), self._generator)
         draws = [self._white_noise(part, scorer) for part in turns]
@@ -123,8 +124,8 @@ class PairedSearch:
         """Leads over their usual size in that kind of world, so that no scenario drowns another."""
         name, count = f"{part.name}/leads", self._player.num_kinds
         seen = np.array([np.bincount(kinds, np.abs(leads), count), np.bincount(kinds, None, count)])
-        earlier = self._memory.get(name, seen[:, :0])
-        if earlier.shape == seen.shape:  # else the search is new, or goes on with other scenarios
+        earlier = self._memory.get(name)
+        if earlier is not None and earlier.shape == seen.shape:  # the scenarios may be others now
             seen = 0.95 * earlier + seen
         total, number = self._memory[name] = seen
         return leads * number[kinds] / (total[kinds] + 1e-12)
@@ -150,7 +151,8 @@ class PairedSearch:
         # First all parts are drawn together, and then each anew beside the best of the other.
         for drawn in (parts, *([part] for part in reversed(parts))):
             candidates = [redrawn(best, drawn) for _ in range(FIRST_CANDIDATES)]
-            candidates += [] if best is start else [best]
+            if best is not start:
+                candidates.append(best)
             worlds = self._player.new_worlds(len(self._player.scenarios), self._generator)
             best = self._player.best_of(candidates, worlds)
         return best
@@ -206,7 +208,7 @@ class PairedSearch:
             self._memory[f"{part.name}/shape"] = noise_shape(part, layout, own, *scorers[0].hidden)
 
     def _sample(self, part: NetworkPart) -> Array:
-        """The inputs that a gate has met."""
+        """Inputs that a gate has judged. Stored checkpoints and zips have them under this key."""
         return self._memory[f"{part.name}/met"]
 
     def _white_noise(self, part: NetworkPart, scorer: Scorer) -> Array:
