@@ -1,16 +1,21 @@
 import re
 import runpy
 import shlex
+import sys
 import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 import typer
 
+from sdaeto_agents import evaluate, train, training
 from sdaeto_agents.cli.app import app
-from sdaeto_env import EdgeEnv
+from sdaeto_agents.training import algorithms
+from sdaeto_env import EdgeEnv, InputError
 from sdaeto_env.kernel.layout import Item, ItemV1, Row, RowV1
+from tests.playing import SMALL
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,6 +41,25 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
     plt.close("all")
+
+
+def test_the_recipe_for_an_algorithm_gives_one_that_learns_and_resumes(tmp_path, monkeypatch):
+    module, row = blocks("docs/contributing.md", "py")
+    (tmp_path / "hill_climbing.py").write_text(module)
+    monkeypatch.setattr(training, "__path__", [*training.__path__, str(tmp_path)])
+    ((name, algorithm),) = eval(f"{{{row}}}", dict(vars(algorithms))).items()
+    monkeypatch.setitem(algorithms.ALGORITHMS, name, algorithm)
+    settings = {"steps": 20_000, "checkpoints": 2, "validation_seeds": 2}
+    with pytest.raises(InputError, match="cannot start by imitating"):
+        train(tmp_path / "run", name, settings=settings, imitate="lru", **SMALL)
+    folder = train(tmp_path / "run", name, settings=settings, **SMALL)
+    train(folder, resume=True, settings={"steps": 100_000})
+    del sys.modules["sdaeto_agents.training.hill_climbing"]
+    curve = pd.read_csv(folder / "progress.csv")
+    assert curve["steps"].iloc[-1] >= 100_000
+    score = evaluate(folder, seeds=[9000, 9001], **SMALL)["score"].mean()
+    assert score == pytest.approx(curve["score"].max())
+    assert score > curve["score"][0]
 
 
 @pages_with("toml")

@@ -14,6 +14,7 @@ from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, EnvRecipe, find_in
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.training.algorithms import (
     ALGORITHMS,
+    StepwiseSettings,
     chosen_interface,
     default_algorithm,
     load_settings,
@@ -120,6 +121,8 @@ def open_run(
             f"Imitation is for the stepwise env. On the {job.recipe.interface.name} env an agent "
             "starts from the zero action, so leave it out."
         )
+    if imitate is not None and not isinstance(job.settings, StepwiseSettings):
+        raise InputError(f"{job.algo} cannot start by imitating a policy. Leave imitate out.")
     teacher = None if imitate is None else find_policy(imitate)
     needs_torch = ALGORITHMS[job.algo].needs_torch or teacher is not None
     if needs_torch and not (find_spec("torch") and find_spec("sb3_contrib")):
