@@ -36,13 +36,14 @@ def trained_conditions(model: Any) -> Conditions:
     elif learned and (found.control is None or not knows_env):
         found = found.replace(control=learned[0])
 
-    unknown = {"phases": found.control is None, "wrapper": found.needs_wrapper is None}
+    needed: dict[str, object] = {"phases": found.control}
     if INTERFACES[str(found.interface)].by_epoch:
-        unknown = {"dispatch rule": found.dispatch is None, "wrapper": unknown["wrapper"]}
+        needed = {"dispatch rule": found.dispatch}
         found = found.replace(dispatch=found.dispatch or DEFAULT_DISPATCH)
+    needed["wrapper"] = found.needs_wrapper
     if not getattr(model, "num_timesteps", 0):  # it has not learned, or is not SB3's
         return found
-    return found.replace(unrecorded=tuple(name for name in unknown if unknown[name]))
+    return found.replace(unrecorded=tuple(name for name in needed if needed[name] is None))
 
 
 def row_network(model: Any) -> Any:

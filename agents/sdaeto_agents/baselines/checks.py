@@ -64,7 +64,8 @@ def uncalled_methods(baseline: object, control: str) -> Iterator[str]:
     for name in sorted(methods.keys() - mentioned - inherited):
         near = get_close_matches(name.lower().strip("_"), missing, n=1, cutoff=0.7)
         takes_view = "view" in inspect.signature(methods[name]).parameters
-        may_decide = not written or (takes_view and "act" not in written and len(written) < 2)
+        leaves_a_phase = written in (["plan"], ["dispatch"])
+        may_decide = not written or (takes_view and leaves_a_phase)
         if not name.startswith("__") and (near or may_decide):
             hint = f"Did you mean {near[0]!r}?" if near else "Name it 'plan' or 'dispatch'."
             yield f"Its method {name!r} is never called, so the inherited rule plays. {hint}"

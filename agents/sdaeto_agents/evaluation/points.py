@@ -110,8 +110,10 @@ def each_once(warnings: Mapping[str, list[str]]) -> list[str]:
     sentences = []
     for sentence in dict.fromkeys(one for listed in warnings.values() for one in listed):
         first, *others = [report for report, listed in warnings.items() if sentence in listed]
-        where = f" (In the report {first}{f' and {len(others)} more' if others else ''}.)"
-        sentences.append(sentence if 1 + len(others) == len(warnings) else sentence + where)
+        if 1 + len(others) < len(warnings):
+            more = f" and {len(others)} more" if others else ""
+            sentence += f" (In the report {first}{more}.)"
+        sentences.append(sentence)
     return sentences
 
 

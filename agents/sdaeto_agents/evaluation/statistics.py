@@ -38,7 +38,8 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
         board["reads"] = results.groupby("policy")["reads"].first()
     if "interface" in results:
         played = results.groupby("policy")["interface"].first().fillna("stepwise")
-        board = board.assign(interface=played) if (played != "stepwise").any() else board
+        if (played != "stepwise").any():
+            board["interface"] = played
     return board.loc[by_seed(results, "score").mean().sort_values(ascending=False).index]
 
 

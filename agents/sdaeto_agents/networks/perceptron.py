@@ -91,9 +91,9 @@ class PerceptronPolicy(Policy):
         if shape[-1:] != (size,):
             servers = "" if self.interface.by_server else "the same num_servers and "
             trained = self.conditions
-            wrapper = (
-                f"the wrapper {trained.wrapper_name}" if trained.needs_wrapper else "no wrapper"
-            )
+            wrapper = "no wrapper"
+            if trained.needs_wrapper:
+                wrapper = f"the wrapper {trained.wrapper_name}"
             raise InputError(
                 f"{self.name} was trained on {kind} of {size} entries, and these have the shape "
                 f"{shape}. Use {servers}{wrapper}, as in training."

@@ -20,10 +20,11 @@ from sdaeto_env.internal import Array
 def stated_conditions(policy: Any, known: Conditions) -> Conditions:
     """What is known, overruled by the attributes that a user has given a function or a model."""
     interface = find_interface(getattr(policy, "interface", known.interface))
-    name = "dispatch" if interface.by_epoch else "env_version"
-    stated = {"dispatch": None, "env_version": None}
-    stated[name] = getattr(policy, name, getattr(known, name))
-    return known.replace(interface=interface.name, **stated)
+    if interface.by_epoch:
+        dispatch, version = getattr(policy, "dispatch", known.dispatch), None
+    else:
+        dispatch, version = None, getattr(policy, "env_version", known.env_version)
+    return known.replace(interface=interface.name, dispatch=dispatch, env_version=version)
 
 
 def function_conditions(function: Any) -> Conditions:

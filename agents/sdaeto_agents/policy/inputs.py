@@ -138,7 +138,8 @@ def legal_actions(observations: Array, num_actions: int | None = None) -> Array:
 def is_intact(observations: Any, num_actions: int) -> bool:
     """Whether observations start as the env's do, judged by the entries that are always 1."""
     peer, cloud = (ROWS_START + (num_actions + back) * ROW_SIZE for back in (PEER, CLOUD))
-    if getattr(observations, "shape", ())[-1:] < (cloud + ROW_SIZE,):
+    shape = getattr(observations, "shape", ())
+    if not shape or shape[-1] < cloud + ROW_SIZE:
         return False
     ones = [peer + ROW.is_peer, cloud + ROW.legal, cloud + ROW.is_cloud]
     return bool((observations[..., ones] == 1).all())

@@ -107,7 +107,8 @@ class Grid:
         teacher = spec.imitate and self._find(spec.imitate, {})
         name = spec.name or (f"{spec.algo} after {spec.imitate}" if teacher else spec.algo)
         interface = chosen_interface(spec.algo, spec.interface)
-        name += f" {spec.interface}" if spec.interface and not spec.name else ""
+        if spec.interface and not spec.name:
+            name += f" {spec.interface}"
         for values in itertools.product(*spec.tune.values()):
             tuned = dict(zip(spec.tune, values, strict=True))
             settings = load_settings(spec.algo, spec.settings | tuned, interface).given()

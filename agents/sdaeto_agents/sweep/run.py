@@ -32,9 +32,9 @@ def run_sweep(
     A cell that fails is raised as a warning, and kept in `attrs["failures"]`.
     """
     tell, folder = progress or (lambda message: None), Path(out)
-    start_workers = choose_workers(
-        None if scheduler and processes == 0 else processes, scheduler, tell
-    )
+    if scheduler and processes == 0:  # the default, which a cluster replaces
+        processes = None
+    start_workers = choose_workers(processes, scheduler, tell)
     laid_out = Grid(grid if isinstance(grid, Mapping) else Path(grid))
     check_output(folder, overwrite=overwrite)
     work = Sweep(laid_out, folder)

@@ -53,9 +53,8 @@ def choose_workers(
                 "Give --processes or --scheduler, not both: a cluster has its own workers."
             )
         return lambda: ClusterWorkers(scheduler, say)
-    count = (
-        available_processors() if processes is None else whole_number("--processes", processes, 0)
-    )
+    processes = available_processors() if processes is None else processes
+    count = whole_number("--processes", processes, 0)
     return lambda: LocalWorkers(count) if count else ThisProcess()
 
 
@@ -121,9 +120,8 @@ class Sweep:
             progress(f"{cell.task}{' (failed)' if failed else ''}")
 
     def _missing(self, cells: Iterable[Cell]) -> list[Cell]:
-        return [
-            cell for cell in {one.id: one for one in cells}.values() if not self._store.has(cell)
-        ]
+        distinct = {cell.id: cell for cell in cells}
+        return [cell for cell in distinct.values() if not self._store.has(cell)]
 
     def _unscored(self) -> list[Cell]:
         pairs = zip(self._grid.entries, self._first, strict=True)

@@ -34,7 +34,7 @@ class ScenarioGrid:
         }
         self.changes = {name: shown(value) for name, value in {**spec.set, **changes}.items()}
         self._bases = {
-            name: name if names or not _is_file(name, folder) else folder / name
+            name: folder / name if not names and _is_file(name, folder) else name
             for name in names or spec.scenarios
         }
 

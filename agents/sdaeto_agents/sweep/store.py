@@ -44,9 +44,8 @@ class CellStore:
         sources: dict[str, list[object]] = {}
         for path in self._cells.glob("[!.]*.json"):
             old = read_if_sound(path, FORMAT_VERSION)
-            sources.setdefault(f"{old.get('kind')} {old.get('title')}", []).append(
-                old.get("source")
-            )
+            task = f"{old.get('kind')} {old.get('title')}"
+            sources.setdefault(task, []).append(old.get("source"))
         return sum(cell.source not in sources.get(cell.task, [cell.source]) for cell in cells)
 
     def save(self, cell: Cell, result: CellResult) -> None:

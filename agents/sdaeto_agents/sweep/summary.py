@@ -87,11 +87,9 @@ def _suite(grid: Grid, by_point: ResultsByPoint, warnings: list[str]) -> dict[st
     if not {point.name for point in grid.by_point()} >= set(SUITE):
         return {}
     named = [entry for entry in grid.entries if entry.label in (FLOOR, REFERENCE)]
+    altered = (at.policy != at.label or at.wrapper or at.parameters or at.training for at in named)
     try:
-        if any(
-            one.policy != one.label or one.wrapper or one.parameters or one.training
-            for one in named
-        ):
+        if any(altered):
             raise InputError(f"It needs {REFERENCE} and {FLOOR} with no wrapper and no settings.")
         presets = [GridPoint(name, grid.points.unvaried(name), {}) for name in SUITE]
         if missing := [point.name for point in presets if point not in by_point]:

@@ -200,7 +200,7 @@ _LEAST_SEARCH_STEPS = 10_000_000
 
 def default_algorithm(changes: Mapping[str, Any], wrapped_or_taught: bool) -> str:
     """The search, unless the options were written for the first release's default."""
-    of_ppo = PpoSettings.model_fields.keys() - Settings.model_fields.keys() | {"hidden"}
+    of_ppo = {"hidden"} | (PpoSettings.model_fields.keys() - Settings.model_fields.keys())
     steps = changes.get("steps")
     is_brief = isinstance(steps, Real) and float(steps) < _LEAST_SEARCH_STEPS
     if wrapped_or_taught or is_brief or of_ppo & changes.keys():

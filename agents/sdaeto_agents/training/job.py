@@ -102,7 +102,7 @@ class Job:
         for scenario, fields, then in zip(
             self.scenarios, now["scenarios"], stored["scenarios"], strict=True
         ):
-            for name in sorted(fields.keys() | then.keys() & Scenario.model_fields.keys()):
+            for name in sorted(fields.keys() | (then.keys() & Scenario.model_fields.keys())):
                 before = then.get(name, defaults.get(name))
                 if not _is_same(before, fields.get(name), getattr(scenario, name)):
                     yield f"scenarios ({name} = {before})"

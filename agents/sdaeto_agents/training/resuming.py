@@ -24,9 +24,10 @@ def read_checkpoint(folder: Path) -> tuple[dict[str, Any], dict[str, Array]]:
         record = read_document(folder / CHECKPOINT, CHECKPOINT_VERSION, str(arrays.pop("run")))
         job = record["job"] = ADDED_LATER | record["job"]
         sound = all(isinstance(job[key], kind) for key, kind in _KINDS.items())
+        sound = sound and {type(fields) for fields in job["scenarios"]} == {dict}
     except (LookupError, TypeError, DamagedFileError):
         sound = False
-    if not sound or {*map(type, job["scenarios"])} != {dict}:
+    if not sound:
         raise damaged_checkpoint(folder)
     return record, arrays
 
@@ -40,10 +41,6 @@ def stored_scenarios(job: dict[str, Any]) -> list[Scenario]:
     """Its scenarios, without functions and data in memory, which the user must give again."""
     kept = Scenario.model_fields.keys() - set(FUNCTION_FIELDS)
     return [
-        load_scenario(**{name: fields[name] for name in fields.keys() & kept - _in_memory(fields)})
-        for fields in job["scenarios"]
+        load_scenario(**{name: one for name, one in fields if name in kept and one != IN_MEMORY})
+        for fields in map(dict.items, job["scenarios"])
     ]
-
-
-def _in_memory(fields: dict[str, Any]) -> set[str]:
-    return {name for name, value in fields.items() if value == IN_MEMORY}

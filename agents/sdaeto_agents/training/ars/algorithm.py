@@ -61,7 +61,8 @@ class PairedARS(ARS):
     ) -> None:
         if policy is not SharedRowPolicy:
             raise InputError(f"PairedARS trains SharedRowPolicy, not {policy!r}. Pass that class.")
-        for name in settings.keys() - SETTINGS:
+        if unknown := settings.keys() - SETTINGS:
+            name = min(unknown)
             raise InputError(f"PairedARS has no setting {name!r}. {suggestion(name, SETTINGS)}")
         tuned = load_settings("paired-ars", settings)
         self.drawn_share, self.threads = tuned.drawn_share, tuned.threads
