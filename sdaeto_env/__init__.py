@@ -9,7 +9,8 @@ from sdaeto_env.support.lazy import lazy_names
 from sdaeto_env.version import __version__
 
 if TYPE_CHECKING:
-    from sdaeto_env.envs.planning.parallel import parallel_env
+    from sdaeto_env.envs.devices.single import DevicesEnv, DevicesVectorEnv
+    from sdaeto_env.envs.parallel import parallel_env
     from sdaeto_env.envs.planning.single import PlanningEnv
     from sdaeto_env.envs.planning.vector import PlanningVectorEnv
     from sdaeto_env.envs.single import EdgeEnv
@@ -28,6 +29,8 @@ __all__ = [
     "PRESETS",
     "SUITE",
     "Catalog",
+    "DevicesEnv",
+    "DevicesVectorEnv",
     "EdgeEnv",
     "EdgeVectorEnv",
     "InputError",
@@ -67,4 +70,5 @@ for _control in ("offloading", "deployment"):
         {"control": _control},
         {"control": _control, "version": 1},
     )
+_register("SDAETO-Devices", "DevicesEnv", "DevicesVectorEnv", {})
 _register("SDAETO-Planning", "PlanningEnv", "PlanningVectorEnv", {})

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sdaeto_env.data.sources import Source
     from sdaeto_env.data.text import read_text
     from sdaeto_env.envs.base import EpisodeEnv
+    from sdaeto_env.envs.devices.team import UeTeamEnv
     from sdaeto_env.envs.planning.facts import LEADING
     from sdaeto_env.envs.planning.features import planning_size
     from sdaeto_env.envs.planning.order import order_by_worth
@@ -21,21 +22,25 @@ if TYPE_CHECKING:
         score_warnings,
         warn_once,
     )
-    from sdaeto_env.episode.log import CLOUD_CAUSES, EpisodeLog, energy_by_cause
+    from sdaeto_env.episode.log import CLOUD_CAUSES, EpisodeLog, awake_servers, energy_by_cause
     from sdaeto_env.episode.metrics import episode_metrics
-    from sdaeto_env.episode.observation import count_targets
     from sdaeto_env.episode.simulator import FIRST_DRAWN_SEED, Simulator
     from sdaeto_env.episode.translation import V1Observer
     from sdaeto_env.kernel.batching.batch import Batch
     from sdaeto_env.kernel.dispatch import (
         DISPATCH_RULES,
         DispatchRule,
+        TaskFacts,
         earliest_finish,
         follow_plan,
         shortest_run,
+        task_facts,
     )
     from sdaeto_env.kernel.energy import busy_j, eur, full_w, idle_w, storage_w
     from sdaeto_env.kernel.layout import (
+        DEVICE_ITEM_SIZE,
+        DEVICE_ROW,
+        DEVICE_ROW_SIZE,
         ENV_VERSIONS,
         ITEM,
         ITEM_SIZE,
@@ -44,10 +49,13 @@ if TYPE_CHECKING:
         ROW_SIZE,
         ROW_V1_SIZE,
         ROWS_START,
+        DeviceItem,
+        DeviceRow,
         Item,
         ItemV1,
         Row,
         RowV1,
+        device_observation_size,
         observation_size,
     )
     from sdaeto_env.kernel.observation.sites import reaches
@@ -63,6 +71,7 @@ if TYPE_CHECKING:
         PINK,
         SERIES,
         SKY,
+        TIER_COLOURS,
         VERMILION,
         YELLOW,
         plain,
@@ -107,7 +116,7 @@ if TYPE_CHECKING:
     from sdaeto_env.support.records import Array, record
     from sdaeto_env.support.source import source_hash
     from sdaeto_env.world.popularity import trend_shape
-    from sdaeto_env.world.radio import rate_bps, task_uplinks, uplink_row
+    from sdaeto_env.world.radio import radio_rules, rate_bps, task_uplinks, uplink_row
     from sdaeto_env.world.spec import WorldSpec, zipf
     from sdaeto_env.world.streams import uniform, weighted
     from sdaeto_env.world.types import World

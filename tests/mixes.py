@@ -29,6 +29,12 @@ def shadowing(generator, distances_m):
     return generator.lognormal(size=distances_m.shape)
 
 
+def uneven_tasks(generator, tasks):
+    """Every third UE has no deadline, and inputs come in steps of 4 kB."""
+    deadline_s = np.where(tasks["ue"] % 3, generator.uniform(0.02, 0.6, len(tasks["ue"])), np.inf)
+    return {"deadline_s": deadline_s, "input_kb": 4 * np.ceil(tasks["input_kb"] / 4)}
+
+
 def _tracks():
     """Fourteen vehicles that come and go within six seconds."""
     generator = np.random.default_rng(0)
@@ -95,8 +101,30 @@ _fields = st.fixed_dictionaries(
         "channel_model": one_of([None, None, shadowing]),
     }
 )
-
-
-scenarios = _fields.map(
-    lambda fields: fields | ({"priority_model": None} if fields["queue_order"] == "arrival" else {})
+_device_fields = st.fixed_dictionaries(
+    {
+        "device_target": one_of(["self", "either", "peer"]),
+        "caching": st.booleans(),
+        "gcycles_per_mb": one_of([None, (5, 150)]),
+        "ue_busy_w": one_of([None, 0.7]),
+        "overlapping_tasks": st.booleans(),
+        "drop_late": st.booleans(),
+        "task_model": one_of([None, None, uneven_tasks]),
+        "deadline_s": one_of([(0.02, 0.3), (0.1, 1.5), None]),
+        "bandwidth_mhz": one_of([5, 0.05]),
+    }
 )
+
+
+def _consistent(fields):
+    if fields["queue_order"] == "arrival":
+        fields = fields | {"priority_model": None}
+    if fields["deadline_s"] is None and not fields.get("task_model"):
+        fields = fields | {"drop_late": False}
+    if fields["control"] == "deployment" and not fields.get("caching", True):
+        fields = fields | {"control": "joint"}
+    return fields
+
+
+scenarios = _fields.map(_consistent)
+device_scenarios = st.builds(dict.__or__, _fields, _device_fields).map(_consistent)

@@ -96,6 +96,17 @@ def lru_hit_rate(capacity):
     return results["offloading_rate"].item(), shares @ (1 - np.exp(-shares * age))
 
 
+def all_local(metric):
+    """The setting of Tang and Wong (arXiv 2005.02459), against their public simulator."""
+
+    def whole_slots(generator, tasks):
+        return {"gcycles": np.ceil(tasks["gcycles"] / 0.25) * 0.25}  # a slot's work at 2.5 GHz
+
+    fields = {"ue_speed_ghz": 2.5, "task_arrival_rate": 0.3, "gcycles_per_mb": 8 * 0.297}
+    results = evaluate("local", "devices", range(200), task_model=whole_slots, **fields)
+    return results[metric].mean(), {"latency_s": 0.871, "drop_rate": 0.514}[metric]
+
+
 # name: (the function, its arguments, the relative difference that a test allows)
 CHECKS = {
     "Wait in slots, U = 2, load 0.5": (slotted_wait, (2, 0.5), 0.03),
@@ -109,6 +120,8 @@ CHECKS = {
     "Gauss-Markov speed after 100 s": (mean_speed, ("gauss_markov", 200), 0.025),
     "Hit rate of `lru`, 20 of 200 services": (lru_hit_rate, (20,), 0.03),
     "Hit rate of `lru`, 80 of 200 services": (lru_hit_rate, (80,), 0.03),
+    "Delay with all tasks local, s": (all_local, ("latency_s",), 0.005),
+    "Drop rate with all tasks local": (all_local, ("drop_rate",), 0.02),
 }
 
 if __name__ == "__main__":

@@ -60,6 +60,7 @@ class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
         warn_of_ignored(options, ("scenario", "record"))
         if options and options.keys() & {"scenario", "record"}:
             scenario = next_scenario(self.scenario, options)
+            self._check_scenario(scenario)
             warn_once(scenario)
             self._simulator = self._simulator.switched(scenario, options.get("record"))
             self.view._follow(self._simulator)

@@ -26,6 +26,8 @@ _WHOLE_BATCH = "Call a method that acts on the whole batch on the vector env its
 class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
     """Envs of one scenario in one simulator. A subclass says what a step is."""
 
+    _devices = False
+
     def __init__(
         self,
         num_envs: int,
@@ -44,7 +46,9 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):  # -1 is no limit, as in gym.make
             self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps)
-        self._simulator = Simulator(load_scenario(scenario, **overrides), num_envs, version=version)
+        self._simulator = Simulator(
+            load_scenario(scenario, **overrides), num_envs, version=version, devices=self._devices
+        )
         warn_once(self.scenario)
         self._views: list[View] = []
         self._generators: list[np.random.Generator | None] = [None] * self.num_envs
@@ -169,7 +173,9 @@ class BatchedEnv(FixedScenario, VectorEnv[Array, Array, Array]):
         return episode_metrics(self.scenario, simulator.worlds[env], simulator.states[env])
 
     def _switch(self, options: dict[str, Any]) -> None:
-        self._simulator = self._simulator.switched(next_scenario(self.scenario, options))
+        scenario = next_scenario(self.scenario, options)
+        self._check_scenario(scenario)
+        self._simulator = self._simulator.switched(scenario)
         warn_once(self.scenario)
         self.close_extras()  # the threads hold the old batch
         for view in self._views:

@@ -22,6 +22,8 @@ class EdgeEnv(EpisodeEnv):
     `episode_log` needs. `version` is that of the observation, as in the env ids.
     """
 
+    _devices = False
+
     def __init__(
         self,
         scenario: ScenarioLike = "paper",
@@ -32,9 +34,13 @@ class EdgeEnv(EpisodeEnv):
         **overrides: Any,
     ) -> None:
         chosen = load_scenario(scenario, **overrides)
-        super().__init__(Simulator(chosen, 1, record=record, version=version), render_mode)
+        super().__init__(
+            Simulator(chosen, 1, record=record, version=version, devices=self._devices), render_mode
+        )
         self.version = version
-        self.observation_space, self.action_space = make_spaces(chosen.num_servers, version)
+        self.observation_space, self.action_space = make_spaces(
+            chosen.num_servers, self._simulator.shape[1]
+        )
         self._num_actions, self._size = count_actions(chosen.num_servers), self._simulator.shape[1]
 
     def _observe(self) -> Array:

@@ -17,6 +17,9 @@ class FixedScenario:
     _simulator: Simulator
     _spec: Any = None
 
+    def _check_scenario(self, scenario: Scenario) -> None:
+        """Refuse one that this kind of env cannot play."""
+
     @property
     def spec(self) -> Any:
         """How Gymnasium made the env."""

@@ -36,7 +36,7 @@ class EdgeVectorEnv(BatchedEnv):
             num_envs, scenario, overrides, version, autoreset_mode, max_episode_steps, render_mode
         )
         self.version, self._num_actions = version, count_actions(self.scenario.num_servers)
-        self._set_spaces(*make_spaces(self.scenario.num_servers, version))
+        self._set_spaces(*make_spaces(self.scenario.num_servers, self._simulator.shape[1]))
         threads = min(whole_number("num_threads", num_threads), self.num_envs)
         self._threads = StepThreads(threads) if threads > 1 and COMPILING else None
 

@@ -31,12 +31,19 @@ def scored_uplinks(scenario: Scenario, world: World) -> Array:
 
 def work_of(scenario: Scenario, world: World) -> Work:
     gcycles = subtasks = 0.0
+    by_service = []
     for epoch in range(scenario.num_epochs):
         catalog = epoch_catalog(world, epoch)
         per_task = np.add.reduceat(catalog.gcycles[catalog.chain], catalog.chain_start[:-1])
+        by_service.append(per_task)
         gcycles += float(per_task @ world.services[epoch]["task_count"])
         subtasks += float(np.diff(catalog.chain_start) @ world.services[epoch]["task_count"])
     tasks = world.tasks[: world.first_task[-2]]
+    if len(world.work_scales):
+        epochs = tasks["arrival_slot"] // scenario.slots_per_epoch
+        gcycles = float(
+            np.array(by_service)[epochs, tasks["service"]] @ world.work_scales[: len(tasks)]
+        )
     uploads_s = tasks["input_bits"] / task_uplinks(world, tasks)["rate_bps"]
     return Work(tasks, subtasks, gcycles, uploads_s)
 
@@ -101,6 +108,9 @@ def why_slow(scenario: Scenario, world: World, peer_share: float) -> str:
         (backlog_s, f"of waiting for other tasks. {faster}, or lower queue_limit_s."),
         (pulls_s, "of waiting for pulls. Raise pull_mb_per_s, or lower wake_s or queue_limit_s."),
     ]
+    if scenario.device_target != "peer":
+        local_s = gcycles / world.hosts["speed_ghz"][len(servers) :].mean()
+        causes.append((local_s, "to run on its sender. Raise ue_speed_ghz, or set drop_late."))
     seconds, cause = max(causes)
     return f"A UE's tasks wait for each other, and one can take {in_seconds(seconds)} {cause}"
 

@@ -113,7 +113,9 @@ def inspect_scenario(scenario: Scenario, seed: int) -> dict[str, Any]:
     if inputs and inputs.counts is not None:
         sections["trace_popularity"] = _skew(inputs.counts.sum(axis=0) / inputs.counts.sum())
     sections["popularity"] = _skew(world.services[0]["popularity"])
-    sections |= {"storage": _storage(scenario, world), "load": _load(scenario, world)}
+    if scenario.caching:
+        sections["storage"] = _storage(scenario, world)
+    sections["load"] = _load(scenario, world)
     sections["change"] = _change(scenario, world)
     if world.rules["links_vary"].item() or world.site_shares.size:
         sections["places"] = _places(scenario, world)
@@ -152,6 +154,7 @@ def _is_plainly_roomy(scenario: Scenario) -> bool:
         >= _AMPLE_TASKS
         and scenario.burst_factor >= 1
         and size_mb / scenario.pull_mb_per_s <= episode_s(scenario)
+        and scenario.gcycles_per_mb is None
         and scenario.backhaul_hop_s * servers < scenario.slot_s
         and max(size_mb * servers, size_mb * length) <= room_mb * servers
         and needed_ghz <= servers * bounds(scenario.server_speed_ghz)[0]
@@ -166,6 +169,8 @@ def _sampled_warnings(scenario: Scenario, inputs: "Inputs | None") -> list[str]:
     key = (repr(scenario), inputs)
     if (found := _sampled.get(key)) is None:
         changes = {"num_epochs": min(scenario.num_epochs, _SAMPLE_EPOCHS), "control": "joint"}
+        if scenario.deadline_s is None:  # only a function could give deadlines
+            changes["drop_late"] = False
         short = scenario.replace(**changes, **dict.fromkeys(FUNCTION_FIELDS))
         world = _draw(short, _SAMPLE_SEED)
         found = _strain_warnings(short, world)
@@ -216,9 +221,14 @@ def _load(scenario: Scenario, world: World) -> Facts:
         "subtasks_per_s": subtasks / duration_s,
         "offered_ghz": gcycles / duration_s,
         "all_servers_ghz": world.summary["total_speed_ghz"].item(),
+        **({} if scenario.device_target == "peer" else {"all_ues_ghz": _ues_ghz(scenario, world)}),
         "longest_upload_s": float(uploads_s.max(initial=0)),
         "uploads_over_a_slot": int((uploads_s > scenario.slot_s).sum()),
     }
+
+
+def _ues_ghz(scenario: Scenario, world: World) -> float:
+    return float(world.hosts["speed_ghz"][scenario.num_servers :].sum())
 
 
 def _change(scenario: Scenario, world: World) -> Facts:
@@ -268,7 +278,13 @@ def _tracks(scenario: Scenario, world: World, seed: int) -> Facts:
 
 
 def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
-    storage, load, found = _storage(scenario, world), _load(scenario, world), []
+    # Queues cannot grow without end where late tasks are dropped, so any load has a meaning.
+    storage = _storage_warnings(scenario, world) if scenario.caching else []
+    return storage if scenario.drop_late else storage + _load_warnings(scenario, world)
+
+
+def _storage_warnings(scenario: Scenario, world: World) -> list[str]:
+    storage, found = _storage(scenario, world), []
     if not storage["services_that_fit"]:
         found.append("Nothing fits on a server. Raise server_capacity_mb or num_servers.")
     elif storage["popularity_that_fits"] < scenario.required_hit_rate - 1e-9:
@@ -276,14 +292,20 @@ def _strain_warnings(scenario: Scenario, world: World) -> list[str]:
             f"Only {storage['popularity_that_fits']:.0%} of requests are for services that fit on "
             "the servers, less than required_hit_rate. Raise server_capacity_mb."
         )
-    if load["offered_ghz"] > load["all_servers_ghz"]:
+    return found
+
+
+def _load_warnings(scenario: Scenario, world: World) -> list[str]:
+    load, found = _load(scenario, world), []
+    if load["offered_ghz"] > load["all_servers_ghz"] + load.get("all_ues_ghz", 0.0):
         found.append(
             f"Overloaded: tasks need {load['offered_ghz']:.1f} GHz and all servers have "
             f"{load['all_servers_ghz']:.1f}. Lower num_ues or task_arrival_rate, or raise "
             "num_servers or server_speed_ghz."
         )
     senders = float(scored_uplinks(scenario, world)["present"].sum(axis=1).mean())
-    if load["subtasks_per_s"] * scenario.cloud_delay_s > senders:
+    in_turn = not scenario.overlapping_tasks
+    if in_turn and load["subtasks_per_s"] * scenario.cloud_delay_s > senders:
         length = load["subtasks_per_s"] / load["tasks_per_s"]
         found.append(
             f"Chains are too long for the pace of tasks: {length:.1f} subtasks take "

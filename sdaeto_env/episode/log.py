@@ -8,7 +8,12 @@ import pandas as pd
 
 from sdaeto_env.episode.origins import server_origins, ue_origins
 from sdaeto_env.episode.simulator import Simulator
-from sdaeto_env.episode.snapshot import logged_subtasks, present_slot, tiers_and_targets
+from sdaeto_env.episode.snapshot import (
+    logged_subtasks,
+    present_slot,
+    stored_copies,
+    tiers_and_targets,
+)
 from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w, upload_j
 from sdaeto_env.kernel.types import State
 from sdaeto_env.scenario.model import Scenario
@@ -75,19 +80,29 @@ def build_log(simulator: Simulator) -> EpisodeLog:
     return EpisodeLog(subtasks, placements, servers, scenario, ues, epochs)
 
 
+def awake_servers(log: EpisodeLog) -> pd.DataFrame:
+    """A row of epoch and server for each time that one was awake."""
+    if log.scenario.caching:
+        return log.placements[["epoch", "server"]].drop_duplicates()
+    epoch, server = np.indices((log.epochs, len(log.servers))).reshape(2, -1)
+    return pd.DataFrame({"epoch": epoch, "server": server})
+
+
 def energy_by_cause(log: EpisodeLog) -> dict[str, Array]:
     """Joules by epoch. The kernel keeps one total, so the split comes from the log."""
     scenario, servers = log.scenario, log.servers.to_records()
     epoch_s = scenario.slot_s * scenario.slots_per_epoch
     copies, runs = log.placements, log.subtasks[log.subtasks["tier"] == "server"]
-    awake = copies.drop_duplicates(["epoch", "server"])
+    awake = awake_servers(log)
     charges = {
         "awake": (awake, idle_w(servers[awake["server"]]) * epoch_s),
         "storage": (copies, storage_w(servers[copies["server"]], copies["size_mb"]) * epoch_s),
         "subtasks": (runs, busy_j(servers[runs["target"]], runs["finish_s"] - runs["start_s"])),
         "pulls": (copies, busy_j(servers[copies["server"]], copies["pull_s"])),
     }
-    if scenario.wake_j:
+    if not scenario.caching:
+        del charges["storage"], charges["pulls"]
+    elif scenario.wake_j:
         charges["waking"] = (copies, copies["woke"] * scenario.wake_j)
     return {
         cause: np.bincount(rows["epoch"], joules, log.epochs)
@@ -111,9 +126,10 @@ def _subtasks(scenario: Scenario, world: World, state: State) -> pd.DataFrame:
     numbers = np.argsort(np.lexsort((scored["ue"], scored["arrival_slot"])))
     tasks = scored[log["task"]]
     epoch = tasks["arrival_slot"].astype(np.int64) // scenario.slots_per_epoch
-    tier, target = tiers_and_targets(log["host"], scenario.num_servers)
-    peer_j = busy_j(world.hosts[log["host"]], log["finish_s"] - log["start_s"]) * (tier == "peer")
-    causes = _cloud_causes(world, state, log, epoch)
+    tier, target = tiers_and_targets(log["host"], tasks["ue"], scenario.num_servers)
+    run_j = busy_j(world.hosts[log["host"]], log["finish_s"] - log["start_s"])
+    on_ue_j = np.where(log["host"] >= scenario.num_servers, run_j, 0.0)
+    causes = _cloud_causes(world, stored_copies(scenario, state), log, epoch)
     return pd.DataFrame(
         {
             "task": numbers[log["task"]],
@@ -129,15 +145,16 @@ def _subtasks(scenario: Scenario, world: World, state: State) -> pd.DataFrame:
             "window": np.unique(tasks["window_end"], return_inverse=True)[1],
             "release_s": tasks["release_slot"] * scenario.slot_s,
             "deadline_s": tasks["deadline_s"],
-            "ue_j": upload_j(world.rules["tx_w"].item(), log["upload_s"]) + peer_j,
+            "ue_j": upload_j(world.rules["tx_w"].item(), log["upload_s"]) + on_ue_j,
             "cloud_cause": np.where(tier == "cloud", causes, ""),
+            "dropped": log["dropped"],
         }
     )
 
 
-def _cloud_causes(world: World, state: State, log: Array, epoch: Array) -> Array:
+def _cloud_causes(world: World, stored: Array, log: Array, epoch: Array) -> Array:
     """For each subtask, what would have been the cause of sending it to the cloud."""
-    holders = ~np.isnan(state.pull_log_s)[epoch, log["microservice"]]
+    holders = stored[epoch, log["microservice"]]
     near = holders
     if world.rules["limited_reach"].item():
         sites = task_uplinks(world, world.tasks[log["task"]])["site"]

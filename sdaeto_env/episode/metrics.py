@@ -4,7 +4,7 @@ import numpy as np
 
 from sdaeto_env.kernel.energy import eur
 from sdaeto_env.kernel.reward import score
-from sdaeto_env.kernel.types import TOTALS, State, ratio
+from sdaeto_env.kernel.types import FIXED, SCORED, TOTALS, State, ratio
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.score import RATIOS
 from sdaeto_env.support.records import Array
@@ -13,8 +13,8 @@ from sdaeto_env.world.types import World
 
 def episode_metrics(scenario: Scenario, world: World, state: State) -> dict[str, float]:
     """The metrics of the episode so far. Those by epoch and EUR refer to its whole length."""
-    total = dict(zip(TOTALS.names or (), state.totals.view(float).tolist(), strict=False))
-    total["subtasks"] = total["server_subtasks"] + total["peer_subtasks"] + total["cloud_subtasks"]
+    total = scored_totals(state)
+    total["subtasks"] = count_dispatched(total) + total["skipped_subtasks"]
     total |= {"epochs": scenario.num_epochs, "episodes": 1}
     tasks = int(total["tasks"])
     duration_s = scenario.slot_s * scenario.slots_per_epoch * scenario.num_epochs
@@ -29,6 +29,17 @@ def episode_metrics(scenario: Scenario, world: World, state: State) -> dict[str,
         "task_count": tasks,
     }
     return {"score": score(scenario, metrics)} | metrics
+
+
+def scored_totals(state: State) -> dict[str, float]:
+    """The kernel's totals over the scored epochs, by name."""
+    numbers = state.totals.view(float).reshape(len(state.totals), -1)
+    return dict(zip(TOTALS.names or (), (numbers[SCORED] + numbers[FIXED]).tolist(), strict=True))
+
+
+def count_dispatched(total: dict[str, float]) -> int:
+    """The subtasks that have been given a target."""
+    return int(sum(total[f"{tier}_subtasks"] for tier in ("server", "peer", "local", "cloud")))
 
 
 def _quantile(values: Array, share: float) -> float:

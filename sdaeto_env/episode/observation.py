@@ -8,11 +8,16 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from sdaeto_env.kernel.layout import (
+    DEVICE_ITEM_SIZE,
+    DEVICE_ROW,
+    DEVICE_ROW_SIZE,
     ITEM_SIZE,
     ITEM_V1_SIZE,
     ROW_SIZE,
     ROW_V1_SIZE,
     ROWS_START,
+    DeviceItem,
+    DeviceRow,
     Item,
     ItemV1,
     Row,
@@ -27,9 +32,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def make_spaces(num_servers: int, version: int = 0) -> tuple[spaces.Box, spaces.Discrete[Any]]:
+def make_spaces(num_servers: int, size: int) -> tuple[spaces.Box, spaces.Discrete[Any]]:
     """The observation space and the action space."""
-    box = spaces.Box(0.0, 1.0, (observation_size(num_servers, version),), np.float32)
+    box = spaces.Box(0.0, 1.0, (size,), np.float32)
     return box, spaces.Discrete(count_actions(num_servers))
 
 
@@ -52,7 +57,11 @@ class ObservationParts:
         return (
             pd.Series({name: float(value) for name, value in self.item.items()}, name="item"),
             pd.Series(self.top_popularity, name="top_popularity", dtype=float),
-            pd.DataFrame(self.targets, index=[*servers, "peer", "cloud"], dtype=float),
+            pd.DataFrame(
+                self.targets,
+                index=[*servers, "UE" if "is_local" in self.targets else "peer", "cloud"],
+                dtype=float,
+            ),
         )
 
     def _repr_html_(self) -> str | None:
@@ -60,7 +69,7 @@ class ObservationParts:
             return None
         item, top, targets = self.tables()
         frames = (item.to_frame(), top.to_frame(), targets.T)
-        tables = "".join(f"<div>{frame.round(2).to_html()}</div>" for frame in frames)
+        tables = "".join(f"<div>{frame.round(2).to_html()}</div>" for frame in frames if frame.size)
         return (
             f'<div style="display:flex; flex-wrap:wrap; gap:1em; white-space:nowrap">{tables}</div>'
         )
@@ -70,29 +79,27 @@ class ObservationParts:
             return f"<parts of a batch of observations, {self.top_popularity.shape[:-1]}>"
         item, top, targets = self.tables()
         frames = (item.to_frame(), top.to_frame().T, targets.T)
-        return "\n\n".join(frame.round(2).to_string() for frame in frames)
-
-
-def count_targets(size: int, version: int = 0, appended: int = 0) -> int:
-    """The number of actions that goes with an observation of this length."""
-    fixed = observation_size(count_servers(0), version) + appended
-    each = observation_size(1, version) - observation_size(0, version)
-    count, extra = divmod(size - fixed, each)
-    if extra or count < 2:
-        raise InputError(
-            f"An observation has {fixed} + {each} x (servers + 2) entries, not {size}. "
-            "Pass it as the env returns it."
-        )
-    return count
+        return "\n\n".join(frame.round(2).to_string() for frame in frames if frame.size)
 
 
 def split_observation(observation: ArrayLike) -> ObservationParts:
-    """Name the parts of an observation of either version, or of a batch of them."""
+    """Name the parts of an observation of any env that decides items, or of a batch of them."""
     values = np.atleast_1d(observation)
+    count, extra = divmod(values.shape[-1] - DEVICE_ITEM_SIZE, DEVICE_ROW_SIZE)
+    # Where the devices env has the cloud's `legal`, v0 and v1 have a 0.
+    if not extra and count >= 2 and values[..., DEVICE_ROW.legal - DEVICE_ROW_SIZE].all():
+        rows = _named(DeviceRow, _rows(values[..., DEVICE_ITEM_SIZE:], count))
+        return ObservationParts(_named(DeviceItem, values), values[..., :0], rows)
     count, extra = divmod(values.shape[-1] - ROWS_START - ITEM_V1_SIZE, ROW_SIZE + ROW_V1_SIZE)
     # A few lengths fit both versions, but v0 ends in the cloud's `is_cloud` and v1 in a 0.
     is_v1 = not extra and count >= 2 and not values[..., -1].any()
-    count = count if is_v1 else count_targets(values.shape[-1])
+    if not is_v1:
+        count, extra = divmod(values.shape[-1] - ROWS_START, ROW_SIZE)
+    if extra or count < 2:
+        raise InputError(
+            f"An observation has {ROWS_START} + {ROW_SIZE} x (servers + 2) entries, not "
+            f"{values.shape[-1]}. Pass it as the env returns it."
+        )
     v0_end = observation_size(count_servers(count))
     item, targets = _named(Item, values), _named(Row, _rows(values[..., ROWS_START:v0_end], count))
     if is_v1:

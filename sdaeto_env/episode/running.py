@@ -1,5 +1,6 @@
 """The metrics of an episode under way, over the time gone by, as its pictures show them."""
 
+from sdaeto_env.episode.metrics import scored_totals
 from sdaeto_env.kernel.energy import eur, idle_w, storage_w
 from sdaeto_env.kernel.reward import score
 from sdaeto_env.kernel.types import State
@@ -21,8 +22,9 @@ def running_metrics(
     servers, stores = world.hosts[: scenario.num_servers], state.stores
     standing_w = (idle_w(servers) * stores["awake"] + storage_w(servers, stores["used_mb"])).sum()
     ahead_s = ((cursor["epoch"] + 1) * per_epoch - slots) * scenario.slot_s
-    spent_j = float(state.totals[0]["server_j"] - standing_w * ahead_s)
-    epochs = cursor["epoch"] + (slots > cursor["epoch"] * per_epoch or stores["awake"].any())
+    spent_j = scored_totals(state)["server_j"] - float(standing_w * ahead_s)
+    has_begun = slots > cursor["epoch"] * per_epoch or stores["awake"].any()
+    epochs = cursor["epoch"] + 1 if has_begun else cursor["epoch"]
     running = metrics | {
         name: metrics[name] * scenario.num_epochs / int(epochs)
         for name, (_, divisor) in RATIOS.items()

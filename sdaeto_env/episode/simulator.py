@@ -8,7 +8,8 @@ import numpy as np
 from sdaeto_env.kernel.batching.batch import Batch, step_alone, step_envs
 from sdaeto_env.kernel.batching.epochs import play_epoch
 from sdaeto_env.kernel.dispatch import DispatchRule
-from sdaeto_env.kernel.layout import ENV_VERSIONS, observation_size
+from sdaeto_env.kernel.layout import ENV_VERSIONS, device_observation_size, observation_size
+from sdaeto_env.kernel.observation.devices import observe_devices
 from sdaeto_env.kernel.observation.v0 import observe_v0
 from sdaeto_env.kernel.observation.v1 import observe_v1
 from sdaeto_env.kernel.opening import summarise
@@ -40,14 +41,28 @@ class Simulator:
     """The engine under the single env, the vector env and the SB3 adapter."""
 
     def __init__(
-        self, scenario: Scenario, num_envs: int, *, record: bool = False, version: int = 0
+        self,
+        scenario: Scenario,
+        num_envs: int,
+        *,
+        record: bool = False,
+        version: int = 0,
+        devices: bool = False,
     ) -> None:
+        """`devices` gives the decisions, rewards and observation of the devices env."""
         if version not in ENV_VERSIONS or isinstance(version, bool):
             raise InputError(f"There is no env version {version!r}. Choose from {ENV_VERSIONS}.")
+        if devices and (version or scenario.control == "deployment"):
+            raise InputError(
+                "The devices env has only version 0, and decides subtasks only. Leave version "
+                "and control out."
+            )
         self.version, self.reward_terms = version, reward_terms(scenario)
-        self.scenario = scenario
-        self.spec = WorldSpec(scenario, recording=record, version=version)
-        self.shape = (num_envs, observation_size(scenario.num_servers, version))
+        self.scenario, self.devices = scenario, devices
+        self.spec = WorldSpec(scenario, recording=record, version=version, subtasks_only=devices)
+        servers = scenario.num_servers
+        size = device_observation_size(servers) if devices else observation_size(servers, version)
+        self.shape = (num_envs, size)
         self.seeds = [-1] * num_envs
         self.resets = [0] * num_envs
         world, state = self.spec.layout(), state_layout(self.spec)
@@ -61,9 +76,10 @@ class Simulator:
         """Set up what a copy or a pickle cannot carry, which is machine code."""
         world, state, num_envs = self.worlds[0], self.states[0], len(self.seeds)
         observation = np.empty(self.shape[1], np.float32)
+        observe = observe_devices if self.devices else _OBSERVERS[self.version]
         kernel = (
             by_address(step, world, state, NONE),
-            by_address(_OBSERVERS[self.version], world, state, observation),
+            by_address(observe, world, state, observation),
         )
         self.batch = Batch(
             self.worlds,
@@ -98,7 +114,9 @@ class Simulator:
         record = recording if record is None else bool(record)
         if scenario == self.scenario and record == recording:
             return self
-        successor = Simulator(scenario, len(self.seeds), record=record, version=self.version)
+        successor = Simulator(
+            scenario, len(self.seeds), record=record, version=self.version, devices=self.devices
+        )
         successor.resets = self.resets.copy()
         return successor
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdaeto_env.episode.metrics import episode_metrics
+from sdaeto_env.episode.metrics import count_dispatched, episode_metrics, scored_totals
 from sdaeto_env.episode.running import running_metrics
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.episode.view import View
@@ -45,6 +45,8 @@ class Snapshot:
     """As `metrics`, but over the time gone by and not the whole episode."""
     traffic: tuple[tuple[int, str, int], ...] | None = None
     """The UE, tier and target of the slot's subtasks, where they are known."""
+    dropped: tuple[int, ...] = ()
+    """The UEs whose task of the slot is dropped, where they are known."""
 
     @property
     def awake(self) -> Array:
@@ -68,8 +70,12 @@ class Snapshot:
     @property
     def scores(self) -> dict[str, str]:
         """The running scores, ready to print."""
-        return {
-            "offloaded": f"{self.running['offloading_rate']:.1%}",
+        rates = {"offloaded": self.running["offloading_rate"]}
+        if self.scenario.device_target != "peer":
+            rates["local"] = self.running["local_rate"]
+        if self.scenario.drop_late:
+            rates["dropped"] = self.running["drop_rate"]
+        return {name: f"{rate:.1%}" for name, rate in rates.items()} | {
             "energy ratio": f"{self.running['eur']:.3f}",
             "latency": f"{self.running['latency_s'] * 1000:,.0f} ms",
             "score so far": f"{self.running['score']:.3f}",
@@ -78,8 +84,14 @@ class Snapshot:
 
 def logged_subtasks(state: State) -> Array:
     """The kernel's log of the scored subtasks so far."""
-    count = sum(state.totals[0][f"{tier}_subtasks"] for tier in ("server", "peer", "cloud"))
-    return state.subtask_log[: int(count)]
+    return state.subtask_log[: count_dispatched(scored_totals(state))]
+
+
+def stored_copies(scenario: Scenario, state: State) -> Array:
+    """From the log, what servers could run, by [epoch, microservice, server]."""
+    if not scenario.caching:
+        return np.broadcast_to(True, state.pull_log_s.shape)
+    return ~np.isnan(state.pull_log_s)
 
 
 def present_slot(simulator: Simulator) -> int:
@@ -100,7 +112,7 @@ def take_snapshot(simulator: Simulator) -> Snapshot:
     )
     # By its last step the env has moved on to an unscored epoch, which has a plan of its own.
     placement = view.placement if epoch == view.epoch else view.last_placement
-    has_pulls = 0 < epoch == view.epoch
+    has_pulls = scenario.caching and 0 < epoch == view.epoch
     free_s = state.queues["free_s"][: scenario.num_servers]
     seen = world.uplinks[["x_m", "y_m"]][world.uplinks["present"]]
     places_m = [np.r_[view.servers[axis], seen[axis]] for axis in ("x_m", "y_m")]
@@ -130,19 +142,22 @@ def slot_snapshots(simulator: Simulator) -> Iterator[Snapshot]:
     scenario, world, state = simulator.scenario, simulator.worlds[0], simulator.states[0]
     present, log, servers = take_snapshot(simulator), logged_subtasks(state), scenario.num_servers
     tasks = world.tasks[log["task"]]
+    stored = stored_copies(scenario, state)
     free_s, was_awake = np.zeros(servers), np.ones(servers, bool)
     for slot in range(present.slot):
         epoch, now_s = slot // scenario.slots_per_epoch, slot * scenario.slot_s
         pull_s = state.pull_log_s[epoch].T
-        placement = ~np.isnan(pull_s)
+        placement = stored[epoch].T
         if slot % scenario.slots_per_epoch == 0:
             wake_s = scenario.wake_s * (placement.any(axis=1) & ~was_awake)
             free_s = np.maximum(free_s, now_s) + wake_s + np.nansum(pull_s, axis=1)
             was_awake = placement.any(axis=1)
         in_slot = tasks["release_slot"] == slot
         host, finish_s = log["host"][in_slot], log["finish_s"][in_slot]
-        tier, target = tiers_and_targets(host, servers)
-        np.maximum.at(free_s, host[tier == "server"], finish_s[tier == "server"])
+        senders, dropped = tasks["ue"][in_slot], log["dropped"][in_slot]
+        tier, target = tiers_and_targets(host, senders, servers)
+        ran = (tier == "server") & ~(dropped & (log["start_s"][in_slot] == finish_s))
+        np.maximum.at(free_s, host[ran], finish_s[ran])
         yield replace(
             present,
             slot=slot,
@@ -153,14 +168,14 @@ def slot_snapshots(simulator: Simulator) -> Iterator[Snapshot]:
             placement=placement,
             pulled=pull_s > 0,
             backlog_s=np.maximum(free_s - now_s, 0.0),
-            traffic=tuple(
-                zip(tasks["ue"][in_slot].tolist(), tier.tolist(), target.tolist(), strict=True)
-            ),
+            traffic=tuple(zip(senders.tolist(), tier.tolist(), target.tolist(), strict=True)),
+            dropped=tuple(senders[dropped].tolist()),
         )
 
 
-def tiers_and_targets(host: Array, num_servers: int) -> tuple[Array, Array]:
+def tiers_and_targets(host: Array, sender: Array, num_servers: int) -> tuple[Array, Array]:
     """For each logged host, its tier and its number there: the server, the UE, or -1."""
-    is_peer = host >= num_servers
-    tier = np.select([host == NONE, is_peer], ["cloud", "peer"], "server")
-    return tier, host.astype(np.int64) - is_peer * num_servers
+    is_ue = host >= num_servers
+    target = np.where(is_ue, host - num_servers, host).astype(np.int64)
+    is_local = is_ue & (target == sender)
+    return np.select([host == NONE, is_local, is_ue], ["cloud", "local", "peer"], "server"), target

@@ -5,8 +5,10 @@ from typing import Any, Literal
 import numpy as np
 
 from sdaeto_env.episode.simulator import Simulator
+from sdaeto_env.kernel.timeline import is_dropped
 from sdaeto_env.kernel.types import DEPLOYMENT, IDLE, OFFLOADING
 from sdaeto_env.scenario.model import Scenario
+from sdaeto_env.support.actions import PEER
 from sdaeto_env.support.catalog import Catalog
 from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
@@ -106,6 +108,12 @@ class View:
         return self._of_task("input_bits") / 8_000
 
     @property
+    def gcycles(self) -> float:
+        """The work of the subtask."""
+        self._require_task()
+        return self._state.cursor["gcycles"].item()
+
+    @property
     def arrival_s(self) -> float:
         """When the task arrived."""
         return self._of_task("arrival_slot") * self.scenario.slot_s
@@ -115,9 +123,26 @@ class View:
         """The latency past which the task is late, counted from `arrival_s`; inf without one."""
         return self._of_task("deadline_s")
 
-    def _of_task(self, field: str) -> Any:
+    @property
+    def runs_locally(self) -> bool:
+        """Whether the UE on offer is the sender itself, and not a peer."""
+        own_host = self.scenario.num_servers + self.sender
+        return bool(self.legal[PEER] and self.options["host"][PEER] == own_host)
+
+    @property
+    def drops(self) -> Array:
+        """For each action, whether it is legal and would have the task dropped at its deadline."""
+        self._require_task()
+        return self.legal & is_dropped(
+            self.options["finish_s"], self._state.cursor["drop_s"].item()
+        )
+
+    def _require_task(self) -> None:
         if self.phase != "offloading":
             raise InputError(f"No task is up in the {self.phase} phase. Check view.phase first.")
+
+    def _of_task(self, field: str) -> Any:
+        self._require_task()
         return self._world.tasks[field].item(self._state.cursor["task"].item())
 
     @property

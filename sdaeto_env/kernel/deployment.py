@@ -40,6 +40,27 @@ def open_deployment(world: World, state: State) -> None:
 
 
 @inlined
+def serve_everything(world: World, state: State) -> None:
+    """Without caching, this takes the place of an epoch's offers."""
+    cursor, totals, servers = state.cursor[0], current_totals(world, state), len(state.stores)
+    if servers == 0:
+        return
+    for server in range(servers):
+        state.stores[server].awake, state.stores[server].reserved_share = True, 0.0
+        charge_energy(totals, idle_w(world.hosts[server]) * world.rules[0].epoch_s)
+    for microservice in range(len(state.stock)):
+        state.stock[microservice].copies = servers
+        for server in range(servers):
+            state.stored[microservice, server] = True
+    for missing in state.missing:
+        missing.count, missing.size_mb = 0, 0.0
+    cursor.awake, cursor.awake_capacity_mb = servers, world.summary[0].total_capacity_mb
+    cursor.observed_hit_rate = 1.0
+    totals.awake += servers
+    totals.hit_rate += 1.0
+
+
+@inlined
 def _index_services(world: World, state: State) -> None:
     """Total each microservice's demand and list the services that use it."""
     cursor = state.cursor[0]

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdaeto_env.kernel.timeline import held_s, is_dropped
+from sdaeto_env.kernel.types import NONE, State
 from sdaeto_env.scheme.rules import quickest_target
 from sdaeto_env.support.actions import cloud_action, count_servers, peer_action
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array, Record
+from sdaeto_env.world.types import World
 
 
 class DispatchRule(NamedTuple):
@@ -20,6 +23,21 @@ class DispatchRule(NamedTuple):
     cloud_s: float = 0.0
     late_s: float = 0.0  # for finishing after the task's deadline
     task_s: float = np.inf  # for losing the task
+    local_s: float = 0.0  # for a task that ends without having left its sender
+    # For each second that the subtask holds a resource.
+    per_server_s: float = 0.0
+    per_ue_s: float = 0.0
+    per_radio_s: float = 0.0
+
+
+class TaskFacts(NamedTuple):
+    """What a rule needs to know of the task, besides its options."""
+
+    lost: bool
+    late_after_s: float = np.inf
+    drop_s: float = np.inf
+    sender: int = NONE  # as a host
+    may_end_local: bool = False  # this is its last subtask, and it has not left its sender
 
 
 DISPATCH_RULES = {"earliest_finish": DispatchRule(True), "shortest_run": DispatchRule(False)}
@@ -43,25 +61,47 @@ def shortest_run(options: Array, legal: Array, scratch: Array) -> int:
 
 
 @compiled_lean
-def earliest_finish(
-    rule: DispatchRule, options: Array, legal: Array, lost: bool, due_s: float
-) -> int:
-    """The cheapest target. The cloud forfeits the task, unless it is lost anyway."""
-    servers = count_servers(len(legal))
-    peer, best = peer_action(servers), cloud_action(servers)
-    best_s = _finish_s(rule, options[best], due_s) + rule.cloud_s + (0.0 if lost else rule.task_s)
-    for action in range(peer + 1):
-        if legal[action]:
-            cost_s, energy_j = _finish_s(rule, options[action], due_s), options[action].energy_j
-            if action < peer:
-                cost_s += rule.s_per_server_j * energy_j
-            else:
-                cost_s += rule.s_per_peer_j * energy_j + rule.peer_s
-            if cost_s < best_s:
-                best, best_s = action, cost_s
+def task_facts(world: World, state: State) -> TaskFacts:
+    """Of the task that is up."""
+    rules, cursor = world.rules[0], state.cursor[0]
+    task, service = world.tasks[cursor.task], world.services[cursor.epoch, cursor.service]
+    late_after_s = task.arrival_slot * rules.slot_s + task.deadline_s
+    may_end_local = cursor.position + 1 == service.length and not cursor.left_sender
+    sender = rules.num_servers + task.ue
+    return TaskFacts(cursor.lost, late_after_s, cursor.drop_s, sender, may_end_local)
+
+
+@compiled_lean
+def earliest_finish(rule: DispatchRule, options: Array, legal: Array, task: TaskFacts) -> int:
+    """The cheapest target. The cloud or a drop forfeits the task, unless it is lost anyway."""
+    servers, forfeit_s = count_servers(len(legal)), 0.0 if task.lost else rule.task_s
+    best, cloud = cloud_action(servers), options[cloud_action(servers)]
+    send_s = cloud.start_s - cloud.upload_s
+    best_s = _time_cost_s(rule, cloud, task, send_s) + rule.cloud_s + forfeit_s
+    for action in range(peer_action(servers) + 1):
+        if not legal[action]:
+            continue
+        option = options[action]
+        cost_s = _time_cost_s(rule, option, task, send_s)
+        busy_s = held_s(option.start_s, option.finish_s - option.start_s, task.drop_s)
+        if action < servers:
+            cost_s += rule.s_per_server_j * option.energy_j + rule.per_server_s * busy_s
+        else:
+            peer_s = 0.0 if option.host == task.sender else rule.peer_s
+            cost_s += rule.s_per_peer_j * option.energy_j + peer_s + rule.per_ue_s * busy_s
+        if is_dropped(option.finish_s, task.drop_s):
+            cost_s += forfeit_s
+        elif option.host == task.sender and task.may_end_local:
+            cost_s += rule.local_s
+        if cost_s < best_s:
+            best, best_s = action, cost_s
     return best
 
 
 @inlined
-def _finish_s(rule: DispatchRule, option: Record, due_s: float) -> float:
-    return option.finish_s + rule.late_s if option.finish_s > due_s else option.finish_s
+def _time_cost_s(rule: DispatchRule, option: Record, task: TaskFacts, send_s: float) -> float:
+    """When the subtask would end, with the price of being late and of its upload."""
+    cost_s = min(option.finish_s, task.drop_s)
+    if is_dropped(option.finish_s, task.late_after_s):
+        cost_s += rule.late_s
+    return cost_s + rule.per_radio_s * held_s(send_s, option.upload_s, task.drop_s)

@@ -1,7 +1,8 @@
 """Where each entry of the observation stands, and on what scale.
 
 v0 is the item, the highest popularities and a row per action. v1 is v0, followed by more of the
-item and a second row per action.
+item and a second row per action. The observation of the devices env is a short item and a row
+per action.
 """
 
 from typing import NamedTuple
@@ -106,6 +107,37 @@ class RowV1(NamedTuple):
     best_bid: int
 
 
+class DeviceItem(NamedTuple):
+    """The subtask and its sender, in the devices env."""
+
+    has_task: int
+    time_left: int
+    deadline: int
+    local_time: int
+    cpu_backlog: int
+    radio_backlog: int
+    popularity: int
+    chain_left: int
+    lost: int
+    window_left: int
+
+
+class DeviceRow(NamedTuple):
+    """One target, in the devices env."""
+
+    legal: int
+    finish: int
+    late: int
+    occupancy: int
+    upload: int
+    backlog: int
+    server_energy: int
+    device_energy: int
+    is_nearest: int
+    is_local: int
+    is_cloud: int
+
+
 ENV_VERSIONS = (0, 1)
 TOP_COUNT = 16
 ITEM_SIZE = len(Item._fields)
@@ -117,6 +149,10 @@ ITEM_V1_SIZE = len(ItemV1._fields)
 ROW_V1_SIZE = len(RowV1._fields)
 ITEM_V1 = ItemV1(*range(ITEM_V1_SIZE))  # counted from the end of v0
 ROW_V1 = RowV1(*range(ROW_V1_SIZE))
+DEVICE_ITEM_SIZE = len(DeviceItem._fields)
+DEVICE_ROW_SIZE = len(DeviceRow._fields)
+DEVICE_ITEM = DeviceItem(*range(DEVICE_ITEM_SIZE))
+DEVICE_ROW = DeviceRow(*range(DEVICE_ROW_SIZE))
 
 # The value of each quantity that shows as 0.5.
 HALF_TIME_S = 0.05
@@ -160,6 +196,17 @@ def row_start(action: int) -> int:
 def v1_row_start(action: int) -> int:
     """Where an action's second row starts, counted from the end of v0."""
     return ITEM_V1_SIZE + action * ROW_V1_SIZE
+
+
+@inlined
+def device_row_start(action: int) -> int:
+    """Where an action's row starts in the devices env."""
+    return DEVICE_ITEM_SIZE + action * DEVICE_ROW_SIZE
+
+
+def device_observation_size(num_servers: int) -> int:
+    """The length of the devices env's observation."""
+    return device_row_start(count_actions(num_servers))
 
 
 @inlined

@@ -39,7 +39,9 @@ def open_episode(world: World, state: State) -> None:
         for microservice in range(len(state.pulled_until_s)):
             state.pulled_until_s[microservice, server] = 0.0
     for queue in state.queues:
-        queue.free_s = queue.own_done_s = 0.0
+        queue.free_s = queue.own_done_s = queue.radio_free_s = 0.0
         queue.first_gap = queue.last_gap = NONE
     for paused in state.paused:
-        paused.position = 0
+        paused.position = paused.turns_to_skip = 0
+    spread = state.spread[0]
+    spread.energy = spread.weighted = spread.tasks = spread.last_share = 0.0

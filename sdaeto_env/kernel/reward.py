@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdaeto_env.kernel.energy import eur
-from sdaeto_env.kernel.types import State
+from sdaeto_env.kernel.types import FIXED, SCORED, State, ratio
 from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.scenario.score import RATIOS
 from sdaeto_env.support.jit import inlined
@@ -75,23 +75,53 @@ def charge_energy(totals: Record, server_j: float) -> None:
 @inlined
 def pay(world: World, state: State) -> None:
     """Turn what is owed into reward."""
-    rules, summary, totals = world.rules[0], world.summary[0], state.totals[0]
-    rewards = state.rewards
-    spent = eur(totals.owed_j, summary.full_power_w * rules.epoch_s, rules.num_epochs)
-    energy = -rules.energy_weight * max(summary.task_count, 1) * spent
-    latency = -rules.latency_weight * totals.owed_s
+    rules, totals, rewards = world.rules[0], state.totals[SCORED], state.rewards
+    energy, latency = _energy_reward(world, totals.owed_j), -rules.latency_weight * totals.owed_s
     rewards[_OFFLOADING], rewards[_ENERGY], rewards[_LATENCY] = totals.owed_tasks, energy, latency
     rewards[_SUM] = totals.owed_tasks + energy + latency
     totals.owed_tasks = totals.owed_j = totals.owed_s = 0.0
     if rules.weighted:
-        earned = _dot(state.totals.view(np.float64), state.prices.view(np.float64))
+        earned = _weighted_reward(state, SCORED)
         rewards[_WEIGHTED], totals.paid_weighted = earned - totals.paid_weighted, earned
         rewards[_SUM] += rewards[_WEIGHTED]
+    if rules.spreads_fixed:
+        _pay_share(world, state)
 
 
 @inlined
-def _dot(totals: Array, prices: Array) -> float:
-    product = 0.0
+def _pay_share(world: World, state: State) -> None:
+    """Give a task that has ended its even part of the reward that no action changes."""
+    rules, cursor, spread = world.rules[0], state.cursor[0], state.spread[0]
+    begun, ended = min(cursor.epoch + 1, rules.num_epochs), state.totals[SCORED].tasks
+    # Without caching all epochs cost the same, so the cost of the whole episode is known.
+    known = begun if rules.caching else rules.num_epochs
+    share = ratio(ended - spread.tasks, world.first_task[known] - spread.tasks)
+    share = 1.0 if cursor.over else share
+    energy = _energy_reward(world, state.totals[FIXED].server_j) * known / begun
+    energy = share * (energy - spread.energy)
+    weighted = 0.0
+    if rules.weighted:
+        weighted = share * (_weighted_reward(state, FIXED) * known / begun - spread.weighted)
+        state.rewards[_WEIGHTED] += weighted
+    spread.energy += energy
+    spread.weighted += weighted
+    spread.tasks, spread.last_share = ended, energy + weighted
+    state.rewards[_ENERGY] += energy
+    state.rewards[_SUM] += spread.last_share
+
+
+@inlined
+def _energy_reward(world: World, server_j: float) -> float:
+    rules, summary = world.rules[0], world.summary[0]
+    spent = eur(server_j, summary.full_power_w * rules.epoch_s, rules.num_epochs)
+    return -rules.energy_weight * max(summary.task_count, 1) * spent
+
+
+@inlined
+def _weighted_reward(state: State, which: int) -> float:
+    """What `score_weights` give for one set of totals."""
+    totals, prices = state.totals[which:].view(np.float64), state.prices.view(np.float64)
+    reward = 0.0
     for index in range(len(prices)):
-        product += totals[index] * prices[index]
-    return product
+        reward += totals[index] * prices[index]
+    return reward

@@ -1,11 +1,18 @@
 """The transition: from one of the agent's decisions to the next."""
 
-from sdaeto_env.kernel.deployment import list_placements, next_offer, open_deployment, store_copy
+from sdaeto_env.kernel.deployment import (
+    list_placements,
+    next_offer,
+    open_deployment,
+    serve_everything,
+    store_copy,
+)
 from sdaeto_env.kernel.dispatch import follow_plan, shortest_run
-from sdaeto_env.kernel.offloading import list_targets, next_subtask, open_task, run_subtask
+from sdaeto_env.kernel.offloading import next_subtask, open_task, run_subtask
 from sdaeto_env.kernel.opening import open_episode
 from sdaeto_env.kernel.reward import pay
-from sdaeto_env.kernel.types import DEPLOYMENT, FRESH, IDLE, NONE, OFFLOADING, State
+from sdaeto_env.kernel.targets import list_targets
+from sdaeto_env.kernel.types import DEPLOYMENT, FRESH, IDLE, NONE, OFFLOADING, SCORED, State
 from sdaeto_env.support.actions import cloud_action
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.world.types import World
@@ -21,15 +28,15 @@ def step(world: World, state: State, action: int) -> bool:
     cursor = state.cursor[0]
     acts = cursor.phase != FRESH and not cursor.over and action != NONE
     if acts and not state.legal[action]:
-        state.totals[0].illegal_actions += 1
+        state.totals[SCORED].illegal_actions += 1
         action = cloud_action(len(state.stores))
     if acts or cursor.phase == FRESH:
         _play(world, state, action)
     for term in range(len(state.rewards)):
         state.rewards[term] = 0.0
     if acts:
-        pay(world, state)
         cursor.over = cursor.epoch >= world.rules[0].num_epochs or cursor.phase == IDLE
+        pay(world, state)
     return acts and cursor.over
 
 
@@ -39,7 +46,7 @@ def _play(world: World, state: State, action: int) -> None:
     rules, cursor = world.rules[0], state.cursor[0]
     while True:
         _carry_out(world, state, action)
-        _list_options(world, state)
+        list_options(world, state)
         if cursor.phase == DEPLOYMENT and not rules.agent_deploys:
             action = follow_plan(world.builtin_plan[cursor.epoch, cursor.microservice], state.legal)
         elif cursor.phase == OFFLOADING and not rules.agent_offloads:
@@ -64,24 +71,27 @@ def _carry_out(world: World, state: State, action: int) -> None:
             return
     elif cursor.phase == FRESH:
         open_episode(world, state)
-    if cursor.tasks_done < world.first_task[cursor.epoch + 1]:
-        open_task(world, state)
-    elif cursor.epoch < cursor.last_epoch:
+    while cursor.tasks_done == world.first_task[cursor.epoch + 1]:
+        if cursor.epoch == cursor.last_epoch:
+            cursor.phase, cursor.position = IDLE, 0
+            return
         cursor.epoch += 1
         open_deployment(world, state)
-    else:
-        cursor.phase, cursor.position = IDLE, 0
+        if world.rules[0].caching:
+            return
+        serve_everything(world, state)
+    open_task(world, state)
 
 
 @inlined
-def _list_options(world: World, state: State) -> None:
+def list_options(world: World, state: State) -> None:
     """Work out which actions are legal for the item that is up, and what each would do."""
     cursor, servers = state.cursor[0], len(state.stores)
     cursor.link = world.services[cursor.epoch, cursor.service].first_link + cursor.position
     cursor.microservice = world.chain[cursor.link]
     cloud = state.options[cloud_action(servers)]
     cloud.host = NONE
-    cloud.run_s = cloud.start_s = cloud.finish_s = cloud.upload_s = 0.0
+    cloud.run_s = cloud.wait_s = cloud.start_s = cloud.finish_s = cloud.upload_s = 0.0
     cursor.legal_count = 0
     for action in range(cloud_action(servers)):
         state.legal[action] = False

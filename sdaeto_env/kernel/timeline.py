@@ -1,9 +1,25 @@
 """When a host can run something. With backfilling, each host keeps its idle gaps in time order."""
 
+from typing import Any
+
 from sdaeto_env.kernel.types import NONE
 from sdaeto_env.scheme.rules import start_time
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Array, Record
+
+ROUNDING_S = 1e-9  # so that a task which ends exactly at its deadline is in time
+
+
+@inlined
+def is_dropped(finish_s: Any, drop_s: float) -> Any:
+    """Whether something that would end at `finish_s` is cut off at `drop_s`."""
+    return finish_s > drop_s + ROUNDING_S
+
+
+@inlined
+def held_s(start_s: float, length_s: float, drop_s: float) -> float:
+    """How long an upload or a run holds its resource, given when its task is dropped."""
+    return max(drop_s - start_s, 0.0) if is_dropped(start_s + length_s, drop_s) else length_s
 
 
 @inlined

@@ -27,7 +27,11 @@ CURSOR = record(
     task=np.uint32,
     tasks_done=np.uint32,
     subtasks_done=np.uint32,
+    turn=np.uint32,  # in the world's `turns`
     data_site=np.uint32,  # where the task's data is
+    gcycles=float,  # of the subtask
+    due_s=float,  # when it can be sent or run, but for the queues
+    drop_s=float,  # when the task is dropped; infinite without `drop_late`
     window_arrival_s=float,  # the earliest so far
     window_finish_s=float,
     task_finish_s=float,
@@ -43,12 +47,22 @@ CURSOR = record(
     legal_count=np.int32,  # of servers
     newcomers_ahead=np.int32,
     lost=bool,  # the service was passed over, or the task went to the cloud
-    used_peer=bool,
+    used_ue=bool,  # a subtask ran on a peer or on the sender
+    left_sender=bool,  # its input is uploaded
+    dropped=bool,
     over=bool,
 )
 
 # A UE's task while others have their turn.
-PAUSED_TASK = record(position=np.uint32, data_site=np.uint32, lost=bool, used_peer=bool)
+PAUSED_TASK = record(
+    finish_s=float,  # of its last subtask
+    position=np.uint32,
+    data_site=np.uint32,
+    turns_to_skip=np.uint32,  # those that a dropped task had left
+    lost=bool,
+    used_ue=bool,
+    left_sender=bool,
+)
 
 # All floats, so that the totals and their prices multiply as vectors.
 TOTALS = record(
@@ -69,16 +83,27 @@ TOTALS = record(
     ue_j=float,
     makespan_s=float,
     window_delay_s=float,
+    local=float,
+    dropped=float,
+    local_subtasks=float,
+    skipped_subtasks=float,  # the later ones of dropped tasks
     # Not yet paid out as reward.
     owed_tasks=float,
     owed_j=float,
     owed_s=float,
     paid_weighted=float,
 )
+# What happens after the last scored epoch goes to UNSCORED. FIXED is for what no action changes,
+# where the tasks share its reward.
+SCORED, UNSCORED, FIXED = range(3)
+
+# How much of that reward is paid, to how many tasks, and how much of it at the last step.
+SPREAD = record(energy=float, weighted=float, tasks=float, last_share=float)
 
 QUEUE = record(
     free_s=float,
     own_done_s=float,  # when a UE's latest subtask ends
+    radio_free_s=float,  # of a UE
     first_gap=np.int32,
     last_gap=np.int32,
 )
@@ -137,6 +162,7 @@ BUDGET = record(
 LAST_COPY = record(first_offer=np.int64, size_mb=float, density=float)
 
 # What one action would do. `run_s` includes transfers. In deployment it is waking and the pull.
+# Times are those of the whole subtask, while a drop cuts `blocking_s` and `energy_j` short.
 OPTION = record(
     run_s=float,
     wait_s=float,
@@ -156,6 +182,7 @@ LOGGED = record(
     finish_s=float,
     upload_s=float,
     edge_was_legal=bool,  # a server or a peer could have taken it
+    dropped=bool,
 )
 
 
@@ -167,9 +194,11 @@ class State(Block):
     rewards: Array  # of the last step: their sum, and then each term
     legal: Array  # [action]
     legal_servers: Array  # [:legal_count]
-    totals: Array  # [scored, unscored]
+    totals: Array  # by SCORED, UNSCORED and FIXED
+    spread: Array  # [1]
     prices: Array  # [1]: the reward for a unit of each total, under `score_weights`
     options: Array  # [action], meaningful where legal
+    own_option: Array  # [1]: running on the sender, which may lose to a peer
     scratch: Array  # [action]
     stores: Array  # [server]
     budgets: Array  # [server], for v1
@@ -202,9 +231,11 @@ def state_layout(spec: WorldSpec) -> Layout:
         "rewards": ((5 if scenario.score_weights else 4,), float),
         "legal": ((actions,), bool),
         "legal_servers": ((servers,), np.uint16),
-        "totals": ((2,), TOTALS),
+        "totals": ((3,), TOTALS),
+        "spread": ((1,), SPREAD),
         "prices": ((1 if scenario.score_weights else 0,), TOTALS),
         "options": ((actions,), OPTION),
+        "own_option": ((1 if spec.rules["offers_self"] else 0,), OPTION),
         "scratch": ((actions,), float),
         "stores": ((servers,), STORE),
         "budgets": ((surveyed,), BUDGET),
@@ -228,8 +259,11 @@ def state_layout(spec: WorldSpec) -> Layout:
 
 @inlined
 def current_totals(world: World, state: State) -> Record:
-    """The totals to add to: what happens after the last scored epoch goes to a spare."""
-    return state.totals[0 if state.cursor[0].epoch < world.rules[0].num_epochs else 1]
+    """The totals to add to."""
+    rules, cursor = world.rules[0], state.cursor[0]
+    if cursor.epoch >= rules.num_epochs:
+        return state.totals[UNSCORED]
+    return state.totals[FIXED if rules.spreads_fixed and cursor.phase == DEPLOYMENT else SCORED]
 
 
 @inlined

@@ -45,14 +45,22 @@ def draw_cell(ax: Axes, snapshot: Snapshot) -> None:
         pairs = servers[np.argwhere(np.triu(snapshot.in_reach, 1))]
         ax.add_collection(LineCollection(list(pairs), colors=GREY, lw=0.6, ls=":", zorder=0.5))
     targets = {"server": servers, "peer": ues}
-    for tier, colour in TIER_COLOURS.items():
+    for tier in ("server", "peer", "cloud"):
         lines = [
             (ues[ue], cloud if tier == "cloud" else targets[tier][target])
             for ue, used, target in snapshot.traffic or ()
             if used == tier
         ]
         width, alpha = (0.8, 0.3) if tier == "server" else (1.4, 0.9)
-        ax.add_collection(LineCollection(lines, colors=colour, lw=width, alpha=alpha, zorder=1))
+        ax.add_collection(
+            LineCollection(lines, colors=TIER_COLOURS[tier], lw=width, alpha=alpha, zorder=1)
+        )
+    if local := [ue for ue, used, _ in snapshot.traffic or () if used == "local"]:
+        x, y = ues[local].T
+        ax.scatter(x, y, s=90, color=TIER_COLOURS["local"], lw=0, zorder=1.5)
+    if snapshot.dropped:
+        x, y = ues[list(snapshot.dropped)].T
+        ax.scatter(x, y, s=70, marker="x", color=INK, lw=1.2, zorder=2)
 
     x, y = ues[snapshot.ues["present"]].T
     ax.scatter(x, y, s=16 if len(ues) <= 200 else 4, color=INK, lw=0, label="UE", zorder=2)

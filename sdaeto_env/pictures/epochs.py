@@ -23,7 +23,7 @@ from sdaeto_env.pictures.style import (
     side_legend,
     styled_axes,
 )
-from sdaeto_env.support.errors import whole_number
+from sdaeto_env.support.errors import InputError, whole_number
 from sdaeto_env.support.records import Array
 
 _BAR_WIDTH = 0.9  # of an epoch
@@ -40,6 +40,8 @@ ENERGY_COLOURS = {
 def plot_placement(env: Any, ax: Axes | None = None) -> Axes:
     """How full each server is in each epoch, and with how much that it had to pull."""
     log = log_of(env)
+    if not log.scenario.caching:
+        raise InputError("With caching=false nothing is placed. Try plot_window or plot_energy.")
     copies, capacity_mb = log.placements, log.servers["capacity_mb"].to_numpy()
     epoch, server = np.indices((log.epochs, len(capacity_mb))).reshape(2, -1)
     cell = (copies["epoch"] * len(capacity_mb) + copies["server"]).to_numpy()

@@ -23,6 +23,7 @@ from sdaeto_env.pictures.style import (
     show_percentages,
     styled_axes,
 )
+from sdaeto_env.scenario.model import Scenario
 from sdaeto_env.support.records import Array
 
 WIDTH, HEIGHT, DPI = 896, 512, 100  # video encoders want multiples of 16
@@ -84,8 +85,9 @@ class Frame:
         text = self.figure.text
         text(0.025, 0.945, self._heading or "Edge network", size=15, weight="bold", color=INK)
         text(0.025, 0.895, snapshot.title, size=12, color=INK)
-        for index, (name, value) in enumerate(snapshot.scores.items()):
-            x = 0.52 + 0.138 * index
+        scores = snapshot.scores
+        places = np.linspace(0.52 if len(scores) <= 4 else 0.4, 0.934, len(scores))
+        for x, (name, value) in zip(places, scores.items(), strict=True):
             text(x, 0.955, name, size=10, color="#666666", ha="center")
             text(x, 0.895, value, size=15, weight="bold", color=INK, ha="center")
 
@@ -96,16 +98,24 @@ class Frame:
             Line2D([], [], ls="", marker="o", ms=4, color=INK, label="UE"),
         ]
         if snapshot.traffic is not None:
-            handles += [
-                Line2D([], [], color=colour, label=f"to {tier}")
-                for tier, colour in TIER_COLOURS.items()
-            ]
+            handles += _traffic_key(snapshot.scenario)
+        if not snapshot.scenario.caching:
+            del handles[1]  # no server sleeps
         spacing = {"columnspacing": 0.7, "handlelength": 0.9, "handletextpad": 0.3}
         self.figure.legend(
-            handles=handles, loc="lower left", ncols=6, frameon=False, fontsize=9, **spacing
+            handles=handles, loc="lower left", ncols=8, frameon=False, fontsize=9, **spacing
         )
 
     def _draw_storage(self, snapshot: Snapshot) -> None:
+        caching = snapshot.scenario.caching
+        self.storage.get_legend().set_visible(caching)  # type: ignore[union-attr]
+        self.storage.set_title("Stored, MB" if caching else "Speed, GHz", loc="left", size=11, y=1)
+        list_lanes(self.storage, len(snapshot.servers))
+        if not caching:
+            speed_ghz = snapshot.servers["speed_ghz"]
+            draw_bars(self.storage, np.arange(len(speed_ghz)), 0, speed_ghz, facecolor=GREY)
+            self.storage.set_xlim(0, speed_ghz.max(initial=0) or 1)
+            return
         capacity_mb = snapshot.servers["capacity_mb"]
         draw_bars(self.storage, np.arange(len(capacity_mb)), 0, capacity_mb, facecolor=PALE)
         server, microservice = snapshot.placement.nonzero()
@@ -121,7 +131,6 @@ class Frame:
             linewidth=0.7 if len(capacity_mb) <= 40 else 0,
         )
         self.storage.set_xlim(0, capacity_mb.max(initial=0) or 1)
-        list_lanes(self.storage, len(capacity_mb))
 
     def _draw_queues(self, snapshot: Snapshot) -> None:
         backlog_s = snapshot.backlog_s
@@ -136,7 +145,21 @@ class Frame:
         draw_bars(self.popularity, ranks, 0, shares, upright=True, facecolor=colours)
         self.popularity.set(xlim=(-0.7, len(shares) - 0.3), ylim=(0, _steady_limit(shares, 0.25)))
         count = len(snapshot.popularity)
-        self.popularity.set_xlabel(f"the top {len(shares)} of {count:,}" * (count > len(shares)))
+        self.popularity.set_xlabel(
+            f"the top {len(shares)} of {count:,}" if count > len(shares) else ""
+        )
+
+
+def _traffic_key(scenario: Scenario) -> list[Line2D]:
+    tiers = ["server", "cloud"] if scenario.device_target == "self" else ["server", "peer", "cloud"]
+    handles = [Line2D([], [], color=TIER_COLOURS[tier], label=f"to {tier}") for tier in tiers]
+    if scenario.device_target != "peer":
+        handles.append(
+            Line2D([], [], ls="", marker="o", color=TIER_COLOURS["local"], label="local")
+        )
+    if scenario.drop_late:
+        handles.append(Line2D([], [], ls="", marker="x", color=INK, label="dropped"))
+    return handles
 
 
 def _key(ax: Axes, colours: dict[str, str]) -> None:

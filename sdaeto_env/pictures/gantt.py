@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sdaeto_env.pictures.sources import log_of
-from sdaeto_env.pictures.style import TIER_COLOURS, draw_bars, plain, side_legend, styled_axes
+from sdaeto_env.pictures.style import INK, TIER_COLOURS, draw_bars, plain, side_legend, styled_axes
 from sdaeto_env.scheme.offloading import OffloadingMatrix
 from sdaeto_env.scheme.schedule import Schedule
 from sdaeto_env.support.errors import InputError, whole_number
@@ -30,12 +30,14 @@ def plot_window(env: Any, ax: Axes | None = None, *, window: int = 0) -> Axes:
     release_s = rows["release_s"].iloc[0]
     tiers = rows["tier"].to_numpy()
     names = [
-        {"server": f"server {target}", "peer": f"UE {target}", "cloud": "cloud"}[tier]
+        {"server": f"server {target}", "cloud": "cloud"}.get(tier, f"UE {target}")
         for tier, target in zip(tiers, rows["target"], strict=True)
     ]
     times_s = rows[["start_s", "finish_s"]].to_numpy() - release_s
     ax = styled_axes(ax, (6.8, 3.6))
-    _draw_runs(ax, tiers, rows["target"].to_numpy(), names, times_s)
+    lanes = _draw_runs(ax, tiers, rows["target"].to_numpy(), names, times_s)
+    if (dropped := rows["dropped"].to_numpy()).any():
+        ax.scatter(times_s[dropped, 1], lanes[dropped], 22, INK, marker="x", lw=1, label="dropped")
     ax.set_xlabel(f"seconds after the window's release at {release_s:g} s")
     return side_legend(ax)
 

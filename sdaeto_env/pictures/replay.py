@@ -40,4 +40,8 @@ def play_slots(env: Any, policy: Any, seed: int) -> Iterator[Snapshot]:
 
 
 def _slots_gone_by(env: Any, over: bool) -> int:
-    return env.snapshot().slot if over else round(env.view.time_s / env.scenario.slot_s)
+    return (
+        env.snapshot().slot
+        if over or not hasattr(env, "view")
+        else round(env.view.time_s / env.scenario.slot_s)
+    )

@@ -15,7 +15,7 @@ INK, GREY, PALE, BACKDROP = "#222222", "#888888", "#E4E4E4", "#F5F7FA"
 ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#DDCC77"
 BLUE, VERMILION, PINK = "#0072B2", "#D55E00", "#CC79A7"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PINK, SKY, INK, YELLOW)
-TIER_COLOURS = {"server": BLUE, "peer": GREEN, "cloud": VERMILION}
+TIER_COLOURS = {"server": BLUE, "peer": GREEN, "local": ORANGE, "cloud": VERMILION}
 
 _POLICY_COLOURS = {
     "sd-aeto": BLUE,
@@ -43,6 +43,9 @@ _POLICY_COLOURS = {
     "lp-rounding": "#004488",
     "gdsf": "#77AA55",
     "local-popularity": "#BB5566",
+    "local": "#DDAA33",
+    "nearest": "#33BBEE",
+    "priced": "#228833",
 }
 _OTHER_COLOURS = ("#EE3377", "#8C564B", "#997700", "#225555", "#FF8866", "#66AA00", "#9966FF")
 _MARKERS = "osD^vP<>X"

@@ -14,7 +14,11 @@ def describe(snapshot: Snapshot) -> str:
         f"{awake.sum()} of {len(awake)} servers awake, {len(snapshot.ues)} UEs, "
         f"{snapshot.metrics['cloud_share']:.1%} of subtasks in the cloud",
     ]
-    if awake.any():
+    if not snapshot.scenario.caching:
+        lines.append(
+            "queues, s: " + " ".join(f"{backlog_s:.3f}" for backlog_s in snapshot.backlog_s)
+        )
+    elif awake.any():
         lines.append(f"server  {'stored, MB':<{_BAR_WIDTH + 12}}  queue, s  microservices")
         lines += [_server_line(snapshot, server) for server in awake.nonzero()[0].tolist()]
     top = zip(snapshot.popularity[:_MOST_SERVICES], snapshot.complete, strict=False)
@@ -27,6 +31,8 @@ def _server_line(snapshot: Snapshot, server: int) -> str:
     used_mb = snapshot.catalog.size_mb[copies].sum()
     capacity_mb = snapshot.servers["capacity_mb"][server]
     bar = "#" * round(_BAR_WIDTH * used_mb / (capacity_mb or 1))
-    names = " ".join(map(str, copies[:_MOST_COPIES])) + " ..." * (len(copies) > _MOST_COPIES)
+    names = " ".join(map(str, copies[:_MOST_COPIES])) + (
+        " ..." if len(copies) > _MOST_COPIES else ""
+    )
     storage = f"{bar:.<{_BAR_WIDTH}} {f'{used_mb:.0f}/{capacity_mb:.0f}':<11}"
     return f"{server:>6}  {storage}  {snapshot.backlog_s[server]:>8.3f}  {names}"

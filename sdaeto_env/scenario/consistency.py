@@ -14,6 +14,10 @@ def check_together(scenario: Parameters) -> None:
         raise ValueError("queue_order='arrival' has no use for a priority_model. Drop one of them")
     if scenario.trace_volume and scenario.trace is None:
         raise ValueError("trace_volume needs a trace. Give one, or set trace_volume=false")
+    if scenario.drop_late and scenario.deadline_s is None and scenario.task_model is None:
+        raise ValueError("drop_late needs deadlines. Set deadline_s, or set drop_late=false")
+    if scenario.control == "deployment" and not scenario.caching:
+        raise ValueError("without caching there is nothing to deploy. Change control or caching")
     step_m = bounds(scenario.ue_velocity_m_per_s)[1] * scenario.slot_s
     if scenario.mobility and not scenario.tracks and step_m > 20 * scenario.cell_radius_m:
         raise ValueError(
@@ -40,7 +44,7 @@ def _sizes(scenario: Parameters) -> dict[str, float]:
         "(num_services + candidates_per_epoch) x num_epochs": services * epochs,
         "num_servers x num_microservices": servers * scenario.num_microservices,
         "Under local_demand, num_servers x num_services x num_epochs": (
-            (scenario.local_demand > 0) * servers * scenario.num_services * epochs
+            servers * scenario.num_services * epochs if scenario.local_demand > 0 else 0
         ),
         "trends_per_epoch x trend_epochs x num_epochs": (
             scenario.trends_per_epoch * trend_epochs * epochs

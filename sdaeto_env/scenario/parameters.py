@@ -28,6 +28,7 @@ FUNCTION_FIELDS = (
     "priority_model",
     "mobility_model",
     "channel_model",
+    "task_model",
 )
 
 
@@ -73,6 +74,20 @@ class Parameters(BaseModel):
     ue_microservices: int = _field(2, "", "Microservices that a UE holds.", ge=0, le=1_000)
     ue_acceptance: float = _share(0.95, "Chance that a UE takes others' subtasks in a slot.")
     d2d_range_m: float = _amount(200.0, "m", "Greatest distance to a peer.")
+
+    # Devices
+    device_target: Literal["peer", "self", "either"] = _field(
+        "peer", "", "The UE on offer: a peer, the sender itself, or whichever would finish first."
+    )
+    caching: bool = _field(True, "", "If false, every server is awake and can run everything.")
+    gcycles_per_mb: Positive | None = _field(
+        None, "Gcycles/MB", "Work of a task per MB of its input, in place of fixed work."
+    )
+    ue_busy_w: float | None = _field(
+        None, "W", "Power of a busy UE at 1 GHz; cubic in speed.", ge=0, le=1e12
+    )
+    overlapping_tasks: bool = _field(False, "", "A task does not wait for its UE's earlier ones.")
+    drop_late: bool = _field(False, "", "Drop a task that is not done at its deadline.")
 
     # Load over time
     load_swing: float = _field(1.0, "", "Peak over trough of a cycle in the load.", ge=1, le=1e6)
@@ -180,3 +195,4 @@ class Parameters(BaseModel):
     priority_model: Model | None = _field(None, "", "A function that gives subtasks priorities.")
     mobility_model: Model | None = _field(None, "", "A function that moves the UEs.")
     channel_model: Model | None = _field(None, "", "A function that sets the channel gains.")
+    task_model: Model | None = _field(None, "", "A function that sets inputs, work and deadlines.")

@@ -27,6 +27,8 @@ RATIOS = {
     "storage_mb": ("storage_mb", "epochs"),
     "servers_awake": ("awake", "epochs"),
     "pulled_mb": ("pulled_mb", "episodes"),
+    "local_rate": ("local", "tasks"),
+    "drop_rate": ("dropped", "tasks"),
 }
 _OWN_FIELDS = {"eur": "energy_weight", "latency_s": "latency_weight"}
 

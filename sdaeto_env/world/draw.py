@@ -13,6 +13,7 @@ from sdaeto_env.world.priorities import interleave_subtasks
 from sdaeto_env.world.spec import WorldSpec
 from sdaeto_env.world.streams import Keys, Stream, shuffled, stream_keys
 from sdaeto_env.world.types import UPLINK, World
+from sdaeto_env.world.work import draw_work
 
 
 def world_keys(scenario: Scenario, seed: int) -> tuple[Keys, Keys]:
@@ -39,10 +40,12 @@ def draw_world(spec: WorldSpec, seed: int, world: World) -> None:
 
     requests, ranks = _draw_demand(spec, keys, uplinks, world)
     tasks.draw_tasks(spec, keys, requests, ranks, world)
+    if spec.work_varies:
+        draw_work(spec, keys, world)
     radio.draw_channels(scenario, keys, distances_m[before:], world)
     if spec.interleaved:
         interleave_subtasks(scenario, keys, world)
-    if scenario.control == "offloading":
+    if spec.plans_itself:
         _plan_deployments(spec, world)
 
 

@@ -1,13 +1,11 @@
 """Servers and UEs: where they stand, their hardware, and what the UEs hold."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sdaeto_env.scenario.quantities import bounds
-from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.jit import compiled, compiled_lean, inlined
 from sdaeto_env.support.records import Array
 from sdaeto_env.support.sorting import stable_order
@@ -51,6 +49,8 @@ def draw_servers(spec: WorldSpec, keys: Keys, world: World) -> None:
     if scenario.server_model is not None:
         model = UserModel(scenario, "server_model", keys[Stream.SERVER_MODEL])
         _apply_model(model, servers, scenario.busy_w)
+    if not scenario.caching:
+        servers["storage_w"] = 0.0
     if not spec.linked:
         return
     if inputs and inputs.backhaul_s is not None:
@@ -70,7 +70,8 @@ def draw_ues(spec: WorldSpec, keys: Keys, world: World) -> None:
     _scatter(ues, ue_keys, scenario.cell_radius_m, bounds(scenario.ue_speed_ghz), (0.0, 0.0))
     if spec.inputs and spec.inputs.users:
         _move_to_points(ues, spec.inputs.users, keys[Stream.UE_PLACE])
-    _rate_power(ues, 0.0, 0.0, scenario.busy_w)
+    own_w = scenario.ue_busy_w  # at 1 GHz
+    _rate_power(ues, 0.0, 0.0, scenario.busy_w if own_w is None else own_w * REFERENCE_GHZ**3)
     _draw_holders(
         keys[Stream.HOLDINGS],
         world.hosts,
@@ -127,18 +128,9 @@ def _move_to_points(hosts: Array, points: Any, key: int) -> Array:
 
 
 def _apply_model(model: UserModel, servers: Array, busy_w: float) -> None:
-    changes = model({name: servers[name].copy() for name in SERVER_FIELDS})
-    if not isinstance(changes, Mapping):
-        raise InputError(
-            f"{model.name} must return a dict of the entries to replace, such as "
-            f"{{'busy_w': ...}}, not {type(changes).__name__}."
-        )
+    changes = model.changes({name: servers[name].copy() for name in SERVER_FIELDS}, SERVER_FIELDS)
     for name, values in changes.items():
-        if name not in SERVER_FIELDS:
-            hint = suggestion(str(name), SERVER_FIELDS)
-            raise InputError(f"{model.name} returned the unknown entry {name!r}. {hint}")
-        each = [values] * len(servers) if np.isscalar(values) else values
-        servers[name] = model.checked(each, name, servers.shape, SERVER_FIELDS[name])
+        servers[name] = model.each(values, name, len(servers), SERVER_FIELDS[name])
     if "speed_ghz" in changes and "busy_w" not in changes:
         servers["busy_w"] = _cubic_w(busy_w, servers["speed_ghz"])
 

@@ -39,6 +39,7 @@ def _subtasks(scenario: Scenario, world: World, epoch: int) -> tuple[Array, dict
     microservice = catalog.chain[catalog.chain_start[tasks["service"]] + position]
     rank, used = service_parts(catalog)
     shared = np.bincount(used, services["observed"][rank], catalog.num_microservices)
+    scale = world.work_scales[task] if len(world.work_scales) else 1.0
     return task, {
         "ue": tasks["ue"].astype(np.int64),
         "service": services["id"][tasks["service"]].astype(np.int64),
@@ -47,7 +48,7 @@ def _subtasks(scenario: Scenario, world: World, epoch: int) -> tuple[Array, dict
         "arrival_s": tasks["arrival_slot"] * scenario.slot_s,
         "deadline_s": tasks["deadline_s"],
         "input_kb": tasks["input_bits"] / 8_000,
-        "gcycles": catalog.gcycles[microservice],
+        "gcycles": catalog.gcycles[microservice] * scale,
         "service_popularity": services["observed"][tasks["service"]],
         "microservice_popularity": shared[microservice],
     }

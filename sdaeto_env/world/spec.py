@@ -26,7 +26,15 @@ from sdaeto_env.world.types import (
 class WorldSpec:
     """A scenario joined with its files: sizes, constant tables and the layout of a world."""
 
-    def __init__(self, scenario: Scenario, *, recording: bool = False, version: int = 0) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        recording: bool = False,
+        version: int = 0,
+        subtasks_only: bool = False,
+    ) -> None:
+        """With `subtasks_only` SD-AETO deploys, and a step is paid for its own subtask."""
         self.scenario = scenario
         self.inputs = inputs = scenario_inputs(scenario)
         self.catalog = catalog = inputs.catalog if inputs else None
@@ -45,7 +53,9 @@ class WorldSpec:
         self.links_vary = bool(self.moving or changing)
         self.by_site = limited or scenario.local_demand > 0
         self.interleaved = scenario.queue_order == "microservice" or bool(scenario.priority_model)
-        self.rules = self._rules(recording, version)
+        self.work_varies = bool(scenario.gcycles_per_mb or scenario.task_model)
+        self.rules = self._rules(recording, version, subtasks_only)
+        self.plans_itself = scenario.caching and not self.rules["agent_deploys"]
         reached_sites = scenario.num_servers if self.rules["limited_reach"] else 1
         self.claim_sites = reached_sites if version == 1 else 0
 
@@ -78,7 +88,7 @@ class WorldSpec:
         reached = servers if self.rules["limited_reach"] else 0
         sites = max(servers, 1) if self.by_site else 0
         local_sites = sites if scenario.local_demand > 0 else 0
-        planned = 0 if self.rules["agent_deploys"] else epochs
+        planned = epochs if self.plans_itself else 0
         held = min(scenario.ue_microservices, self.num_microservices)
         claimed = (epochs if self.claim_sites else 0, self.num_microservices)
         return {
@@ -103,12 +113,14 @@ class WorldSpec:
             "claims": (claimed, CLAIM),
             "by_density": (claimed, BY_DENSITY),
             "tasks": ((self.max_tasks,), TASK),
+            "work_scales": ((self.max_tasks if self.work_varies else 0,), float),
             "turns": ((self.max_subtasks if self.interleaved else 0,), np.uint32),
             "builtin_plan": ((planned, self.num_microservices, servers), bool),
         }
 
-    def _rules(self, recording: bool, version: int) -> Any:
+    def _rules(self, recording: bool, version: int, subtasks_only: bool) -> Any:
         scenario = self.scenario
+        no_offers = subtasks_only or not scenario.caching
         derived = radio_rules(scenario) | {
             "window_size": scenario.window_size or 0,
             "epoch_s": scenario.slot_s * scenario.slots_per_epoch,
@@ -116,9 +128,12 @@ class WorldSpec:
             "by_priority": scenario.queue_order == "priority" and not self.interleaved,
             "interleaved": self.interleaved,
             "weighted": bool(scenario.score_weights),
-            "early_credit": scenario.reward_timing == "early",
-            "agent_deploys": scenario.control != "offloading",
+            "early_credit": scenario.reward_timing == "early" and not no_offers,
+            "spreads_fixed": no_offers,
+            "agent_deploys": scenario.control != "offloading" and not no_offers,
             "agent_offloads": scenario.control != "deployment",
+            "offers_peer": scenario.device_target != "self",
+            "offers_self": scenario.device_target != "peer",
             "backhaul": self.linked,
             "limited_reach": self.linked and scenario.reach_hops is not None,
             "links_vary": self.links_vary,

@@ -53,6 +53,8 @@ class Stream(IntEnum):
     LOCAL_DEMAND = auto()
     MOBILITY = auto()
     FADING = auto()
+    DENSITIES = auto()
+    TASK_MODEL = auto()
 
 
 _KEY_BYTES = 8 * (len(Stream) + 1)

@@ -38,6 +38,12 @@ RULES = record(
     links_vary=bool,  # from slot to slot
     shared_bandwidth=bool,
     estimated=bool,
+    caching=bool,
+    offers_peer=bool,
+    offers_self=bool,
+    overlapping_tasks=bool,
+    drop_late=bool,
+    spreads_fixed=bool,  # tasks share the reward that no action changes
     recording=bool,
     env_version=np.int8,
 )
@@ -128,6 +134,7 @@ class World(Block):
     slot_tasks: Array  # [epoch + 1, slot]: how many arrive, from the epoch before the first
     epoch_tasks: Array  # [epoch + 1]: their sum
     tasks: Array  # by window; in dispatch order unless they are interleaved
+    work_scales: Array  # [task]: what multiplies its microservices' work, if tasks differ in it
     turns: Array  # the task of each subtask, in dispatch order, if they are interleaved
     first_task: Array  # [epoch + 1]
     accepts: Array  # [slot, UE]

@@ -1,11 +1,12 @@
 """Calling a user's function, and checking its answer before compiled code sees it."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from sdaeto_env.scenario.model import Scenario
-from sdaeto_env.support.errors import InputError
+from sdaeto_env.support.errors import InputError, suggestion
 from sdaeto_env.support.functions import function_name
 from sdaeto_env.support.records import Array
 
@@ -28,6 +29,26 @@ class UserModel:
                 f"{self.name} raised {type(error).__name__}: {error}. It is called with a "
                 f"generator and {len(arguments)} more argument(s)."
             ) from error
+
+    def changes(self, entries: dict[str, Array], allowed: Collection[str]) -> Mapping[str, Any]:
+        """The answer of a function that gets arrays by name, and returns those to replace."""
+        changes = self(entries)
+        if not isinstance(changes, Mapping):
+            raise InputError(
+                f"{self.name} must return a dict of the entries to replace, such as "
+                f"{{{next(iter(allowed))!r}: ...}}, not {type(changes).__name__}."
+            )
+        for name in changes.keys() - set(allowed):
+            kind = "entry" if name in entries else "unknown entry"
+            hint = f"It may replace only {', '.join(allowed)}."
+            hint = hint if name in entries else suggestion(str(name), allowed)
+            raise InputError(f"{self.name} returned the {kind} {name!r}. {hint}")
+        return changes
+
+    def each(self, answer: Any, what: str, count: int, lowest: float) -> Array:
+        """Like `checked`, where one number may stand for all."""
+        values = np.full(count, answer) if np.isscalar(answer) else answer
+        return self.checked(values, what, (count,), lowest)
 
     def checked(self, answer: Any, what: str, shape: tuple[int, ...], lowest: float = 0.0) -> Array:
         """`answer` as floats, if it has this shape and no value is NaN or out of range."""

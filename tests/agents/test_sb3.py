@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNorm
 from sdaeto_agents import evaluate, make_policy
 from sdaeto_agents.networks.scorer import Scorer, ScorerPolicy
 from sdaeto_agents.networks.trainable import RowNetwork
-from sdaeto_agents.policy.inputs import legal_actions
+from sdaeto_agents.policy.inputs import PLAIN
 from sdaeto_agents.sb3 import (
     CentredRewards,
     EdgeVecEnv,
@@ -98,7 +98,11 @@ def test_centring_shifts_every_policys_return_alike():
         true = info["metrics"]["score"] * info["metrics"]["task_count"]
         return paid + means * envs._scale - true, steps
 
-    stores = shift(lambda observations: legal_actions(observations).argmax(axis=1))
+    stores = shift(
+        lambda observations: PLAIN.legal_actions(observations, SMALL["num_servers"] + 2).argmax(
+            axis=1
+        )
+    )
     assert stores == pytest.approx(shift(lambda _: np.array([4])), abs=1e-3)
 
 
@@ -142,7 +146,7 @@ def test_the_compiled_network_chooses_as_torch_does(hidden):
     ratings = network(torch.tensor(observations)).detach().numpy()
     actions, steps = ScorerPolicy("any", scorer).predict(observations)[0], range(len(observations))
     np.testing.assert_allclose(ratings[steps, actions], ratings.max(axis=1), atol=1e-5)
-    assert legal_actions(observations)[steps, actions].all()
+    assert PLAIN.legal_actions(observations, 12)[steps, actions].all()
 
 
 @pytest.mark.parametrize("algorithm", [A2C, DQN, MaskablePPO])

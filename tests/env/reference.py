@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from sdaeto_env.world import estimate
+from tests.env.reference_devices import observe_devices
 from tests.env.reference_observation import Observer
 from tests.env.reference_places import Places
 
@@ -22,6 +23,8 @@ class Task:
     service: int
     bits: float
     deadline_s: float
+    work_scale: float
+    dropped: bool = False
     done: int = 0
     finish_s: float = 0.0
     site: int | None = None
@@ -37,6 +40,9 @@ class Option:
     finish_s: float
     energy_j: float = 0.0
     upload_s: float = 0.0
+    send_s: float = 0.0
+    late: bool = False
+    end_s: float = 0.0
 
 
 def reset_and_spy(env, seed):
@@ -78,12 +84,18 @@ class Reference(Places):
                 None, {"speed_ghz": np.array(self.speed[: self.m])}
             ).items():
                 self.power[name][: self.m] = values
+        if s.ue_busy_w is not None:
+            self.power["busy_w"][self.m :] = [s.ue_busy_w * ghz**3 for ghz in self.speed[self.m :]]
+        if not s.caching:
+            self.power["storage_w"] = [0.0] * self.m
+        self.devices = env._simulator.devices
+        self.radio_free = [0.0] * s.num_ues
         self.busy = [[] for _ in self.speed]
         self.pulled_until = {}
         self.ue_done = [0.0] * s.num_ues
         self.subtasks, self.tasks, self.windows, self.plans, self.hits = [], [], [], [], []
         self.server_j = self.ue_j = self.pulled_mb = 0.0
-        self.illegal = 0
+        self.illegal = self.links = 0
 
     def busy_w(self, host):
         return self.power["busy_w"][host]
@@ -143,7 +155,11 @@ class Reference(Places):
                 if self.drawn(ue, first)["present"]
             ]
             self.shares = [(homes or sites).count(site) / len(homes or sites) for site in sites]
-            yield from self.deploy()
+            if self.s.caching:
+                yield from self.deploy()
+            else:
+                self.plans.append([set(range(len(self.size))) for _ in range(self.m)])
+                self.server_j += sum(self.power["idle_w"]) * self.s.slots_per_epoch * self.s.slot_s
             stored = set().union(*self.plans[-1])
             complete = [set(chain) <= stored for chain in self.chains]
             self.hits.append(services["popularity"][complete].sum())
@@ -154,6 +170,7 @@ class Reference(Places):
                 for task in self.ordered(window):
                     yield from self.offload(task, window, slot)
                 self.tasks += window
+                self.links += sum(len(self.chains[task.service]) for task in window)
                 self.windows.append((slot, window))
 
     def deploy(self):
@@ -195,12 +212,16 @@ class Reference(Places):
         )
 
     def observe(self, kind, service, position, *facts):
+        if self.devices:
+            return observe_devices(self, *facts)
         return getattr(Observer(self, service, position), kind)(*facts)
 
     def released(self):
         drawn = self.world.tasks[: self.world.first_task[-1]]
         names = ["ue", "arrival_slot", "service", "input_bits", "deadline_s"]
-        tasks = sorted((Task(*row) for row in drawn[names].tolist()), key=lambda t: t.ue)
+        scales = self.world.work_scales.tolist() or [1.0] * len(drawn)
+        rows = zip(drawn[names].tolist(), scales, strict=False)
+        tasks = sorted((Task(*row, scale) for row, scale in rows), key=lambda t: t.ue)
         slots = range(
             self.epoch * self.s.slots_per_epoch, (self.epoch + 1) * self.s.slots_per_epoch
         )
@@ -217,10 +238,10 @@ class Reference(Places):
                 yield slot, window
                 window = []
 
-    def priority(self, task):
-        observed, part = self.services["observed"], self.chains[task.service][task.done]
+    def priority(self, task, position):
+        observed, part = self.services["observed"], self.chains[task.service][position]
         if self.s.priority_model is not None:  # that of the tests reads the work alone
-            return self.s.priority_model(None, {"gcycles": self.cycles[part]})
+            return self.s.priority_model(None, {"gcycles": self.cycles[part] * task.work_scale})
         if self.s.queue_order == "microservice":
             return sum(
                 share for share, chain in zip(observed, self.chains, strict=True) if part in chain
@@ -229,32 +250,53 @@ class Reference(Places):
 
     def ordered(self, window):
         """The task of each subtask in turn; by priority this is Algorithm 2 as printed."""
-        waiting = [task for task in window for _ in self.chains[task.service]]
+        waiting = [(task, at) for task in window for at in range(len(self.chains[task.service]))]
         while waiting:
             chosen = waiting[0]
             if self.s.queue_order != "arrival":
-                heads = {task.ue: task for task in reversed(waiting)}
-                chosen = max(heads.values(), key=lambda task: (self.priority(task), -task.ue))
+                heads = {task.ue: (task, at) for task, at in reversed(waiting)}
+                chosen = max(heads.values(), key=lambda one: (self.priority(*one), -one[0].ue))
             waiting.remove(chosen)
-            yield chosen
+            if not chosen[0].dropped:
+                yield chosen[0]
+
+    def unfinished(self, window):
+        return [t for t in window if t.done < len(self.chains[t.service]) and not t.dropped]
+
+    def work(self, task):
+        return self.cycles[self.chains[task.service][task.done]] * task.work_scale
 
     def offload(self, task, window, slot):
         s, part, here = self.s, self.chains[task.service][task.done], self.place(task.ue, slot)
-        due_s = max(slot * s.slot_s, self.ue_done[task.ue])
-        bits, home = task.bits * (task.done == 0), self.home(task.ue, slot)
+        due_s = max(
+            slot * s.slot_s, task.finish_s if s.overlapping_tasks else self.ue_done[task.ue]
+        )
+        drop_s = task.slot * s.slot_s + task.deadline_s if s.drop_late else math.inf
+        bits, home = task.bits * (set(task.tiers) <= {"local"}), self.home(task.ue, slot)
         uplink_s = bits / self.rate(task.ue, slot, self.servers[home] if self.m else (0, 0))
+        send_s = max(due_s, self.radio_free[task.ue]) if bits else due_s
+
+        def option_of(host, send_s, upload_s, move_s, start_s, work_s):
+            late = start_s + work_s > drop_s + 1e-9
+            end_s = drop_s if late else start_s + work_s
+            energy_j = 0 if host is None else self.busy_w(host) * max(end_s - start_s, 0)
+            wait_s = start_s - due_s - upload_s - move_s
+            times = (upload_s + move_s + work_s, wait_s, start_s, start_s + work_s)
+            sent_s = min(upload_s, max(drop_s - send_s, 0))
+            return Option(host, *times, energy_j, sent_s, send_s, late, end_s)
 
         def on(host, upload_s, site):
             linked = self.m and (s.backhaul or s.topology or s.reach_hops is not None)
             move_s = self.world.backhaul_s[task.site if task.done else home, site] if linked else 0
-            ready_s, work_s = due_s + upload_s + move_s, self.cycles[part] / self.speed[host]
+            is_own = host == self.m + task.ue
+            leaves_s = due_s if is_own else send_s
+            ready_s, work_s = leaves_s + upload_s + move_s, self.work(task) / self.speed[host]
             start_s = self.start_s(
                 host, max(ready_s, self.pulled_until.get((host, part), 0)), work_s
             )
-            if start_s - ready_s > s.queue_limit_s:
+            if start_s - ready_s > s.queue_limit_s and not is_own:
                 return None
-            times = (upload_s + move_s + work_s, start_s - ready_s, start_s, start_s + work_s)
-            return Option(host, *times, self.busy_w(host) * work_s, upload_s)
+            return option_of(host, leaves_s, upload_s, move_s, start_s, work_s)
 
         options = [
             on(j, uplink_s, j) if part in self.plans[-1][j] and self.in_reach(j, home) else None
@@ -270,9 +312,10 @@ class Reference(Places):
             and self.world.accepts[slot, ue]
             and self.drawn(ue, slot)["present"]
         ]
-        options.append(next(filter(None, peers), None))
-        sent_s, cloud_s = due_s + uplink_s, s.cloud_delay_s
-        options.append(Option(None, uplink_s + cloud_s, 0, sent_s, sent_s + cloud_s, 0, uplink_s))
+        own, peer = on(self.m + task.ue, 0, home), next(filter(None, peers), None)
+        either = min(filter(None, [own, peer]), key=lambda one: one.finish_s)
+        options.append({"self": own, "peer": peer, "either": either}[s.device_target])
+        options.append(option_of(None, send_s, uplink_s, 0, send_s + uplink_s, s.cloud_delay_s))
         in_paper_order = [a for a in [*range(self.m), self.m + 1, self.m] if options[a]]
         quickest = min(in_paper_order, key=lambda a: options[a].run_s)
 
@@ -281,15 +324,20 @@ class Reference(Places):
         action = yield from self.ask("offloading", options, quickest, observe)
         option, host = options[action], options[action].host
         tier = "server" if action < self.m else "peer" if action == self.m else "cloud"
-        if host is not None:
-            self.busy[host].append((option.start_s, option.finish_s))
+        tier = "local" if option is own else tier
+        if host is not None and option.start_s < option.end_s:
+            self.busy[host].append((option.start_s, option.end_s))
+        if option.upload_s:
+            self.radio_free[task.ue] = option.send_s + option.upload_s
         self.server_j += option.energy_j * (tier == "server")
-        self.ue_j += self.tx_w() * option.upload_s + option.energy_j * (tier == "peer")
-        task.finish_s = self.ue_done[task.ue] = option.finish_s
+        self.ue_j += self.tx_w() * option.upload_s + option.energy_j * (tier != "server")
+        task.finish_s, task.dropped = option.end_s, option.late
+        self.ue_done[task.ue] = max(self.ue_done[task.ue], option.end_s)
         task.done, task.tiers = task.done + 1, (*task.tiers, tier)
         task.site = action if tier == "server" else home
-        target = {"server": host, "peer": host and host - self.m, "cloud": -1}[tier]
-        self.subtasks.append((task.ue, part, tier, target, option.start_s, task.finish_s))
+        target = -1 if host is None else host if tier == "server" else host - self.m
+        times = (min(option.start_s, option.end_s), option.end_s)
+        self.subtasks.append((task.ue, part, tier, target, *times, option.late))
 
     def metrics(self):
         def mean(values):
@@ -300,8 +348,13 @@ class Reference(Places):
         latencies = [task.finish_s - task.slot * s.slot_s for task in tasks]
         full_w = self.full_w()
         eur = self.server_j / (full_w * s.num_epochs * s.slots_per_epoch * s.slot_s or math.inf)
-        rate = mean("cloud" not in task.tiers for task in tasks)
-        ends = [(slot, window, max(t.finish_s for t in window)) for slot, window in self.windows]
+        ran = [set() if task.dropped else set(task.tiers) for task in tasks]
+        rate = mean("cloud" not in tiers and bool(tiers - {"local"}) for tiers in ran)
+        ends = [
+            (slot, window, max(slot * s.slot_s, *(task.finish_s for task in window)))
+            for slot, window in self.windows
+        ]
+        stored = self.plans if s.caching else []
         metrics = {
             "offloading_rate": rate,
             "eur": eur,
@@ -310,17 +363,21 @@ class Reference(Places):
             "makespan_s": mean(end - slot * s.slot_s for slot, _, end in ends),
             "window_delay_s": mean(end - window[0].slot * s.slot_s for _, window, end in ends),
             "deadline_miss_rate": mean(
-                took > task.deadline_s for took, task in zip(latencies, tasks, strict=True)
+                task.dropped if s.drop_late else took > task.deadline_s
+                for took, task in zip(latencies, tasks, strict=True)
             ),
             "hit_rate": mean(self.hits),
-            "server_rate": mean(set(task.tiers) == {"server"} for task in tasks),
+            "server_rate": mean(tiers == {"server"} for tiers in ran),
+            "local_rate": mean(tiers == {"local"} for tiers in ran),
+            "drop_rate": mean(task.dropped for task in tasks),
             **{
-                f"{tier}_share": mean(row[2] == tier for row in self.subtasks)
+                f"{tier}_share": sum(row[2] == tier for row in self.subtasks)
+                / (self.links or math.inf)
                 for tier in ("server", "peer", "cloud")
             },
             "server_j_per_task": self.server_j / (len(tasks) or math.inf),
             "ue_j_per_task": self.ue_j / (len(tasks) or math.inf),
-            "storage_mb": mean(sum(self.size[k] for held in p for k in held) for p in self.plans),
+            "storage_mb": mean(sum(self.size[k] for held in p for k in held) for p in stored),
             "servers_awake": mean(sum(map(bool, plan)) for plan in self.plans),
             "pulled_mb": self.pulled_mb,
             "illegal_actions": self.illegal,

@@ -18,7 +18,7 @@ class Observer:
         self.observed = reference.services["observed"].tolist()
         self.capacity = reference.capacity[: self.m]
         self.mean_capacity = sum(self.capacity) / max(self.m, 1)
-        self.used = [self.mb(held) for held in self.plan]
+        self.used = [self.mb(held) * self.s.caching for held in self.plan]
         self.spare = sum(self.capacity[j] - self.used[j] for j in range(self.m) if self.plan[j])
         self.lacking = self.mb(k for k in self.chain if k not in self.stored)
         self.tasks_per_s = self.s.num_ues * self.s.task_arrival_rate / self.s.slot_s
@@ -88,10 +88,11 @@ class Observer:
         return any(part in held and self.r.in_reach(j, site) for j, held in enumerate(self.plan))
 
     def subtask(self, options, task, window, slot, due_s):
-        s, unfinished = self.s, [t for t in window if t.done < len(self.r.chains[t.service])]
+        s, unfinished = self.s, self.r.unfinished(window)
         slack_s = max(task.slot * s.slot_s + task.deadline_s - due_s, 0)
         item = self.item() | {
             "offloading": 1,
+            "cycles": sq(self.r.work(task), 0.04),
             "lost": "cloud" in task.tiers,
             "epoch_progress": slot % s.slots_per_epoch / s.slots_per_epoch,
             "window_left": sq(len(unfinished) - 1, 20),
@@ -151,7 +152,12 @@ class Observer:
                 row["legal"] = 1
                 row["run_time"] = sq(option.run_s, 0.05)
                 row["wait"] = sq(option.wait_s, 0.05)
-                row["blocking"] = sq(max(option.finish_s - ends_s, 0), 0.05)
+                end_s = (
+                    option.finish_s
+                    if not option.late
+                    else option.end_s * (option.start_s < option.end_s)
+                )
+                row["blocking"] = sq(max(end_s - ends_s, 0), 0.05)
             if option and action < self.m:
                 beside = self.chain[max(self.position - 1, 0) : self.position]
                 beside += self.chain[self.position + 1 : self.position + 2]
@@ -173,7 +179,8 @@ class Observer:
             "reserved": self.mb(self.before[j] - held) / self.capacity[j],
             "awake": bool(held),
             "held_before": self.part in self.before[j],
-            "expected_load": sq(sum(self.ghz(k) / self.copies(k) for k in held) / r.speed[j], 0.2),
+            "expected_load": sq(sum(self.ghz(k) / self.copies(k) for k in held) / r.speed[j], 0.2)
+            * self.s.caching,
             "thrift": 1 - sq(thriftier_mb, needed_mb),
             "slept": slept,
             "wake_time": sq(waking * self.s.wake_s, 0.05),

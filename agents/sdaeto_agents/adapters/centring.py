@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, is_intact, legal_actions
+from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, PLAIN
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import ITEM, count_servers
 
@@ -27,7 +27,10 @@ class CentredRewards(VecEnvWrapper):
 
     def __init__(self, envs: VecEnv, scale: float = 6.0) -> None:
         if getattr(envs.unwrapped, "interface", "stepwise") != "stepwise":
-            raise InputError("CentredRewards is for the stepwise env. Use RelativeRewards here.")
+            raise InputError(
+                "CentredRewards is for the stepwise env. Use RelativeRewards where a step is an "
+                "epoch, and neither for devices."
+            )
         super().__init__(envs)
         self._scale, self._num_actions = scale, int(getattr(envs.action_space, "n", 0))
         self._known: list[Scenario] = []
@@ -36,7 +39,7 @@ class CentredRewards(VecEnvWrapper):
 
     def reset(self) -> Any:
         self._last: Any = self.venv.reset()
-        if not is_intact(self._last, self._num_actions):
+        if not PLAIN.is_intact(self._last, self._num_actions):
             raise InputError(f"CentredRewards {CHANGED_OBSERVATION}")
         self._follow_scenarios()
         return self._last
@@ -54,7 +57,7 @@ class CentredRewards(VecEnvWrapper):
         self._tasks = expected_tasks(scenarios)
 
     def step_async(self, actions: np.ndarray) -> None:
-        legal = legal_actions(self._last, self._num_actions)
+        legal = PLAIN.legal_actions(self._last, self._num_actions)
         is_legal = legal[np.arange(len(legal)), actions]
         on_server = is_legal & (actions < count_servers(self._num_actions))
         self._moves_on = ~on_server | (self._last[:, ITEM.offloading] > 0)

@@ -87,15 +87,18 @@ class WrappedEnvs(EnvGroup):
         return self.envs.step(actions)
 
 
-class ServerRows(EnvGroup):
-    """Multi-agent envs, in which each server counts as an env of its own."""
+class AgentRows(EnvGroup):
+    """Multi-agent envs, in which each server or each UE counts as an env of its own."""
 
     def __init__(self, group: NativeEnvs | WrappedEnvs) -> None:
-        self._group, self.rows_per_env = group, group.views[0].scenario.num_servers
+        self._group, self.rows_per_env = group, group.spaces[0].shape[0]
         views = [view for view in group.views for _ in range(self.rows_per_env)]
         super().__init__(
             group.envs, views, (row_space(group.spaces[0]), row_space(group.spaces[1]))
         )
+
+    def action_masks(self) -> Array:
+        return np.concatenate(self._group.action_masks())
 
     def reset(self, seeds: Any, options: Sequence[dict[str, Any]]) -> Array:
         return np.concatenate(
@@ -105,12 +108,20 @@ class ServerRows(EnvGroup):
     def step(self, actions: Array) -> Step:
         by_team = actions.reshape(-1, self.rows_per_env, *actions.shape[1:])
         observations, rewards, dones, infos = self._group.step(by_team)
+        rewards = np.concatenate([*map(self._by_row, rewards.tolist(), infos)])
         rows = [dict(info) for info in infos for _ in range(self.rows_per_env)]
-        rewards, dones = rewards.repeat(self.rows_per_env), dones.repeat(self.rows_per_env)
+        dones = dones.repeat(self.rows_per_env)
         for row in dones.nonzero()[0].tolist():
             team = rows[row]["terminal_observation"]
             rows[row]["terminal_observation"] = team[row % self.rows_per_env]
         return np.concatenate(observations), rewards, dones, rows
+
+    def _by_row(self, reward: float, info: dict[str, Any]) -> Array:
+        """Servers share the team's reward. UEs have their own, and share what a wrapper adds."""
+        if "ue_rewards" not in info:
+            return np.full(self.rows_per_env, reward)
+        own = info.pop("ue_rewards")
+        return own + (reward - own.sum()) / len(own)
 
 
 class PaddedEnvs(EnvGroup):

@@ -10,8 +10,9 @@ from sdaeto_agents.networks.scorer import Scorer
 from sdaeto_agents.policy.base import Memory, Policy
 from sdaeto_agents.policy.conditions import UNKNOWN_STATISTICS, Conditions
 from sdaeto_agents.policy.env_facts import count_axes
-from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, is_intact
-from sdaeto_agents.policy.interfaces import row_space
+from sdaeto_agents.policy.handmade import names_no_env
+from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, DEVICES, PLAIN
+from sdaeto_agents.policy.interfaces import INTERFACES, row_space
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array
 
@@ -29,10 +30,12 @@ def model_scorer(model: Any, trained: Conditions) -> Scorer:
     if trained.normalised:
         raise InputError(f"SharedRowPolicy {CHANGED_OBSERVATION} Then train the model anew.")
     scorer: Scorer = row_network(model).to_scorer()
-    if trained.env_version not in (None, scorer.layout.version):
+    same_kind = scorer.layout.devices == INTERFACES[str(trained.interface)].devices
+    if trained.env_version not in (None, scorer.layout.version) or not same_kind:
+        taken = "the devices env" if scorer.layout.devices else f"version {scorer.layout.version}"
         raise InputError(
-            "The wrapper appends so many entries that SharedRowPolicy took the env for version "
-            f"{scorer.layout.version}. Train on EdgeVecEnv(..., wrapper=...), which tells it."
+            "The wrapper appends so many entries that SharedRowPolicy took the env for "
+            f"{taken}. Train on EdgeVecEnv(..., wrapper=...), which tells it."
         )
     return scorer
 
@@ -50,13 +53,15 @@ class ModelPolicy(Policy):
         self._actions: Any = getattr(model, "action_space", None)
         self._acts_for_each_server = self.interface.by_server and count_axes(self._space) == 1
         self.prefers_batches = self._space is not None
+        self.adapts = self._space is None and names_no_env(model)
 
     def required(self) -> Conditions:
-        required = self.conditions
+        required = super().required()
         if self._space is not None:  # the spaces decide
             required = required.replace(env_version=None)
         # Under a wrapper the spaces may have misled, and an env with the same ones settles it.
-        if (self._space, self._actions) == (self.env.observation_space, self.env.action_space):
+        fits = (self._space, self._actions) == (self.env.observation_space, self.env.action_space)
+        if fits and not self.interface.devices:
             required = required.replace(interface=None)
         if self._normaliser is not None:  # it normalises for itself where the env does not
             required = required.replace(normalised=self.env.conditions.normalised)
@@ -120,6 +125,23 @@ class ModelPolicy(Policy):
         actions, memory.state = answer
         return np.reshape(actions, (*teams, -1)) if len(teams) > 1 else actions
 
+    def act_for_ues(self, observations: Any, masks: Array | None, memory: Memory) -> Any:
+        if memory.episode_start is not None:
+            memory.episode_start = np.broadcast_to(memory.episode_start, len(observations)).copy()
+        # Only an actor has probabilities to draw by. A DQN would explore instead.
+        has_actor = hasattr(getattr(self._model, "policy", None), "get_distribution")
+        if memory.deterministic or not (has_actor and self.interface.by_ue):
+            memory.deterministic = True
+            actions = self.act_on_batch(observations, masks, memory)
+        else:
+            import torch  # the model has loaded it
+
+            with torch.random.fork_rng(devices=[]):
+                torch.manual_seed(int(self.own_generator().integers(2**62)))
+                actions = self.act_on_batch(observations, masks, memory)
+        memory.episode_start = np.zeros(len(observations), bool)
+        return actions
+
     def check_answer(self, observations: Any, actions: Any, masks: Array | None) -> None:
         if "action_masks" not in self._takes:
             super().check_answer(observations, actions, masks)
@@ -128,7 +150,8 @@ class ModelPolicy(Policy):
         """Only an observation shows whether any wrapper has changed the entries."""
         changed = bool(self.env.conditions.normalised)
         if count := getattr(self._actions, "n", None):
-            changed = not is_intact(observations, int(count))
+            layout = DEVICES if self.env.layout.devices else PLAIN
+            changed = not layout.is_intact(observations, int(count))
         if count or self.interface.by_epoch:
             self.check_conditions(Conditions(normalised=changed))
         had_normaliser = getattr(self._model, "_last_original_obs", None) is not None

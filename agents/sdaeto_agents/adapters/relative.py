@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from sdaeto_agents.adapters.centring import expected_tasks
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
+from sdaeto_agents.policy.interfaces import find_interface
 from sdaeto_env import InputError
 from sdaeto_env.internal import whole_number
 
@@ -23,7 +24,7 @@ class RelativeRewards(VecEnvWrapper):
 
     def __init__(self, envs: VecEnv, plays: int = 4, scale: float = 10.0) -> None:
         core = envs.unwrapped
-        if not isinstance(core, EdgeVecEnv) or core.interface == "stepwise":
+        if not isinstance(core, EdgeVecEnv) or not find_interface(core.interface).by_epoch:
             raise InputError(
                 "RelativeRewards needs an EdgeVecEnv with interface='planning' or 'multi-agent'. "
                 "For the stepwise env, use CentredRewards."

@@ -10,7 +10,7 @@ from sdaeto_agents.adapters.notes import read_note
 from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.env_facts import PASSIVE_WRAPPERS, env_conditions
 from sdaeto_agents.policy.handmade import stated_conditions
-from sdaeto_agents.policy.inputs import InputLayout, is_intact
+from sdaeto_agents.policy.inputs import DEVICES, PLAIN, InputLayout
 from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, INTERFACES, interface_of_spaces
 from sdaeto_env import InputError
 
@@ -27,8 +27,12 @@ def trained_conditions(model: Any) -> Conditions:
     if found.env_version is None:
         with suppress(InputError, AttributeError):
             found = found.replace(env_version=InputLayout.of_spaces(*spaces).version)
-    found = stated_conditions(model, found).replace(normalised=_saw_changed_entries(model))
-    learned = _learned_phases(model)
+    found = stated_conditions(model, found)
+    interface = INTERFACES[str(found.interface)]
+    found = found.replace(normalised=_saw_changed_entries(model, interface.devices))
+    if interface.devices:
+        found = found.replace(control="offloading", env_version=0)
+    learned = [] if interface.devices else _learned_phases(model)
     # A brief run may not have reached every phase of its env, which then knows better.
     knows_env = noted is not None or getattr(model, "_last_obs", None) is not None
     if len(learned) == len(_PHASES):
@@ -37,7 +41,7 @@ def trained_conditions(model: Any) -> Conditions:
         found = found.replace(control=learned[0])
 
     needed: dict[str, object] = {"phases": found.control}
-    if INTERFACES[str(found.interface)].by_epoch:
+    if interface.by_epoch:
         needed = {"dispatch rule": found.dispatch}
         found = found.replace(dispatch=found.dispatch or DEFAULT_DISPATCH)
     needed["wrapper"] = found.needs_wrapper
@@ -74,13 +78,13 @@ def _attached_conditions(model: Any) -> Conditions:
     return found
 
 
-def _saw_changed_entries(model: Any) -> bool | None:
+def _saw_changed_entries(model: Any, devices: bool) -> bool | None:
     """Judged by its last observation in training."""
     last = getattr(model, "_last_obs", None)
     if last is None:
         return None
     if count := getattr(getattr(model, "action_space", None), "n", None):
-        return not is_intact(last, int(count))
+        return not (DEVICES if devices else PLAIN).is_intact(last, int(count))
     if getattr(model, "_last_original_obs", None) is None or not isinstance(last, np.ndarray):
         return False  # there was no VecNormalize
     return bool((last < model.observation_space.low).any())

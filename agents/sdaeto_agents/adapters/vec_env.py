@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from sdaeto_agents.adapters.env_groups import NativeEnvs, PaddedEnvs, ServerRows, Step, WrappedEnvs
+from sdaeto_agents.adapters.env_groups import AgentRows, NativeEnvs, PaddedEnvs, Step, WrappedEnvs
 from sdaeto_agents.adapters.notes import ConditionsNote
 from sdaeto_agents.policy.env_facts import env_conditions
 from sdaeto_agents.policy.interfaces import (
@@ -39,7 +39,8 @@ class EdgeVecEnv(FixedDispatch, VecEnv):
     its return and length under "episode", as with SB3's `Monitor`.
 
     `interface` may be "planning" or "multi-agent", with a `dispatch` rule. In the latter each
-    server counts as an env with the team's reward, so that all servers train one policy.
+    server counts as an env with the team's reward, so that all servers train one policy. It may be
+    "devices", the default without caching, or "ues", where each UE is an env with its own reward.
     """
 
     render_mode = None
@@ -52,14 +53,18 @@ class EdgeVecEnv(FixedDispatch, VecEnv):
         num_threads: int = 1,
         wrapper: EnvWrapper | None = None,
         version: int = 0,
-        interface: str = "stepwise",
+        interface: str | None = None,
         dispatch: str = DEFAULT_DISPATCH,
         **overrides: Any,
     ) -> None:
-        scenarios, kind = load_scenarios(scenario, **overrides), find_interface(interface)
+        scenarios = load_scenarios(scenario, **overrides)
+        if interface is None:
+            has_offers = version or any(one.caching for one in scenarios)
+            interface = "stepwise" if has_offers else "devices"
+        kind = find_interface(interface)
         if not 0 < len(scenarios) <= whole_number("num_envs", num_envs):
             raise InputError(f"{num_envs} envs cannot cover {len(scenarios)} scenarios. Add envs.")
-        if kind.by_epoch and num_threads != 1:
+        if (kind.by_epoch or kind.by_ue) and num_threads != 1:
             raise InputError(f"num_threads does not apply to the {interface} env. Leave it out.")
         if not kind.by_epoch and dispatch != DEFAULT_DISPATCH:
             raise InputError(f"dispatch does not apply to the {interface} env. Leave it out.")
@@ -68,16 +73,16 @@ class EdgeVecEnv(FixedDispatch, VecEnv):
         ends = [num_envs * index // len(scenarios) for index in range(len(scenarios) + 1)]
         groups: list[Any] = [
             WrappedEnvs(count, one, recipe)
-            if wrapper is not None
+            if wrapper is not None or kind.by_ue
             else NativeEnvs(count, one, recipe, num_threads)
             for count, one in zip(np.diff(ends).tolist(), scenarios, strict=True)
         ]
-        if kind.by_server:
-            groups = [ServerRows(group) for group in groups]
+        if kind.by_server or kind.by_ue:
+            groups = [AgentRows(group) for group in groups]
         if kind.by_epoch:
             observation_space, action_space = common_spaces(group.spaces for group in groups)
         else:
-            layout = common_layout((group.spaces for group in groups), version)
+            layout = common_layout((group.spaces for group in groups), recipe)
             widest = max((group.spaces for group in groups), key=lambda both: both[1].n)
             groups = [
                 group if group.spaces[1] == widest[1] else PaddedEnvs(group, layout, widest)
@@ -85,10 +90,12 @@ class EdgeVecEnv(FixedDispatch, VecEnv):
             ]
             # A policy gets nothing but the spaces, and appended entries hide the version from it.
             observation_space, action_space = copy.copy(widest[0]), widest[1]
-            observation_space.env_version = version
+            observation_space.env_version, observation_space.of_devices = version, kind.devices
         ends = np.cumsum([0, *(len(group.views) for group in groups)]).tolist()
         self._groups = list(zip(groups, map(slice, ends, ends[1:]), strict=True))
         self._views = [view for group in groups for view in group.views]
+        rows_per_env = [group.rows_per_env for group in groups for _ in range(group.envs.num_envs)]
+        self.env_of_row = np.repeat(np.arange(num_envs), rows_per_env)
         self._watched = [  # by row; none without a wrapper
             env
             for group in groups
@@ -156,7 +163,7 @@ class EdgeVecEnv(FixedDispatch, VecEnv):
 
     def action_masks(self) -> Array:
         """Which actions are legal now, by [env, action]."""
-        if self.interface != "stepwise":
+        if find_interface(self.interface).by_epoch:
             raise InputError(f"The {self.interface} env has no masks. Use PPO, SAC or TD3.")
         return np.vstack([group.action_masks() for group, _ in self._groups])
 

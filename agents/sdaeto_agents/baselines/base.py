@@ -46,6 +46,9 @@ class Baseline:
     queue_order: ClassVar[str | None] = None
     """The queue order that the policy is defined for, if it needs one."""
 
+    interface: ClassVar[str | None] = None
+    """Set it to "ues" to be scored where all senders of a slot choose at once."""
+
     # Defaults stand here so that subclasses need no super() call.
     _known_view: View | None = None
     _known_episode = _planned_epoch = -1
@@ -55,7 +58,7 @@ class Baseline:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        for name in ("reset", "plan", "dispatch", "act"):
+        for name in ("reset", "plan", "dispatch", "act", "_dispatch_at_once"):
             method = inspect.getattr_static(cls, name)
             if inspect.isfunction(method) and not hasattr(method, "sets_up"):
                 setattr(cls, name, _in_episode(method))
@@ -88,6 +91,11 @@ class Baseline:
         if view.epoch != self._planned_epoch:
             self._wanted, self._planned_epoch = self._plan_by_microservice(view), view.epoch
         return follow_plan(self._wanted[view.microservice], view.legal)
+
+    @_in_episode
+    def _dispatch_at_once(self, view: View) -> int:
+        """The action of a sender that cannot see what the slot's other senders choose."""
+        return self.act(view)
 
     @_in_episode
     def _enter_episode(self, view: View) -> None:

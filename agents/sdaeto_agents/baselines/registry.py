@@ -3,6 +3,7 @@
 from sdaeto_agents.baselines.annealing import Annealing
 from sdaeto_agents.baselines.base import Baseline
 from sdaeto_agents.baselines.caches import Gdsf, Lfu, LocalPopularity, Lru, TopPopularity
+from sdaeto_agents.baselines.devices import GreedyAtOnce, Local, Nearest, Priced, PricedAtOnce
 from sdaeto_agents.baselines.greedy.policy import Greedy
 from sdaeto_agents.baselines.lp_rounding import LpRounding
 from sdaeto_agents.baselines.paper_variants import MinStorage, SdAetoServices
@@ -24,6 +25,11 @@ BASELINES: dict[str, type[Baseline]] = {
     "lfu": Lfu,
     "gdsf": Gdsf,
     "local-popularity": LocalPopularity,
+    "local": Local,
+    "nearest": Nearest,
+    "priced": Priced,
+    "greedy-at-once": GreedyAtOnce,
+    "priced-at-once": PricedAtOnce,
     "random": Random,
     "cloud": Cloud,
 }
@@ -38,3 +44,5 @@ SCOREBOARD = (
     "random",
     "cloud",
 )
+DEVICES_SCOREBOARD = ("sd-aeto", "local", "nearest", "greedy", "priced", "random", "cloud")
+"""The default where there is no caching."""

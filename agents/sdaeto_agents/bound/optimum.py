@@ -104,9 +104,11 @@ def _read(simulator: Simulator, earned: Array) -> _Paths:
         *(np.where(deploying, 0, cursor[name]) for name in ("lost", "data_site", "task_finish_s")),
         *(state.paused[name] for name in state.paused.dtype.names or ()),
         # Only `score_weights` can reward what the rest remember.
-        *(cursor[name] * weighted for name in ("used_peer", "window_finish_s")),
+        *(cursor[name] * weighted for name in ("used_ue", "window_finish_s")),
+        np.where(deploying, False, cursor["left_sender"]),
+        *(cursor[name] for name in ("tasks_done", "turn")),
         np.maximum(_by_env(state.pulled_until_s), began_s),
-        *(np.maximum(queues[name], began_s) for name in ("free_s", "own_done_s")),
+        *(np.maximum(queues[name], began_s) for name in ("free_s", "own_done_s", "radio_free_s")),
         state.stored,
         _bytes(state.held_before) * deploying,
         _bytes(queues["first_gap"].copy()) * busy,

@@ -15,6 +15,14 @@ MAX_EPOCH_SIZE = 100_000
 MAX_EPISODE_SIZE = 5_000_000
 _BLOCK_EPOCHS, _BLOCK_STEPS = 10, 10_000  # the solver's time grows faster than a programme does
 _ROUNDING = 1e-9  # keeps a policy that attains the bound from passing it in the last digit
+_NOT_RELAXED = {
+    "device_target": "no subtask runs on its sender",
+    "caching": "a server runs only what it stores",
+    "gcycles_per_mb": "a microservice's work is the same in every task",
+    "task_model": "a microservice's work is the same in every task",
+    "overlapping_tasks": "a UE's tasks run in turn",
+    "drop_late": "every task is run to its end",
+}
 
 
 def score_bound(scenario: ScenarioLike = "paper", seed: int = 0, **overrides: Any) -> float:
@@ -51,6 +59,12 @@ def bound_warnings(scenario: Scenario) -> list[str]:
 
 def check_size(scenario: Scenario) -> None:
     """Refuse, whatever the seed, a scenario whose programme would take too long or not hold."""
+    for name, reason in _NOT_RELAXED.items():
+        if getattr(scenario, name) != Scenario.model_fields[name].default:
+            raise InputError(
+                f"The bound does not hold with this {name}, as it assumes that {reason}. Go "
+                "without the bound. On a tiny scenario, optimal_score gives the exact optimum."
+            )
     for metric, weight in (scenario.score_weights or {}).items():
         if weight > 0:
             raise InputError(

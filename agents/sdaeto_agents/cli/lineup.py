@@ -4,7 +4,7 @@ import glob
 from pathlib import Path
 from typing import NamedTuple
 
-from sdaeto_agents.baselines.registry import SCOREBOARD
+from sdaeto_agents.baselines.registry import DEVICES_SCOREBOARD, SCOREBOARD
 from sdaeto_agents.cli.train import DEFAULT_FOLDER
 from sdaeto_agents.evaluation.evaluate import Lineup, labelled
 from sdaeto_agents.networks.folder import DESCRIPTION, PROGRESS, read_description
@@ -65,10 +65,13 @@ def _with_wrappers(lineup: Lineup, groups: dict[str, list[str]], options: list[s
 def _defaults(scenario: Scenario, wrapped: bool) -> list[str]:
     trained = (DEFAULT_FOLDER / DESCRIPTION).is_file()
     agent = read_description(DEFAULT_FOLDER) if trained else {}
-    lacks_wrapper = agent.get("needs_wrapper") and not wrapped
-    if agent.get("control") in ("joint", scenario.control) and not lacks_wrapper:
-        return [*SCOREBOARD, str(DEFAULT_FOLDER)]
-    return list(SCOREBOARD)
+    names = list(SCOREBOARD if scenario.caching else DEVICES_SCOREBOARD)
+    fits = agent.get("control") in ("joint", scenario.control)
+    if not scenario.caching:
+        fits = agent.get("control") == "offloading"
+    if fits and (wrapped or not agent.get("needs_wrapper")):
+        names.append(str(DEFAULT_FOLDER))
+    return names
 
 
 def _matches(name: str) -> list[str]:

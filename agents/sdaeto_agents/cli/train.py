@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FOLDER = Path("runs/agent")
 _ALGO = f"One of {', '.join(ALGORITHMS)}. Default: {DEFAULT_ALGORITHM}."
-_INTERFACES = "The env for ppo: stepwise (the default), planning or multi-agent."
+_INTERFACES = "stepwise, planning, multi-agent, devices or ues. The default suits the rest."
 _VERSION = "The observation that a stepwise agent reads: 1 for paired-ars, else 0."
 _STEPS = "Env steps to train for, such as 1e6. With --resume, more steps extend a run."
 
@@ -92,7 +92,8 @@ def train(
     if run.is_finished:
         say(f"This run is finished. To extend it, add --steps with more than {run.steps:,}.")
     else:
-        where = f" on the {job.recipe.interface.name} env" if job.recipe.interface.by_epoch else ""
+        name = job.recipe.interface.name
+        where = "" if name == "stepwise" else f" on the {name} env"
         start = f", from step {run.steps:,}" if run.steps else ""
         say(f"Training {job.algo}{where} for {total:,} steps into {out}{start}")
     try:

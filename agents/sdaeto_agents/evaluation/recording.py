@@ -40,7 +40,7 @@ class RecordedEpisode:
 
     @cached_property
     def lost_tasks(self) -> pd.DataFrame:
-        """How many tasks needed the cloud in each epoch, by cause."""
+        """How many tasks needed the cloud or were dropped in each epoch, by cause."""
         return lost_tasks(self.log)
 
     def __repr__(self) -> str:

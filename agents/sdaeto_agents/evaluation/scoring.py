@@ -9,7 +9,7 @@ from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.env_facts import EnvFacts
 from sdaeto_agents.policy.episodes import Metrics, play_batch_steps, play_episode
 from sdaeto_agents.policy.handmade import BaselinePolicy
-from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, EnvRecipe
+from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, STEPWISE, EnvRecipe
 from sdaeto_agents.policy.wrapper_warnings import change_warnings, observation_warnings
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_env import Scenario
@@ -31,14 +31,15 @@ class Scoring:
         record: bool = False,
     ) -> None:
         made_for = policy.conditions
-        if policy.interface.by_epoch:
+        interface = policy.interface if version else policy.interface_for(scenario)
+        if interface != STEPWISE:
             version = 0  # those envs have no other
         elif made_for.env_version is not None:
             version = made_for.env_version
         dispatch = made_for.dispatch or DEFAULT_DISPATCH
-        self._recipe = EnvRecipe(policy.interface, version, dispatch, wrapper)
+        self._recipe = EnvRecipe(interface, version, dispatch, wrapper)
         self._scenario = policy.own_scenario(scenario)
-        self._is_plain = wrapper is None and not record
+        self._is_plain = wrapper is None and not record and not interface.by_ue
         self.warnings: dict[str, None] = {}  # as an ordered set
         self.env = self._recipe.make_scored_env(self._scenario, record=record)
         self._policy = policy.bind(EnvFacts.of(self.env), self.warnings.setdefault)

@@ -26,19 +26,33 @@ class Heading(NamedTuple):
     with_interval: bool = True
 
 
+def shown_metrics(results: pd.DataFrame) -> list[str]:
+    """The headline metrics, and those of devices if any task ran locally or was dropped."""
+    used = [name for name in ("local_rate", "drop_rate") if name in results and results[name].any()]
+    return [*HEADLINE, *used]
+
+
 def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> pd.DataFrame:
     """A row per policy, best first: each metric's mean, `_low` and `_high` (Student's t).
 
     With a single seed there is no interval, and its ends are NaN.
     """
     if metrics is None:
-        metrics = [*HEADLINE, "peer_share", *results.columns.intersection(["gap_to_bound"])]
-    board = interval_table({metric: by_seed(results, metric) for metric in metrics})
+        metrics = shown_metrics(results)
+        on_peers = "peer_share" in results and results["peer_share"].any()
+        if on_peers or "local_rate" not in metrics:
+            metrics.append("peer_share")
+        metrics += results.columns.intersection(["gap_to_bound"]).tolist()
+    columns: dict[str, pd.Series] = {}
+    for metric in metrics:
+        columns |= mean_and_ends(metric, by_seed(results, metric))
+    board = pd.DataFrame(columns)
+    board.attrs["symmetric"] = True  # so it can be written with ±
     if "reads" in results:
         board["reads"] = results.groupby("policy")["reads"].first()
     if "interface" in results:
         played = results.groupby("policy")["interface"].first().fillna("stepwise")
-        if (played != "stepwise").any():
+        if played.nunique() > 1 or not played.isin(["stepwise", "devices"]).all():
             board["interface"] = played
     return board.loc[by_seed(results, "score").mean().sort_values(ascending=False).index]
 

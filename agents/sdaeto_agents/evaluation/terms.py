@@ -15,6 +15,7 @@ from sdaeto_env.internal import (
     RATIOS,
     Array,
     EpisodeLog,
+    awake_servers,
     energy_by_cause,
     eur,
     full_w,
@@ -50,13 +51,15 @@ def lost_tasks(log: EpisodeLog) -> pd.DataFrame:
     """By [epoch, cause]. A task with several causes counts under the first in `CLOUD_CAUSES`.
 
     So a task that goes to the cloud whole, as a later part of it is not stored, is no choice.
+    With `drop_late` the last cause is "dropped", for the tasks that did not use the cloud.
     """
-    sent = log.subtasks[log.subtasks["tier"] == "cloud"]
-    ranks = sent["cloud_cause"].map({cause: rank for rank, cause in enumerate(CLOUD_CAUSES)})
+    causes = [*CLOUD_CAUSES, "dropped"] if log.scenario.drop_late else list(CLOUD_CAUSES)
+    sent = log.subtasks[(log.subtasks["tier"] == "cloud") | log.subtasks["dropped"]]
+    ranks = sent["cloud_cause"].replace("", "dropped").map(causes.index)
     first = ranks.groupby([sent["epoch"], sent["task"]]).min()
-    counts = np.zeros((log.epochs, len(CLOUD_CAUSES)), np.int64)
+    counts = np.zeros((log.epochs, len(causes)), np.int64)
     np.add.at(counts, (first.index.get_level_values("epoch"), first.to_numpy(np.int64)), 1)
-    return pd.DataFrame(counts, columns=CLOUD_CAUSES).rename_axis(index="epoch", columns="cause")
+    return pd.DataFrame(counts, columns=causes).rename_axis(index="epoch", columns="cause")
 
 
 def _totals(env: Any, log: EpisodeLog) -> dict[str, Array]:
@@ -66,31 +69,38 @@ def _totals(env: Any, log: EpisodeLog) -> dict[str, Array]:
         return np.bincount(rows["epoch"].to_numpy(np.int64), values, log.epochs).astype(float)
 
     subtasks, copies = log.subtasks, log.placements
-    tiers = {tier: subtasks["tier"] == tier for tier in ("server", "peer", "cloud")}
+    tiers = {tier: subtasks["tier"] == tier for tier in ("server", "peer", "local", "cloud")}
     spans = {"epoch": "first", "arrival_s": "min", "release_s": "max", "finish_s": "max"}
-    own = {"deadline_s": "first", "server": "all", "cloud": "any"}
+    own = {"deadline_s": "first", "server": "all", "cloud": "any", "local": "all", "dropped": "any"}
     tasks = subtasks.assign(**tiers).groupby("task").agg(spans | own)
     windows = subtasks.groupby("window").agg(spans)
     latency_s = tasks["finish_s"] - tasks["arrival_s"]
+    local = tasks["local"] & ~tasks["dropped"]
+    late = tasks["dropped"] if log.scenario.drop_late else latency_s > tasks["deadline_s"]
+    window_end_s = windows[["finish_s", "release_s"]].max(axis=1)
+    scored = env._simulator.worlds[0].services[: log.epochs]
     openings = islice(env.slot_snapshots(), 0, None, log.scenario.slots_per_epoch)
     popularity = env.snapshot().services["popularity"]
     return {
         "tasks": by_epoch(tasks),
-        "subtasks": by_epoch(subtasks),
+        # A dropped task's later subtasks are not in the log, but count in the shares.
+        "subtasks": (scored["task_count"] * scored["length"]).sum(axis=1),
         "windows": by_epoch(windows),
         "epochs": np.ones(log.epochs),
         "episodes": np.ones(1),
-        "offloaded": by_epoch(tasks, ~tasks["cloud"]),
-        "on_servers": by_epoch(tasks, tasks["server"]),
+        "offloaded": by_epoch(tasks, ~(tasks["cloud"] | tasks["dropped"] | local)),
+        "local": by_epoch(tasks, local),
+        "dropped": by_epoch(tasks, tasks["dropped"]),
+        "on_servers": by_epoch(tasks, tasks["server"] & ~tasks["dropped"]),
         "latency_s": by_epoch(tasks, latency_s),
-        "missed": by_epoch(tasks, latency_s > tasks["deadline_s"]),
-        "makespan_s": by_epoch(windows, windows["finish_s"] - windows["release_s"]),
-        "window_delay_s": by_epoch(windows, windows["finish_s"] - windows["arrival_s"]),
+        "missed": by_epoch(tasks, late),
+        "makespan_s": by_epoch(windows, window_end_s - windows["release_s"]),
+        "window_delay_s": by_epoch(windows, window_end_s - windows["arrival_s"]),
         **{f"{tier}_subtasks": by_epoch(subtasks, chosen) for tier, chosen in tiers.items()},
         "ue_j": by_epoch(subtasks, subtasks["ue_j"]),
         "storage_mb": by_epoch(copies, copies["size_mb"]),
-        "pulled_mb": by_epoch(copies, copies["size_mb"].where(copies["pull_s"] > 0, 0.0)),
-        "awake": by_epoch(copies.drop_duplicates(["epoch", "server"])),
+        "pulled_mb": by_epoch(copies, copies["size_mb"] * (copies["pull_s"] > 0)),
+        "awake": by_epoch(awake_servers(log)),
         "hit_rate": np.array(
             [shares[one.complete].sum() for shares, one in zip(popularity, openings, strict=True)]
         ),

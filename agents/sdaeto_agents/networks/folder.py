@@ -19,7 +19,9 @@ from sdaeto_agents.support.documents import damaged, read_document, write_docume
 from sdaeto_env import InputError, __version__
 from sdaeto_env.internal import DISPATCH_RULES, ENV_VERSIONS, Array, atomic_path, explain
 
-FORMAT_VERSION = 2  # which added planners. Other agents stay at 1, so earlier releases read them
+# 2 added planners, and 3 the devices env. An agent has the first version that can hold it, so that
+# earlier releases read it.
+FORMAT_VERSION = 3
 DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"
 MAX_ARRAY_BYTES = 10**9
 MAX_APPENDED = 10**6
@@ -35,10 +37,13 @@ def write_agent(
     write_arrays(folder / WEIGHTS, {"weights": network.weights})
     shape: dict[str, Any]
     if isinstance(network, Scorer):
-        shape = {"format_version": 1, "env_version": network.layout.version}
+        shape = {
+            "format_version": 3 if network.layout.devices else 1,
+            "env_version": network.layout.version,
+        }
         shape |= {"hidden": list(network.hidden), "appended_entries": network.layout.appended}
     else:
-        shape = {"format_version": FORMAT_VERSION, "env_version": 0, "widths": list(network.widths)}
+        shape = {"format_version": 2, "env_version": 0, "widths": list(network.widths)}
         shape |= {"activation": network.activation, "output": network.output}
     conditions = trained.replace(normalised=None).stored()  # the weights hold any statistics
     document = shape | {"sdaeto_version": __version__} | conditions | details
@@ -70,7 +75,12 @@ def _read_scorer(folder: Path, description: dict[str, Any]) -> Scorer:
     appended = description.get("appended_entries", 0)
     if type(appended) is not int or not 0 <= appended <= MAX_APPENDED:
         raise damaged(folder / DESCRIPTION, "'appended_entries' is wrong")
-    hidden, layout = tuple(description["hidden"]), InputLayout(appended, description["env_version"])
+    hidden, layout = (
+        tuple(description["hidden"]),
+        InputLayout(
+            appended, description["env_version"], description.get("interface") in ("devices", "ues")
+        ),
+    )
     return Scorer(
         hidden, _read_weights(folder, (NUM_PHASES, count_weights(hidden, layout))), layout
     )

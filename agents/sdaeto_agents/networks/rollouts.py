@@ -26,10 +26,14 @@ Network = Scorer | Perceptron
 class CompiledRollouts:
     """One env in which scorers play. It releases the GIL; give each thread its own."""
 
-    def __init__(self, scenario: Scenario, version: int) -> None:
-        self._simulator = Simulator(scenario, 1, version=version)
+    def __init__(self, scenario: Scenario, version: int, devices: bool = False) -> None:
+        self._simulator = Simulator(scenario, 1, version=version, devices=devices)
         self._allowed = np.ones(count_actions(scenario.num_servers), bool)
-        self._scratch = (self._simulator.new_observations()[0], self._allowed)
+        self._scratch = (
+            self._simulator.new_observations()[0],
+            self._allowed,
+            np.zeros(len(self._allowed), np.float32),
+        )
         self._knows_luck = luck_is_known(self._simulator.spec)
         self.steps = 0
         self.changed: set[str] = set()
@@ -42,7 +46,7 @@ class CompiledRollouts:
             if scorer.layout.size(len(self._allowed)) > simulator.shape[1]:
                 raise ValueError("The scorer reads more entries than this env gives.")
             simulator.rewind(0)
-            item, rows, _ = scorer.layout.tables(len(self._allowed))
+            item, rows, *_ = scorer.layout.tables(len(self._allowed))
             arguments: Any = (simulator.batch, *scorer.for_playing(), item, rows, *self._scratch)
             steps, lucky = entry_point(play_compiled, *arguments)(*arguments)
             self.steps += steps
@@ -54,7 +58,7 @@ class CompiledRollouts:
 
 
 class PythonRollouts:
-    """The same through a user's wrapper or with one step per epoch, and so at Python's speed."""
+    """The same through a user's wrapper or in another kind of env, and so at Python's speed."""
 
     def __init__(self, scenario: Scenario, recipe: EnvRecipe) -> None:
         self.env = recipe.make_scored_env(scenario)
@@ -83,6 +87,7 @@ Rollouts = CompiledRollouts | PythonRollouts
 
 
 def make_rollouts(scenario: Scenario, recipe: EnvRecipe) -> Rollouts:
-    if recipe.wrapper is None and not recipe.interface.by_epoch:
-        return CompiledRollouts(scenario, recipe.version)
+    interface = recipe.interface
+    if recipe.wrapper is None and not (interface.by_epoch or interface.by_ue):
+        return CompiledRollouts(scenario, recipe.version, interface.devices)
     return PythonRollouts(scenario, recipe)

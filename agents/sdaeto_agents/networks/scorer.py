@@ -14,12 +14,11 @@ import numpy as np
 from sdaeto_agents.networks.compiled.choice import choose_all
 from sdaeto_agents.policy.base import Memory, Policy
 from sdaeto_agents.policy.conditions import Conditions
-from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
+from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, PLAIN, InputLayout
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array, V1Observer
 
 NUM_PHASES = 2
-PLAIN = InputLayout()
 
 
 def layer_widths(hidden: tuple[int, ...], layout: InputLayout) -> list[int]:
@@ -81,15 +80,18 @@ def _sizes(hidden: tuple[int, ...], layout: InputLayout) -> tuple[Array, tuple[i
 
 
 class ScorerPolicy(Policy):
-    """A trained agent. It always takes its best action."""
+    """A trained agent. It takes its best action, but a UE that is asked to draws by its ratings."""
 
     prefers_batches = True
 
     def __init__(self, name: str, scorer: Scorer, trained: Conditions | None = None) -> None:
-        own = {"interface": "stepwise", "env_version": scorer.layout.version}
+        interface = "devices" if scorer.layout.devices else "stepwise"
+        if scorer.layout.devices and trained is not None and trained.interface == "ues":
+            interface = "ues"
+        own = {"interface": interface, "env_version": scorer.layout.version}
         super().__init__(name, (trained or Conditions()).replace(**own))
         self.scorer = scorer
-        self._tables: dict[int, tuple[Array, Array, Array]] = {}
+        self._tables: dict[int, tuple[Array, ...]] = {}
         self._observers: list[V1Observer] = []
 
     def required(self) -> Conditions:
@@ -130,6 +132,16 @@ class ScorerPolicy(Policy):
         return self.act_on_batch(batch, None if mask is None else mask[np.newaxis], memory).item(0)
 
     def act_on_batch(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
+        return self._choose(observations, masks)
+
+    def act_for_ues(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
+        if memory.deterministic or self.interface.name != "ues":
+            return self._choose(observations, masks)
+        # The highest rating after this noise is a draw from the softmax.
+        noise = self.own_generator().gumbel(size=(len(observations), self.env.num_actions or 0))
+        return self._choose(observations, masks, noise.astype(np.float32))
+
+    def _choose(self, observations: Any, masks: Array | None, noise: Array | None = None) -> Array:
         observations = np.asarray(observations, np.float32)
         if observations.ndim != 2:
             raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
@@ -140,13 +152,14 @@ class ScorerPolicy(Policy):
                     "that make_policy got. Make the env with version=1."
                 )
             observations = np.array([observer.observe() for observer in self._observers])
-        item, rows, all_allowed = self._tables_for(observations.shape[1])
+        item, rows, ones, all_allowed, no_noise = self._tables_for(observations.shape[1])
         if masks is not None and masks.shape[1] != len(rows):
             raise InputError(f"action_masks must cover {len(rows)} actions, not {masks.shape[1]}.")
         masks = all_allowed if masks is None else np.ascontiguousarray(masks)
         actions, batch = np.empty(len(observations), np.int64), np.ascontiguousarray(observations)
-        if not choose_all(*self.scorer.for_playing(), item, rows, batch, masks, actions):
-            if not is_intact(batch, len(rows)):
+        inputs = item, rows, ones, batch, masks, no_noise if noise is None else noise
+        if not choose_all(*self.scorer.for_playing(), *inputs, actions):
+            if not self.scorer.layout.is_intact(batch, len(rows)):
                 raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
             raise InputError(
                 f"{self.name} met NaN or infinity in an observation or in its weights. Mend the "
@@ -154,15 +167,21 @@ class ScorerPolicy(Policy):
             )
         return actions
 
-    def _tables_for(self, size: int) -> tuple[Array, Array, Array]:
-        """The index tables, and a mask for all envs. They are kept, as a step is so short."""
+    def _tables_for(self, size: int) -> tuple[Array, ...]:
+        """The index tables, and a mask and no noise for all envs. They are kept, for speed."""
         if size not in self._tables:
             layout = self.scorer.layout
             count = self.env.num_actions
             if not count or getattr(self.env.observation_space, "shape", None) != (size,):
                 count = layout.count_actions(size)  # they come from another env
-            item, rows, _ = layout.tables(count)  # numba is slow to type a named tuple
-            self._tables[size] = item, rows, np.ones((1, count), bool)
+            item, rows, _, ones = layout.tables(count)  # numba is slow to type a named tuple
+            self._tables[size] = (
+                item,
+                rows,
+                ones,
+                np.ones((1, count), bool),
+                np.zeros((1, count), np.float32),
+            )
         return self._tables[size]
 
     def check_answer(self, observations: Any, actions: Any, masks: Array | None) -> None:

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from sdaeto_agents.networks.compiled.choice import INPUT_CENTRE, INPUT_GAIN
-from sdaeto_agents.networks.scorer import NUM_PHASES, PLAIN, Scorer, layer_widths
-from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, InputLayout, is_intact
+from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer, layer_widths
+from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, IS_SUBTASK, LEGAL, PLAIN, InputLayout
 from sdaeto_env import InputError
-from sdaeto_env.internal import ITEM, ROW, Array, count_actions
+from sdaeto_env.internal import DEVICE_ROW, ROW, Array, count_actions
 
 ILLEGAL_RATING = -1e8
 CRITIC_HIDDEN = (64, 64)
@@ -43,14 +43,14 @@ class RowNetwork(nn.Module):
 
     def forward(self, observations: Tensor) -> Tensor:
         count = self.layout.count_actions(observations.shape[1])
-        if not is_intact(observations, count):
+        if not self.layout.is_intact(observations, count):
             raise InputError(f"The shared-row network {CHANGED_OBSERVATION}")
         tables = self.layout.tables(count)
         item, rows = _take(observations, tables.item), _take(observations, tables.rows)
-        legal = rows[:, :, ROW.legal] > 0
+        legal = rows[:, :, LEGAL] > 0
         ratings = observations.new_full(legal.shape, ILLEGAL_RATING)
         for phase, network in enumerate(self.phases):
-            in_phase = observations[:, ITEM.offloading, None] == phase
+            in_phase = observations[:, IS_SUBTASK, None] == phase
             env, action = (legal & in_phase).nonzero(as_tuple=True)
             inputs = torch.cat([item[env], rows[env, action]], dim=1)
             rated = network(inputs.sub_(INPUT_CENTRE).mul_(INPUT_GAIN)).squeeze(1)
@@ -77,7 +77,7 @@ class RowNetwork(nn.Module):
 
 
 class StateNetwork(nn.Module):
-    """Describes a state for the critic, from the item and the mean awake and legal rows."""
+    """A state for the critic: the item, and the means of the legal and the awake or late rows."""
 
     def __init__(self, layout: InputLayout, hidden: tuple[int, ...] = CRITIC_HIDDEN) -> None:
         super().__init__()
@@ -88,7 +88,9 @@ class StateNetwork(nn.Module):
     def forward(self, observations: Tensor) -> Tensor:
         tables = self.layout.tables(self.layout.count_actions(observations.shape[1]))
         rows = _take(observations, tables.rows)
-        chosen = rows[:, :, [ROW.awake, ROW.legal]].transpose(1, 2)
+        chosen = rows[
+            :, :, [DEVICE_ROW.late if self.layout.devices else ROW.awake, LEGAL]
+        ].transpose(1, 2)
         means = chosen @ rows / chosen.sum(dim=2, keepdim=True).clamp(min=1)
         inputs = torch.cat([_take(observations, tables.context), means.flatten(1)], dim=1)
         return torch.relu(self.layers((inputs - INPUT_CENTRE) * INPUT_GAIN))

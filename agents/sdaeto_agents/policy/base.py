@@ -1,7 +1,7 @@
 """What every policy is.
 
 A kind of policy gives its `conditions` and writes `act`. It may also override `act_on_batch`,
-`prepare`, `required`, `check_scenario` and `check_answer`.
+`act_for_ues`, `prepare`, `required`, `check_scenario` and `check_answer`.
 """
 
 import copy
@@ -15,7 +15,7 @@ from gymnasium import spaces
 
 from sdaeto_agents.policy.conditions import Conditions, mismatches
 from sdaeto_agents.policy.env_facts import EnvFacts, split_batch
-from sdaeto_agents.policy.interfaces import Interface, find_interface
+from sdaeto_agents.policy.interfaces import DEVICES_ENV, Interface, find_interface
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import Array
 
@@ -35,6 +35,8 @@ class Policy:
     reads = "observation"
     """What it decides from: "observation" (with the mask that is part of it) or "view"."""
     prefers_batches = False
+    adapts = False
+    """Whether it names no env, and so plays any in which items are decided."""
     tolerated: tuple[str, ...] = ()
     """The conditions whose mismatch earns it a warning, where other policies are refused."""
 
@@ -45,6 +47,7 @@ class Policy:
         self._tell: Callable[[str], object] | None = None
         self._told: set[str] = set()
         self._scenarios: tuple[Scenario, ...] = ()  # each env's, as last checked
+        self._drawn_in: int | None = None  # the episode to which the generator belongs
 
     def predict(
         self,
@@ -64,12 +67,18 @@ class Policy:
             if action_masks is not None:
                 name = self.interface.name
                 raise InputError(f"The {name} env has no masks. Leave action_masks out.")
-            return self._plan(observation, memory), memory.state
+            return self._act_by_name(observation, memory), memory.state
+        if self.env.agents and isinstance(observation, dict):  # of UEs
+            if action_masks is not None:
+                raise InputError("Each UE's observation holds its mask. Leave action_masks out.")
+            return self._act_by_name(observation, memory), memory.state
         is_batch = self.env.is_batch(observation)
         masks = None if action_masks is None else _checked_masks(action_masks)
         count = len(split_batch(observation)) if is_batch and masks is not None else 1
         if masks is not None and len(masks) != count:
             raise InputError(f"action_masks must be booleans by [env, action], for {count} env(s).")
+        if is_batch and self.env.ue_team is not None:
+            return self.act_for_ues(observation, masks, memory), memory.state
         if is_batch:
             actions = self.act_on_batch(observation, masks, memory)
         else:
@@ -81,6 +90,7 @@ class Policy:
         """A copy that is ready for an env. A misfit is refused, and `tell` gets each warning."""
         bound = copy.copy(self)
         bound.env, bound._tell, bound._told, bound._scenarios = env, tell, set(), ()
+        bound._drawn_in = None
         bound.check_conditions()
         bound.prepare()
         bound._follow_scenarios()
@@ -94,11 +104,21 @@ class Policy:
         """The actions in a stepwise vector env."""
         raise NotImplementedError
 
+    def act_for_ues(self, observations: Any, masks: Array | None, memory: Memory) -> Any:
+        """The actions of all UEs in a slot."""
+        return self.act_on_batch(observations, masks, memory)
+
+    def interface_for(self, scenario: Scenario) -> Interface:
+        """The env in which it is scored. Without caching, that of devices is the usual one."""
+        return DEVICES_ENV if self.adapts and not scenario.caching else self.interface
+
     def prepare(self) -> None:
         """Get ready for `self.env`, or refuse its spaces."""
 
     def required(self) -> Conditions:
         """What `self.env` must offer. A policy that can adapt leaves that condition out."""
+        if self.adapts and self.env.layout.devices:
+            return self.conditions.replace(interface=None)
         return self.conditions
 
     def check_scenario(self, scenario: Scenario) -> None:
@@ -124,6 +144,13 @@ class Policy:
             if mismatch.refused and mismatch.condition not in self.tolerated:
                 raise InputError(f"{self.name} {mismatch.sentence}")
             self.warn(f"It {mismatch.sentence}")
+
+    def own_generator(self) -> np.random.Generator:
+        """The source of the policy's random choices, which starts afresh with each episode."""
+        view = self.env.views[0]
+        if self._drawn_in != view.episode:
+            self._drawn_in, self._generator = view.episode, np.random.default_rng(view.policy_seed)
+        return self._generator
 
     def warn(self, sentence: str) -> None:
         """Say why the policy's score may mislead, once."""
@@ -151,14 +178,17 @@ class Policy:
             )
         return int(value.item())
 
-    def _plan(self, observation: Any, memory: Memory) -> Any:
+    def _act_by_name(self, observation: Any, memory: Memory) -> Any:
         if not (self.env.agents and isinstance(observation, dict)):
             return self.act(observation, None, memory)
         agents = self.env.agents  # their order, not the dict's: a model may have a network for each
         if observation.keys() - set(agents):
             raise InputError(f"The observations must be named {agents[0]} to {agents[-1]}.")
         present = [agent for agent in agents if agent in observation]
-        actions = self.act(np.array([observation[agent] for agent in present]), None, memory)
+        if self.env.ue_team is not None and len(present) != len(agents):
+            raise InputError(f"Give the observations of all UEs, {agents[0]} to {agents[-1]}.")
+        act = self.act if self.env.ue_team is None else self.act_for_ues
+        actions = act(np.array([observation[agent] for agent in present]), None, memory)
         return dict(zip(present, actions, strict=True))
 
     def _follow_scenarios(self) -> None:

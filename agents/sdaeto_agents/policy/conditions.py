@@ -52,7 +52,7 @@ class Conditions(BaseModel):
             }
             for scenario in scenarios
         )
-        controls = {scenario.control for scenario in scenarios}
+        controls = {one.control if one.caching else "offloading" for one in scenarios}
         control = controls.pop() if len(controls) == 1 else "joint"
         return self.replace(control=control, functions=functions)
 
@@ -80,7 +80,14 @@ def mismatches(made_for: Conditions, played: Conditions) -> Iterator[Mismatch]:
         wanted, given = getattr(made_for, condition), getattr(played, condition)
         return None not in (wanted, given) and wanted != given
 
-    if differs("interface"):
+    if differs("interface") and {made_for.interface, played.interface} == {"devices", "ues"}:
+        sentence = (
+            f"is made for the {made_for.interface} env, and plays the {played.interface} env. "
+            "Senders choose in turn in the devices env, and at once in the ues env. Train it "
+            "where it is to play, or set its attribute interface."
+        )
+        yield Mismatch("interface", sentence)
+    elif differs("interface"):
         sentence = (
             f"plays the {made_for.interface} env, and this is the {played.interface} env. "
             "evaluate gives each policy its own. A function names its env by an attribute, "
@@ -93,7 +100,8 @@ def mismatches(made_for: Conditions, played: Conditions) -> Iterator[Mismatch]:
             f"{played.env_version}. Make the env with version={made_for.env_version}."
         )
         yield Mismatch("env_version", sentence, refused=True)
-    if differs("control") and made_for.control != "joint":
+    decides_subtasks_only = made_for.interface in ("devices", "ues")
+    if differs("control") and made_for.control != "joint" and not decides_subtasks_only:
         sentence = (
             f"was trained with control={made_for.control!r}, so it cannot play {played.control!r} "
             f"properly. Set control={made_for.control} in the scenario."

@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium import spaces
 
 from sdaeto_agents.policy.conditions import Conditions
-from sdaeto_agents.policy.inputs import InputLayout, is_intact, legal_actions
-from sdaeto_agents.policy.interfaces import INTERFACES
+from sdaeto_agents.policy.inputs import InputLayout
+from sdaeto_agents.policy.interfaces import INTERFACES, row_space
 from sdaeto_agents.policy.wrapping import WatchedEnv, layers_of, matters_in_play
 from sdaeto_env import InputError, View
-from sdaeto_env.internal import Array, function_digest
+from sdaeto_env.internal import Array, UeTeamEnv, function_digest
 
 # Wrappers that leave observations, actions and masks as they are.
 PASSIVE_WRAPPERS = {
@@ -34,6 +34,8 @@ class EnvFacts:
     action_space: Any = None
     agents: tuple[str, ...] = ()
     """Those of a PettingZoo env. The spaces are then one agent's."""
+    ue_team: UeTeamEnv | None = None
+    """The env, if UEs are its agents. The spaces are then one UE's, as in a vector env."""
 
     @classmethod
     def of(cls, env: Any) -> "EnvFacts":
@@ -45,7 +47,18 @@ class EnvFacts:
             return getattr(env, f"single_{name}", None) or getattr(env, name, None)
 
         both = space("observation_space"), space("action_space")
-        return cls(env_conditions(env), _views(env), *both, agents)
+        team = _ue_team(env)
+        if team is not None and not agents:
+            both = row_space(both[0]), row_space(both[1])
+        return cls(env_conditions(env), _views(team or env), *both, agents, team)
+
+    @property
+    def layout(self) -> InputLayout:
+        """Of the env under the wrappers."""
+        interface = INTERFACES.get(self.conditions.interface or "")
+        return InputLayout(
+            0, self.conditions.env_version or 0, bool(interface and interface.devices)
+        )
 
     @property
     def has_server_rows(self) -> bool:
@@ -84,11 +97,13 @@ class EnvFacts:
         own = getattr(self.observation_space, "shape", None) or ()
         if shape and shape[-1:] != own[-1:] and not isinstance(self.observation_space, spaces.Dict):
             # They come from another env, with other servers.
-            count = InputLayout(0, self.conditions.env_version or 0).count_actions(shape[-1])
+            count = self.layout.count_actions(shape[-1])
         else:
             count = self.num_actions or 0
-        if len(own) <= 1 and is_intact(observations, count):
-            return legal_actions(observations, count)
+        if len(own) <= 1 and count and self.layout.is_intact(observations, count):
+            return self.layout.legal_actions(observations, count)
+        if self.ue_team is not None:
+            return self.ue_team.action_masks()
         if not self.views:
             raise InputError(
                 "A wrapper has changed the observation, so the mask cannot be read from it. Pass "
@@ -132,9 +147,15 @@ def env_conditions(env: Any) -> Conditions:
     return found.replace(normalised=True) if is_normalising else found
 
 
+def _ue_team(env: Any) -> UeTeamEnv | None:
+    core = getattr(env, "unwrapped", env)
+    team = getattr(core, "_team", core)  # PettingZoo's env holds the one with arrays
+    return team if isinstance(team, UeTeamEnv) else None
+
+
 def _interface_name(core: Any) -> str | None:
     if hasattr(core, "possible_agents"):
-        return "multi-agent"
+        return "multi-agent" if _ue_team(core) is None else "ues"
     names = {kind: one.name for one in INTERFACES.values() for kind in (one.env, one.vector_env)}
     return next((names[kind] for kind in type(core).__mro__ if kind in names), None)
 

@@ -1,6 +1,7 @@
 """The loops that play: one for an env, and one for a batch. The compiled ones lie elsewhere."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,11 +39,19 @@ def play_episode(env: Any, policy: Policy, seed: int) -> PlayedEpisode:
     # Under a wrapper the mask is always read, to learn whether the wrapper changes it.
     reads_masks = policy.reads == "observation" or isinstance(env, WatchedEnv)
     masked = reads_masks and not policy.interface.by_epoch
-    steps, total = 0, 0.0
-    for _, _, reward in play_steps(env, policy.act, seed, masked=masked):
+    steps, total, act = 0, 0.0, policy.act
+    if policy.env.ue_team is not None:
+        act = partial(_draw_for_ues, policy)
+    for _, _, reward in play_steps(env, act, seed, masked=masked):
         steps += 1
         total += float(reward)
     return PlayedEpisode(env.metrics(), steps, total)
+
+
+def _draw_for_ues(policy: Policy, observations: Any, masks: Array | None, memory: Memory) -> Any:
+    """UEs that all took their best action would rush to one server, so they draw theirs."""
+    memory.deterministic = False
+    return policy.act_for_ues(observations, masks, memory)
 
 
 def play_batch_steps(

@@ -27,6 +27,11 @@ def stated_conditions(policy: Any, known: Conditions) -> Conditions:
     return known.replace(interface=interface.name, dispatch=dispatch, env_version=version)
 
 
+def names_no_env(policy: Any) -> bool:
+    """Whether a user's function or model leaves open which observation it reads."""
+    return not hasattr(policy, "interface") and not hasattr(policy, "env_version")
+
+
 def function_conditions(function: Any) -> Conditions:
     return stated_conditions(function, Conditions(interface="stepwise", dispatch=DEFAULT_DISPATCH))
 
@@ -36,6 +41,7 @@ class FunctionPolicy(Policy):
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         super().__init__(name, function_conditions(function))
+        self.adapts = names_no_env(function)
         self._function, by_epoch = function, self.interface.by_epoch
         try:
             first, *_ = inspect.signature(function).bind(*[None] * (1 if by_epoch else 2)).arguments
@@ -83,8 +89,9 @@ class BaselinePolicy(Policy):
     reads = "view"
 
     def __init__(self, name: str, baseline: Baseline) -> None:
-        super().__init__(name, Conditions(interface="stepwise", queue_order=baseline.queue_order))
-        self.baseline = baseline
+        interface = "ues" if baseline.interface == "ues" else "stepwise"
+        super().__init__(name, Conditions(interface=interface, queue_order=baseline.queue_order))
+        self.baseline, self.adapts = baseline, interface == "stepwise"
 
     def prepare(self) -> None:
         if not self.env.views:
@@ -115,6 +122,14 @@ class BaselinePolicy(Policy):
     def act_on_batch(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
         pairs = zip(self.players, self.env.views, strict=True)
         return np.array([self.as_action(player.act(view)) for player, view in pairs], np.int64)
+
+    def act_for_ues(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
+        team, view = self.env.ue_team, self.env.views[0]
+        assert team is not None
+        actions = np.zeros(view.scenario.num_ues, np.int64)
+        for ue in team.show_each_sender():
+            actions[ue] = self.as_action(self.players[0]._dispatch_at_once(view))
+        return actions
 
     def check_answer(self, observations: Any, actions: Any, masks: Array | None) -> None:
         each = split_batch(observations) if self.env.is_batch(observations) else [observations]

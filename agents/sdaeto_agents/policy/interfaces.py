@@ -1,19 +1,30 @@
 """The ways in which a policy can meet a world, and how to make the env for each."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from sdaeto_agents.policy.inputs import InputLayout
+from sdaeto_agents.policy.inputs import DEVICES, InputLayout
 from sdaeto_agents.policy.wrapping import EnvWrapper, ScoredEnv, WatchedEnv
-from sdaeto_env import EdgeEnv, EdgeVectorEnv, InputError, PlanningEnv, PlanningVectorEnv, Scenario
+from sdaeto_env import (
+    DevicesEnv,
+    DevicesVectorEnv,
+    EdgeEnv,
+    EdgeVectorEnv,
+    InputError,
+    PlanningEnv,
+    PlanningVectorEnv,
+    Scenario,
+)
 from sdaeto_env.internal import (
     LEADING,
     ServerTeamEnv,
     ServerTeamVectorEnv,
+    UeTeamEnv,
     count_servers,
     observation_size,
     planning_size,
@@ -33,9 +44,14 @@ class Interface(NamedTuple):
     """Whether a step is an epoch. Then there are no masks, and a built-in rule dispatches."""
     by_server: bool = False
     """Whether observations and actions have a row for each server."""
+    devices: bool = False
+    """Whether the observation is the short one, and only subtasks are decided."""
+    by_ue: bool = False
+    """Whether a step is a slot, with a row for each UE. Such an env has no native batch."""
 
 
 STEPWISE = Interface("stepwise", EdgeEnv, EdgeVectorEnv)
+DEVICES_ENV = Interface("devices", DevicesEnv, DevicesVectorEnv, devices=True)
 INTERFACES = {
     interface.name: interface
     for interface in (
@@ -43,6 +59,8 @@ INTERFACES = {
         Interface("planning", PlanningEnv, PlanningVectorEnv, by_epoch=True),
         # The multi-agent env comes as arrays, which needs no PettingZoo.
         Interface("multi-agent", ServerTeamEnv, ServerTeamVectorEnv, by_epoch=True, by_server=True),
+        DEVICES_ENV,
+        Interface("ues", UeTeamEnv, None, devices=True, by_ue=True),
     )
 }
 
@@ -77,16 +95,24 @@ class EnvRecipe:
         return self.interface.vector_env(count, scenario, **self._options(), **options)
 
     def _options(self) -> dict[str, Any]:
-        if not self.interface.by_epoch:
+        if self.interface == STEPWISE:
             return {"version": self.version}
         if self.version:
             name = self.interface.name
             raise InputError(f"The {name} env has only version 0. Leave the version out.")
-        return {"dispatch": self.dispatch}
+        return {"dispatch": self.dispatch} if self.interface.by_epoch else {}
+
+    @property
+    def layout(self) -> InputLayout:
+        """Of an env that decides items, without the wrapper."""
+        return InputLayout(0, self.version, self.interface.devices)
 
 
 def interface_of_spaces(observation_space: Any, action_space: Any) -> str:
     """The name of the interface that a model's spaces imply."""
+    with suppress(InputError, AttributeError):
+        if InputLayout.of_spaces(observation_space, action_space) == DEVICES:
+            return "devices"
     if not isinstance(action_space, spaces.Box) or action_space.shape[-1:] < (LEADING + 1,):
         return "stepwise"
     *rows, action_size = action_space.shape
@@ -100,9 +126,10 @@ def interface_of_spaces(observation_space: Any, action_space: Any) -> str:
     return "multi-agent" if action_size == LEADING + 1 else "planning"
 
 
-def common_layout(all_spaces: Iterable[tuple[Any, Any]], version: int) -> InputLayout:
+def common_layout(all_spaces: Iterable[tuple[Any, Any]], recipe: EnvRecipe) -> InputLayout:
     """That of stepwise envs that one network is to play, from each one's two spaces."""
-    first, *others = {InputLayout.of_spaces(*both, version) for both in all_spaces}
+    kind = recipe.version, recipe.interface.devices
+    first, *others = {InputLayout.of_spaces(*both, *kind) for both in all_spaces}
     if others:
         raise InputError("The wrapper must append the same number of entries in each scenario.")
     return first
@@ -119,11 +146,13 @@ def common_spaces(all_spaces: Iterable[tuple[Any, Any]]) -> tuple[Any, Any]:
     return first
 
 
-def row_space(space: Any) -> spaces.Box:
-    """One server's part of a space that has a row for each."""
+def row_space(space: Any) -> Any:
+    """One server's or UE's part of a space that has a row for each."""
+    if isinstance(space, spaces.MultiDiscrete):
+        return spaces.Discrete(int(space.nvec[0]))
     if not isinstance(space, spaces.Box) or len(space.shape) != 2:
         raise InputError(
-            f"Servers that share a policy need a Box with a row for each, not {space}. Let the "
+            f"Agents that share a policy need a Box with a row for each, not {space}. Let the "
             "wrapper keep the rows."
         )
     return spaces.Box(space.low[0], space.high[0], dtype=space.dtype.type)

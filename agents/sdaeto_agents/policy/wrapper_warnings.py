@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from sdaeto_agents.policy.episodes import play_steps
-from sdaeto_agents.policy.interfaces import EnvRecipe
+from sdaeto_agents.policy.interfaces import STEPWISE, EnvRecipe
 from sdaeto_agents.policy.wrapping import ScoredEnv, layers_of
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array
@@ -40,7 +40,8 @@ def observation_warnings(env: ScoredEnv, recipe: EnvRecipe) -> Iterator[str]:
         )
     scenario = env.inner.scenario
     # A copy's reward counts the tasks that its service is yet to get in the epoch.
-    pays_ahead = scenario.reward_timing == "early" and not recipe.interface.by_epoch
+    has_offers = scenario.caching and recipe.interface == STEPWISE
+    pays_ahead = has_offers and scenario.reward_timing == "early"
     if pays_ahead and env.changed & {"spaces", "observation"} and _shows_rewards(env, recipe):
         yield (
             f"The wrapper {env.name} shows it rewards, which tell how many tasks are yet to come. "

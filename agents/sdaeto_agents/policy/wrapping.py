@@ -48,7 +48,7 @@ class WatchedEnv(gym.Wrapper[Any, Any, Any, Any]):
     def action_masks(self) -> Array:
         """The outermost mask."""
         mask = np.asarray(self.env.get_wrapper_attr("action_masks")(), bool)
-        if mask.tobytes() != self.inner.view.legal.tobytes():
+        if mask.tobytes() != self.inner.own_masks().tobytes():
             self.changed.add("mask")
         return mask
 
@@ -133,6 +133,9 @@ class _Recording(EpisodeEnv):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.actions: list[Any] = []
+
+    def own_masks(self) -> Array:
+        return self.action_masks() if hasattr(self, "action_masks") else self.view.legal
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if self.seed_to_play is not None:

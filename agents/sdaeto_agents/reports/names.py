@@ -19,6 +19,8 @@ _NAMES = {
     "latency_s": MetricName("Latency (s)", "Latency (s)", -1),
     "latency_p95_s": MetricName("Latency, 95th percentile (s)", "P95 latency (s)", -1),
     "deadline_miss_rate": MetricName("Deadline miss rate", "Miss rate", -1),
+    "local_rate": MetricName("Share of tasks run locally", "Local rate"),
+    "drop_rate": MetricName("Drop rate", "Drop rate", -1),
     "gap_to_bound": MetricName("Gap to the bound", "Gap to bound", -1),
     "iqm_score": MetricName("Interquartile mean of the score", "IQM score", 1),
     "p_improvement": MetricName("Probability of improvement", "P(improvement)", 1),

@@ -105,6 +105,34 @@ class DqnSettings(StepwiseSettings):
     exploration_final_eps: Share = 0.01
 
 
+class DevicePpoSettings(PpoSettings):
+    steps: Count = 5_000_000
+    reward_scale: Positive = 0.2  # for devices, what one task is worth to the learner
+    gamma: Share = 0.99
+    gae_lambda: Share = 0.95
+
+
+class DeviceA2cSettings(A2cSettings):
+    reward_scale: Positive = 0.2
+    ent_coef: Amount = 0.0
+
+
+class DeviceDqnSettings(DqnSettings):
+    reward_scale: Positive = 1.0
+
+
+class UePpoSettings(DevicePpoSettings):
+    """A step is one UE's slot."""
+
+    steps: Count = 12_000_000
+    num_envs: Count = 8  # teams
+    others_share: Share = 0.5  # of the other UEs' rewards, which is added to each one's own
+    n_steps: Count = 100
+    batch_size: TwoOrMore = 4000
+    gamma: Share = 0.9
+    gae_lambda: Share = 0.9
+
+
 class EpochSettings(Settings):
     """With one step per epoch. A step is one action: the planner's, or one server's."""
 
@@ -181,20 +209,32 @@ ALGORITHMS = {
     "paired-ars": Algorithm(
         "ars.algorithm:learn", {"stepwise": ArsSettings}, env_version=1, chooses_worlds=True
     ),
-    "maskable-ppo": Algorithm("gradient:maskable_ppo", {"stepwise": PpoSettings}),
+    "maskable-ppo": Algorithm(
+        "gradient:maskable_ppo", {"stepwise": PpoSettings, "devices": DevicePpoSettings}
+    ),
     "ppo": Algorithm(
         "gradient:ppo",
-        {"stepwise": PpoSettings, "planning": PlanningPpoSettings, "multi-agent": TeamPpoSettings},
+        {
+            "stepwise": PpoSettings,
+            "planning": PlanningPpoSettings,
+            "multi-agent": TeamPpoSettings,
+            "devices": DevicePpoSettings,
+            "ues": UePpoSettings,
+        },
     ),
-    "a2c": Algorithm("gradient:a2c", {"stepwise": A2cSettings}),
-    "dqn": Algorithm("gradient:dqn", {"stepwise": DqnSettings}),
+    "a2c": Algorithm("gradient:a2c", {"stepwise": A2cSettings, "devices": DeviceA2cSettings}),
+    "dqn": Algorithm("gradient:dqn", {"stepwise": DqnSettings, "devices": DeviceDqnSettings}),
     "cem": Algorithm(
-        "cem:learn", {"stepwise": CemSettings}, needs_torch=False, chooses_worlds=True
+        "cem:learn",
+        {"stepwise": CemSettings, "devices": CemSettings},
+        needs_torch=False,
+        chooses_worlds=True,
     ),
     "sac": Algorithm("gradient:sac", {"planning": SacSettings}),
     "td3": Algorithm("gradient:td3", {"planning": Td3Settings}),
 }
-DEFAULT_ALGORITHM, DEFAULT_IN_RELEASE_0_1 = "paired-ars", "maskable-ppo"
+DEFAULT_ALGORITHM, DEFAULT_OF_0_1 = "paired-ars", "maskable-ppo"
+DEFAULT_FOR_DEVICES = "ppo"
 _LEAST_SEARCH_STEPS = 10_000_000
 
 
@@ -208,12 +248,13 @@ def default_algorithm(changes: Mapping[str, Any], wrapped_or_taught: bool) -> st
     return DEFAULT_ALGORITHM
 
 
-def chosen_interface(algo: str, interface: str | None) -> str:
-    """The interface that an algorithm is to train on."""
+def chosen_interface(algo: str, interface: str | None, preferred: str | None = None) -> str:
+    """The interface that an algorithm is to train on: the given, the preferred or its first."""
     if algo not in list(ALGORITHMS):
         raise InputError(f"Unknown algorithm {algo!r}. {suggestion(algo, ALGORITHMS)}")
     if interface is None:
-        return next(iter(ALGORITHMS[algo].settings))
+        own = list(ALGORITHMS[algo].settings)
+        return preferred if preferred in own else own[0]
     known = list(dict.fromkeys(name for row in ALGORITHMS.values() for name in row.settings))
     if interface not in known:
         raise InputError(f"Unknown interface {interface!r}. {suggestion(str(interface), known)}")

@@ -69,7 +69,7 @@ def _shift_to_elite(
     _shape_first_layer(noise, shapes, layer_widths(settings.hidden, job.layout)[1])
     first_noise = 1.0 if job.imitate else SCRATCH_NOISE
     noise *= settings.noise * (FINAL_NOISE + (first_noise - FINAL_NOISE) * left)
-    turns = np.array(_PHASE_TURNS[job.scenarios[0].control])
+    turns = np.array(_PHASE_TURNS["offloading" if job.layout.devices else job.scenarios[0].control])
     phases = turns[pairs // scenarios % len(turns)]
     noise[phases[:, np.newaxis] != np.arange(NUM_PHASES)] = 0
     origins = ((generator.integers(scenarios) + pairs) % scenarios).tolist()

@@ -9,9 +9,10 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from sdaeto_agents.adapters.centring import CentredRewards
+from sdaeto_agents.adapters.device_rewards import DeviceRewards
 from sdaeto_agents.adapters.relative import RelativeRewards
 from sdaeto_agents.adapters.sb3_policies import SharedRowPolicy, SharedRowQPolicy
 from sdaeto_agents.training.job import Job
@@ -69,8 +70,13 @@ def td3(job: Job, seed: int, steps_done: int) -> Any:
 
 def _stepwise(algorithm: Any, policy: Any, job: Job, seed: int, **options: Any) -> Any:
     envs = vec_env(job, max(job.settings.num_envs, len(job.scenarios)))
-    centred = CentredRewards(envs, job.settings.reward_scale)
-    return algorithm(policy, centred, **_options(algorithm, job, seed, {}) | options)
+    paid: VecEnv
+    if job.recipe.interface.devices:
+        others_share = getattr(job.settings, "others_share", 0.0)
+        paid = DeviceRewards(envs, job.settings.reward_scale, others_share)
+    else:
+        paid = CentredRewards(envs, job.settings.reward_scale)
+    return algorithm(policy, paid, **_options(algorithm, job, seed, {}) | options)
 
 
 def _by_epoch(

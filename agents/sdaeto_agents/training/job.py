@@ -48,9 +48,11 @@ class Job:
 
     @cached_property
     def layout(self) -> InputLayout:
-        """Of a stepwise agent."""
+        """Of an agent that decides items."""
         spaces = [(env.observation_space, env.action_space) for env in self._envs]
-        return common_layout(spaces, self.recipe.version)
+        if self.recipe.interface.by_ue:
+            spaces = [(row_space(seen), row_space(chosen)) for seen, chosen in spaces]
+        return common_layout(spaces, self.recipe)
 
     def untrained(self) -> Network:
         """A network of the agent's shape. Envs that it cannot play are refused."""

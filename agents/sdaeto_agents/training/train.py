@@ -14,7 +14,7 @@ from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, EnvRecipe, find_in
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.training.algorithms import (
     ALGORITHMS,
-    StepwiseSettings,
+    DEFAULT_FOR_DEVICES,
     chosen_interface,
     default_algorithm,
     load_settings,
@@ -54,9 +54,9 @@ def train(
     the algorithm's tuned ones, `imitate` is a policy to start from, and `progress` gets each new
     row of the learning curve. Further keywords override the scenarios' fields.
 
-    `interface` is "stepwise", "planning" or "multi-agent". The default is "planning" for "sac" and
-    "td3", and otherwise "stepwise". `version` is that of the stepwise env: 1 for
-    "paired-ars", and otherwise 0.
+    `interface` is "stepwise", "planning", "multi-agent", "devices" or "ues". The default is
+    "planning" for "sac" and "td3", and otherwise "stepwise". Without caching the defaults are "ppo"
+    and "devices". `version` is that of the stepwise env: 1 for "paired-ars", and otherwise 0.
 
     `wrapper` is a function from env to env. The agent learns from its observations and rewards,
     and is validated by the score of the env under it.
@@ -93,13 +93,18 @@ def describe_job(
     taught: bool = False,
 ) -> Job:
     """The job that the options ask for. What they leave open is as `stored`, or the default."""
+    uncached = bool(scenarios) and not any(one.caching for one in scenarios)
+    if uncached:  # so that no learner spends its time on offers
+        scenarios = [one.replace(control="offloading") for one in scenarios]
     if len({one.control for one in scenarios}) != 1:
         raise InputError("Give at least one scenario, and the same control in all.")
+    for_devices = interface in ("devices", "ues") or (uncached and not (interface or version))
     if algo is None:
-        algo = stored.get("algo", default_algorithm(settings, taught or wrapper is not None))
+        usual = default_algorithm(settings, taught or wrapper is not None)
+        algo = stored.get("algo", DEFAULT_FOR_DEVICES if for_devices else usual)
     if interface is None and algo == stored.get("algo"):
         interface = stored["interface"]
-    interface = chosen_interface(algo, interface)
+    interface = chosen_interface(algo, interface, "devices" if for_devices else None)
     same = (algo, interface) == (stored.get("algo"), stored.get("interface"))
     tuned = load_settings(algo, (stored["settings"] if same else {}) | dict(settings), interface)
     if version is None:
@@ -116,6 +121,8 @@ def open_run(
     """The run. All that can be refused is refused before the folder is touched."""
     if max_minutes is not None and not max_minutes > 0:
         raise InputError(f"max_minutes must be above 0, not {max_minutes}.")
+    if imitate is not None and job.recipe.interface.by_ue:
+        raise InputError("Imitation is for the stepwise and the devices env. Leave it out.")
     if imitate is not None and job.recipe.interface.by_epoch:
         raise InputError(
             f"Imitation is for the stepwise env. On the {job.recipe.interface.name} env an agent "

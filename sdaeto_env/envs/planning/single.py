@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sdaeto_env.envs.base import EpisodeEnv, not_running
-from sdaeto_env.envs.planning.stepping import EpochStepper
+from sdaeto_env.envs.planning.stepping import EpochStepper, require_caching
 from sdaeto_env.envs.switching import FixedDispatch
 from sdaeto_env.episode.simulator import Simulator
 from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
@@ -21,6 +21,7 @@ class PlanningEnv(FixedDispatch, EpisodeEnv):
     """
 
     _per_server = False
+    _check_scenario = staticmethod(require_caching)
 
     def __init__(
         self,

@@ -18,6 +18,15 @@ from sdaeto_env.support.records import Array
 from sdaeto_env.world.types import World
 
 
+def require_caching(scenario: Scenario) -> None:
+    """Refuse a scenario in which there is nothing to plan."""
+    if not scenario.caching:
+        raise InputError(
+            "With caching=false there is nothing to plan. Set caching=true, or use "
+            "SDAETO-Devices-v0 or parallel_env(agents='ues')."
+        )
+
+
 class EpochStepper:
     """Steps any env of a simulator, for one planner or with a row for each server's agent."""
 
@@ -30,6 +39,7 @@ class EpochStepper:
                 f"control={scenario.control!r} does not apply here: the agent plans, and a "
                 "built-in rule dispatches. Leave it out, and choose the rule with dispatch=."
             )
+        require_caching(scenario)
         count = scenario.num_servers
         if per_server and not count:
             raise InputError("Each server is an agent, and there is none. Raise num_servers.")

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from sdaeto_env.envs.batched import BatchedEnv
-from sdaeto_env.envs.planning.stepping import EpochStepper
+from sdaeto_env.envs.planning.stepping import EpochStepper, require_caching
 from sdaeto_env.envs.switching import FixedDispatch
 from sdaeto_env.scenario.loading import ScenarioLike
 from sdaeto_env.support.records import Array
@@ -16,6 +16,7 @@ class PlanningVectorEnv(FixedDispatch, BatchedEnv):
     """`num_envs` copies of `PlanningEnv`, in one set of arrays."""
 
     _per_server = False
+    _check_scenario = staticmethod(require_caching)
 
     def __init__(
         self,

@@ -1,7 +1,13 @@
 """Playing a plan for a whole epoch, through the same steps that an agent would take."""
 
 from sdaeto_env.kernel.batching.batch import Step
-from sdaeto_env.kernel.dispatch import DispatchRule, earliest_finish, follow_plan, shortest_run
+from sdaeto_env.kernel.dispatch import (
+    DispatchRule,
+    earliest_finish,
+    follow_plan,
+    shortest_run,
+    task_facts,
+)
 from sdaeto_env.kernel.types import OFFLOADING, State
 from sdaeto_env.support.jit import compiled_lean, inlined
 from sdaeto_env.support.records import Array
@@ -33,7 +39,4 @@ def play_epoch(
 def _dispatch(world: World, state: State, rule: DispatchRule) -> int:
     if not rule.minds_queues:
         return shortest_run(state.options, state.legal, state.scratch)
-    cursor = state.cursor[0]
-    task = world.tasks[cursor.task]
-    due_s = task.arrival_slot * world.rules[0].slot_s + task.deadline_s
-    return earliest_finish(rule, state.options, state.legal, cursor.lost, due_s)
+    return earliest_finish(rule, state.options, state.legal, task_facts(world, state))

@@ -20,7 +20,6 @@ from sdaeto_env.kernel.layout import (
     squash,
 )
 from sdaeto_env.kernel.observation.changes import NEW_EPOCH, NEW_PLAN, NEW_SERVICE, take_changes
-from sdaeto_env.kernel.offloading import due_time_s
 from sdaeto_env.kernel.types import IDLE, OFFLOADING, State, ratio
 from sdaeto_env.support.actions import cloud_action, peer_action
 from sdaeto_env.support.jit import compiled_lean, copy_into, inlined
@@ -148,8 +147,9 @@ def _write_item(world: World, state: State, out: Array) -> None:
 def _write_subtask(world: World, state: State, out: Array) -> None:
     rules, cursor, servers = world.rules[0], state.cursor[0], len(state.stores)
     task = world.tasks[cursor.task]
-    now_s, due_s = task.release_slot * rules.slot_s, due_time_s(rules, task, state.queues)
+    now_s, due_s = task.release_slot * rules.slot_s, cursor.due_s
     slack_s = max(task.arrival_slot * rules.slot_s + task.deadline_s - due_s, 0.0)
+    out[ITEM.cycles] = squash(cursor.gcycles, HALF_GCYCLES)
     out[ITEM.epoch_progress] = task.release_slot / rules.slots_per_epoch - cursor.epoch
     out[ITEM.window_left] = squash(task.window_end - cursor.tasks_done - 1, 20.0)
     out[ITEM.delay] = squash(due_s - now_s, HALF_TIME_S)

@@ -7,14 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sdaeto_agents.baselines.base import Baseline
+from sdaeto_agents.baselines.dispatch import facts_of
 from sdaeto_agents.baselines.planning.forecasts import DemandForecast, forecast_load, with_newcomers
+from sdaeto_agents.baselines.rewards import (
+    FOLLOWED_WEIGHTS,
+    best_reward_rule,
+    has_devices,
+    seconds_per_score,
+)
 from sdaeto_env import Catalog, Scenario, View
-from sdaeto_env.internal import Array, DispatchRule, bounds, full_w, score_per_w
+from sdaeto_env.internal import Array, DispatchRule, bounds, earliest_finish, full_w, score_per_w
 
-_FOLLOWED = {
-    *("deadline_miss_rate", "ue_j_per_task", "peer_share", "cloud_share", "pulled_mb"),
-    *("server_j_per_task", "storage_mb", "servers_awake"),
-}
+_FOLLOWED = {*FOLLOWED_WEIGHTS, "pulled_mb", "storage_mb", "servers_awake"}
 
 
 class EpochProblem(NamedTuple):
@@ -87,6 +91,10 @@ class Planner(Baseline):
     simulated_tasks = 500
     drift = 0.02  # the share of moving UEs that it expects at any site at all
     energy_price = 0.15
+    # Where senders choose at once, each adds to a server's finish a margin and a random spread,
+    # in slots, so that they do not all rush to one server.
+    margin_slots = 0.0
+    spread_slots = 1.0
 
     def reset(self, view: View) -> None:
         scenario = view.scenario
@@ -101,7 +109,10 @@ class Planner(Baseline):
         self._score_per_w = score_per_w(scenario, float(full_w(view.servers).sum()))
         self._score_per_w += self._cost("server_j_per_task") / max(tasks_per_s, 1e-9)
         self._chain_length = len(view.catalog.chain) / scenario.num_services
-        s_per_score = 1 / max(scenario.latency_weight, 1e-6)
+        if has_devices(scenario):
+            self._builtin_dispatch = best_reward_rule(view)
+            return
+        s_per_score = seconds_per_score(scenario)
         self._builtin_dispatch = DispatchRule(
             minds_queues=True,
             s_per_server_j=self.energy_price * self._score_per_w * tasks_per_s * s_per_score,
@@ -116,16 +127,26 @@ class Planner(Baseline):
         problem = self._problem(view)
         return self._best_plan(problem).T if len(problem.servers) else view.placement
 
+    def _dispatch_at_once(self, view: View) -> int:
+        options, servers = view.options.copy(), view.scenario.num_servers
+        slots = self.margin_slots + self.spread_slots * self._generator.random(servers)
+        for name in ("start_s", "finish_s"):
+            options[name][:servers] += slots * view.scenario.slot_s
+        return earliest_finish(self._builtin_dispatch, options, view.legal, facts_of(view))
+
     def _best_plan(self, problem: EpochProblem) -> Array:
         """By [microservice, server]."""
         raise NotImplementedError
 
     def cannot_follow(self, scenario: Scenario) -> Iterable[str]:
-        return [
-            f"the weight of {name}"
-            for name in scenario.score_weights or {}
-            if name not in _FOLLOWED
-        ]
+        weights = scenario.score_weights or {}
+        ignored = [f"the weight of {name}" for name in weights if name not in _FOLLOWED]
+        if scenario.caching and scenario.control != "offloading":
+            if scenario.task_model is not None:
+                ignored.append("the task_model when it plans")
+            if scenario.device_target != "peer":
+                ignored.append("the senders' own CPUs when it plans")
+        return ignored
 
     def _cost(self, metric: str) -> float:
         return self._costs.get(metric, 0.0)
@@ -141,7 +162,9 @@ class Planner(Baseline):
             slots = math.ceil(self.horizon_epochs * scenario.slots_per_epoch)
             tasks, mean_tasks = forecast_load(view, slots)
         by_link = np.repeat(popularity, np.diff(catalog.chain_start))
-        epoch_s = scenario.slot_s * scenario.slots_per_epoch
+        epoch_s, pulls = scenario.slot_s * scenario.slots_per_epoch, view.epoch > 0
+        # A total for the episode, which the rest of the episode has to earn back.
+        per_pulled_mb = self._cost("pulled_mb") * scenario.num_epochs / self.horizon_epochs
         return EpochProblem(
             *catalog,
             popularity=popularity,
@@ -152,7 +175,9 @@ class Planner(Baseline):
             backhaul_s=view.backhaul_s,
             backlog_s=view.backlog_s,
             held=np.array(held.T, order="C"),
-            pull_s=catalog.size_mb / scenario.pull_mb_per_s * (view.epoch > 0),
+            pull_s=catalog.size_mb / scenario.pull_mb_per_s
+            if pulls
+            else np.zeros_like(catalog.size_mb),
             slept=~awake_in(held.T) & (view.epoch > 0),
             wake_s=scenario.wake_s,
             wake_j=scenario.wake_j,
@@ -167,13 +192,9 @@ class Planner(Baseline):
             deadline_s=bounds(scenario.deadline_s or math.inf),
             score_per_w=self._score_per_w,
             score_per_s=scenario.latency_weight,
-            score_per_miss=self._cost("deadline_miss_rate") * (scenario.deadline_s is not None),
+            score_per_miss=self._cost("deadline_miss_rate") if scenario.deadline_s else 0.0,
             score_per_cloud_subtask=self._cost("cloud_share") / self._chain_length,
-            # A total for the episode, which the rest of the episode has to earn back.
-            score_per_pulled_mb=self._cost("pulled_mb")
-            * (view.epoch > 0)
-            * scenario.num_epochs
-            / self.horizon_epochs,
+            score_per_pulled_mb=per_pulled_mb if pulls else 0.0,
             score_per_stored_mb=self._cost("storage_mb"),
             score_per_server=self._cost("servers_awake"),
         )
@@ -192,7 +213,7 @@ class Planner(Baseline):
     def _site_shares(self, view: View) -> Array:
         shares, scenario = view.site_shares, view.scenario
         moving = scenario.mobility or scenario.mobility_model or scenario.tracks
-        return shares + self.drift / len(shares) * bool(moving)
+        return shares + self.drift / len(shares) if moving else shares
 
     def _simulate_requests(self, problem: EpochProblem) -> SimulatedRequests:
         tasks = max(round(problem.tasks_per_slot), 1)

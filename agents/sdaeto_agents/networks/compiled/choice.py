@@ -3,11 +3,8 @@
 import numpy as np
 
 from sdaeto_agents.networks.compiled.lanes import add_weighted
+from sdaeto_agents.policy.inputs import IS_SUBTASK, LEGAL
 from sdaeto_env.internal import (
-    CLOUD,
-    ITEM,
-    PEER,
-    ROW,
     Array,
     cloud_action,
     compiled_lean,
@@ -29,20 +26,23 @@ def choose_all(
     scratch: Array,
     item: Array,
     rows: Array,
+    ones: Array,
     batch: Array,
     masks: Array,
+    noise: Array,
     out: Array,
 ) -> bool:
     """False if an observation is not intact, or not finite, which would make a choice arbitrary.
 
-    `masks` has a row for each env, or one for all.
+    `masks` and `noise`, which is added to the ratings, have a row for each env or one for all.
     """
-    peer, cloud = rows[PEER], rows[CLOUD]
     for env in range(len(batch)):
         seen, allowed = batch[env], masks[min(env, len(masks) - 1)]
-        if not seen[peer[ROW.is_peer]] == seen[cloud[ROW.legal]] == seen[cloud[ROW.is_cloud]] == 1:
-            return False
-        out[env] = choose(weights, widths, inputs, ends, scratch, item, rows, seen, allowed)
+        for entry in ones:
+            if seen[entry] != 1:
+                return False
+        added = noise[min(env, len(noise) - 1)]
+        out[env] = choose(weights, widths, inputs, ends, scratch, item, rows, seen, allowed, added)
         if out[env] == UNRATED:
             return False
     return True
@@ -59,9 +59,10 @@ def choose(
     rows: Array,
     observation: Array,
     allowed: Array,
+    noise: Array,
 ) -> int:
     """The action with the highest rating among those that are legal and allowed, or UNRATED."""
-    phase = int(observation[ITEM.offloading] > 0)
+    phase = int(observation[IS_SUBTASK] > 0)
     own, width, cloud = weights[phase], widths[1], cloud_action(count_servers(len(rows)))
     of_item = inputs[phase, : ends[phase, 0]]
     of_row = inputs[phase, ends[phase, 0] : ends[phase, 1]]
@@ -71,10 +72,11 @@ def choose(
     add_weighted(shared, own[widths[0] * width :], own, of_item, values)
     best, best_rating = cloud, -np.inf
     for action in range(cloud + 1):
-        if observation[rows[action, ROW.legal]] > 0 and allowed[action]:
+        if observation[rows[action, LEGAL]] > 0 and allowed[action]:
             _gather(observation, rows[action], of_row, len(item), values)
             add_weighted(first, shared, own, of_row, values)
             rating = _later_layers(own[(widths[0] + 1) * width :], widths, scratch)
+            rating += noise[action]
             if not abs(first[0]) < np.inf:  # every input in use has gone into it
                 return UNRATED
             if rating > best_rating:

@@ -17,6 +17,7 @@ def play_compiled(
     rows: Array,
     observation: Array,
     allowed: Array,
+    no_noise: Array,
 ) -> tuple[int, float]:
     """The number of steps, and the lucky tasks."""
     world, state = batch.worlds[0], batch.states[0]
@@ -35,5 +36,7 @@ def play_compiled(
         if has_choice or state.shown[0].epoch != cursor.epoch:
             batch.observe(world, state, observation)
         if has_choice:
-            best = choose(weights, widths, inputs, ends, scratch, item, rows, observation, allowed)
+            best = choose(
+                weights, widths, inputs, ends, scratch, item, rows, observation, allowed, no_noise
+            )
             action = action if best == UNRATED else best

@@ -20,6 +20,7 @@ from sdaeto_env.internal import (
     ORANGE,
     PINK,
     SKY,
+    TIER_COLOURS,
     VERMILION,
     YELLOW,
     energy_by_cause,
@@ -27,7 +28,7 @@ from sdaeto_env.internal import (
 )
 from sdaeto_env.pictures import plot_placement
 
-_CAUSE_COLOURS = (VERMILION, PINK, YELLOW, INK)
+_CAUSE_COLOURS = (VERMILION, PINK, YELLOW, INK, GREY)
 _TERM_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, YELLOW, GREY)
 _ROW_IN = 1.35
 
@@ -37,10 +38,11 @@ def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
     axes = figures.print_axes(len(episodes), 4, sharex=True, sharey="row")
     for column, episode in enumerate(episodes):
         storage, lost, energy, latency = axes[column :: len(episodes)]
-        plot_placement(episode.log, storage).get_legend().remove()  # type: ignore[union-attr]
-        score = episode.metrics["score"]
-        storage.set_title(f"{plain(episode.policy)}: score {score:.3f}", size=figures.TEXT_PT)
-        _stack(lost, episode.lost_tasks, _CAUSE_COLOURS)
+        top_label = _draw_use(storage, episode)
+        storage.set_title(
+            f"{plain(episode.policy)}: score {episode.metrics['score']:.3f}", size=TEXT_PT
+        )
+        _stack(lost, episode.lost_tasks, _CAUSE_COLOURS[: episode.lost_tasks.shape[1]])
         joules = pd.DataFrame(energy_by_cause(episode.log))
         _stack(energy, joules, [ENERGY_COLOURS[cause] for cause in joules])
         subtasks = episode.log.subtasks
@@ -48,7 +50,7 @@ def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
         by_epoch = took_s.groupby([subtasks["epoch"], subtasks["task"]]).max().groupby("epoch")
         latency.plot(by_epoch.mean(), color=BLUE, marker="o", ms=3, lw=1.1, label="mean")
         latency.plot(by_epoch.quantile(0.95), color=INK, ls="--", lw=1, label="95th percentile")
-        labels = ("Storage by server", "Lost tasks", "Server energy (J)", "Latency (s)")
+        labels = (top_label, "Lost tasks", "Server energy (J)", "Latency (s)")
         for ax, label in zip((storage, lost, energy, latency), labels, strict=True):
             ax.set(xlabel="Epoch" if ax is latency else "", ylabel="" if column else label)
             if column == len(episodes) - 1:
@@ -59,6 +61,17 @@ def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
     figure: Figure = axes[0].figure  # type: ignore[assignment]
     figure.set_figheight(4 * _ROW_IN)
     return figure
+
+
+def _draw_use(ax: Axes, episode: RecordedEpisode) -> str:
+    """What is stored, or without caching where subtasks run. Returns the axis's label."""
+    if episode.log.scenario.caching:
+        plot_placement(episode.log, ax).get_legend().remove()  # type: ignore[union-attr]
+        return "Storage by server"
+    subtasks = episode.log.subtasks
+    counts = pd.crosstab(subtasks["epoch"], subtasks["tier"])
+    _stack(ax, counts.reindex(columns=[*TIER_COLOURS], fill_value=0), [*TIER_COLOURS.values()])
+    return "Subtasks"
 
 
 def difference(gaps: pd.DataFrame) -> Figure:

@@ -14,7 +14,6 @@ from gymnasium.vector import SyncVectorEnv
 from sdaeto_agents.networks.compiled.choice import INPUT_CENTRE, INPUT_GAIN
 from sdaeto_agents.networks.scorer import Scorer
 from sdaeto_agents.policy.episodes import play_batch_steps
-from sdaeto_agents.policy.inputs import legal_actions
 from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_env import Scenario
 from sdaeto_env.internal import ITEM, SERVERS, Array, count_actions
@@ -50,7 +49,7 @@ def sample_inputs(scorer: Scorer, scenario: Scenario, recipe: EnvRecipe, seed: i
 
     servers = np.zeros(rows.shape[:2], bool)
     servers[np.flatnonzero(seen[:, ITEM.offloading] == 0)[::SERVER_STRIDE], SERVERS] = True
-    return InputSample(inputs(legal_actions(seen, count)), inputs(servers))
+    return InputSample(inputs(scorer.layout.legal_actions(seen, count)), inputs(servers))
 
 
 def in_phase(inputs: Array, phase: int) -> Array:

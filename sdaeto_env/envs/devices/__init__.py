@@ -1,0 +1,1 @@
+"""The envs in which the question is where a device runs its task."""
