@@ -12,6 +12,7 @@ nav:
       - environment.md
       - observation.md
       - planning.md
+      - devices.md
       - validation.md
       - speed.md
   - Scenarios and data:

@@ -14,7 +14,7 @@ from sdaeto_agents import evaluate, train, training
 from sdaeto_agents.cli.app import app
 from sdaeto_agents.training import algorithms
 from sdaeto_env import EdgeEnv, InputError
-from sdaeto_env.kernel.layout import Item, ItemV1, Row, RowV1
+from sdaeto_env.kernel.layout import DeviceItem, DeviceRow, Item, ItemV1, Row, RowV1
 from tests.playing import SMALL
 
 ROOT = Path(__file__).parents[1]
@@ -91,8 +91,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_references_match_the_code():
     assert runpy.run_path(ROOT / "docs/generate_fields.py")["page"]() == read("docs/fields.md")
-    listed = re.findall(r"^\| (\d+) \| `(\w+)`", read("docs/observation.md"), re.MULTILINE)
-    assert listed == [
-        (str(k), name) for part in (Item, Row, ItemV1, RowV1) for k, name in enumerate(part._fields)
-    ]
+    described = {"observation": (Item, Row, ItemV1, RowV1), "devices": (DeviceItem, DeviceRow)}
+    for page, parts in described.items():
+        listed = re.findall(r"^\| (\d+) \| `(\w+)`", read(f"docs/{page}.md"), re.MULTILINE)
+        assert listed == [(str(k), name) for part in parts for k, name in enumerate(part._fields)]
     assert [name for name in EdgeEnv().metrics() if f"`{name}`" not in read("docs/model.md")] == []

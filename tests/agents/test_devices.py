@@ -54,7 +54,7 @@ def test_local_and_nearest_do_as_they_are_named():
 
 @pytest.mark.parametrize("weights", [{"local_rate": 1, "ue_j_per_task": -0.1}, {"drop_rate": -2}])
 def test_greedy_takes_the_best_immediate_reward(weights):
-    env = DevicesEnv(score_weights=weights, **BRIEF | {"num_epochs": 1, "task_arrival_rate": 0.9})
+    env = DevicesEnv(score_weights=weights, **BRIEF | {"num_epochs": 1, "task_arrival_rate": 1})
     greedy, (observation, _), over = make_policy("greedy", env), env.reset(seed=0), False
     while not over:
         tried = [copy.deepcopy(env).step(action)[1] for action in range(4)]

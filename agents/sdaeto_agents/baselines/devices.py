@@ -52,6 +52,7 @@ class Priced(Greedy):
     radio = 0.005
     # The offered work over all CPUs' speed, at which the load stops being light and is heavy.
     light_load, heavy_load = 0.95, 1.05
+    margin_slots, spread_slots = 0.1, 1.4
 
     def reset(self, view: View) -> None:
         super().reset(view)

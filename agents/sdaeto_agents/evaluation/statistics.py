@@ -43,11 +43,7 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
         if on_peers or "local_rate" not in metrics:
             metrics.append("peer_share")
         metrics += results.columns.intersection(["gap_to_bound"]).tolist()
-    columns: dict[str, pd.Series] = {}
-    for metric in metrics:
-        columns |= mean_and_ends(metric, by_seed(results, metric))
-    board = pd.DataFrame(columns)
-    board.attrs["symmetric"] = True  # so it can be written with ±
+    board = interval_table({metric: by_seed(results, metric) for metric in metrics})
     if "reads" in results:
         board["reads"] = results.groupby("policy")["reads"].first()
     if "interface" in results:

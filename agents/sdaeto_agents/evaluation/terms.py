@@ -99,7 +99,7 @@ def _totals(env: Any, log: EpisodeLog) -> dict[str, Array]:
         **{f"{tier}_subtasks": by_epoch(subtasks, chosen) for tier, chosen in tiers.items()},
         "ue_j": by_epoch(subtasks, subtasks["ue_j"]),
         "storage_mb": by_epoch(copies, copies["size_mb"]),
-        "pulled_mb": by_epoch(copies, copies["size_mb"] * (copies["pull_s"] > 0)),
+        "pulled_mb": by_epoch(copies, copies["size_mb"].where(copies["pull_s"] > 0, 0.0)),
         "awake": by_epoch(awake_servers(log)),
         "hit_rate": np.array(
             [shares[one.complete].sum() for shares, one in zip(popularity, openings, strict=True)]

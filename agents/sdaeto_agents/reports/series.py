@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, file_name
-from sdaeto_agents.evaluation.statistics import HEADLINE, shown_metrics
-from sdaeto_agents.evaluation.store import records
+from sdaeto_agents.evaluation.statistics import HEADLINE
 from sdaeto_agents.evaluation.suite import side_by_side, suite_scoreboard
 from sdaeto_agents.reports.comparison import differences_title, means_title, subject_of
 from sdaeto_agents.reports.curves import curve_table
@@ -21,46 +20,6 @@ _SERVERS_WARNING = (
     "EUR falls as sleeping servers are added, and so the score rises. Compare policies at one "
     "number of servers, and do not compare along num_servers."
 )
-
-
-class CurveReport:
-    """Results that differ in the field `along` alone. `name` is that of its folder."""
-
-    def __init__(
-        self, rows: pd.DataFrame, along: str, name: str, subject: str, baseline: str | None
-    ) -> None:
-        self._rows, self._along, self.name, self._subject = rows, along, name, subject
-        self.tables = {
-            metric: TitledTable(
-                f"{subject}: {metric}, {means_title(rows)}", curve_table(rows, along, metric)
-            )
-            for metric in shown_metrics(rows)
-        }
-        everywhere = rows.loc[rows["policy"] == baseline, along].nunique() == rows[along].nunique()
-        if baseline is not None and everywhere and rows["policy"].nunique() > 1:
-            self.tables["differences"] = TitledTable(
-                f"{subject}: score {differences_title(rows, baseline)}",
-                curve_table(rows, along, "score", baseline),
-            )
-
-    def document(self) -> dict[str, Any]:
-        """The tables, for JSON."""
-        return {"name": self.name, "along": self._along} | table_records(self.tables)
-
-    def save(self, out: Path) -> None:
-        """Write each metric's table and figure, and one wide figure with three of them."""
-        from sdaeto_agents.reports import figures, plots  # matplotlib is slow to import
-
-        folder = out / CURVES / self.name
-        for name, table in self.tables.items():
-            table.save(folder / name)
-        panels = {one: (one,) for one in shown_metrics(self._rows)} | {"overview": _OVERVIEW}
-        for name, metrics in panels.items():
-            axes = figures.print_axes(len(metrics))
-            for ax, metric in zip(axes, metrics, strict=True):
-                plots.plot_curves(self._rows, self._along, metric, ax)
-            title = f"{self._subject}: {means_title(self._rows)}"
-            figures.save_figure(figures.with_legend_below(axes[0]), folder / name, title)
 
 
 def curve_reports(

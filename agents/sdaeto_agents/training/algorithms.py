@@ -233,7 +233,7 @@ ALGORITHMS = {
     "sac": Algorithm("gradient:sac", {"planning": SacSettings}),
     "td3": Algorithm("gradient:td3", {"planning": Td3Settings}),
 }
-DEFAULT_ALGORITHM, DEFAULT_OF_0_1 = "paired-ars", "maskable-ppo"
+DEFAULT_ALGORITHM, DEFAULT_IN_RELEASE_0_1 = "paired-ars", "maskable-ppo"
 DEFAULT_FOR_DEVICES = "ppo"
 _LEAST_SEARCH_STEPS = 10_000_000
 

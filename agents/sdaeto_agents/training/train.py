@@ -15,6 +15,7 @@ from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.training.algorithms import (
     ALGORITHMS,
     DEFAULT_FOR_DEVICES,
+    StepwiseSettings,
     chosen_interface,
     default_algorithm,
     load_settings,

@@ -93,7 +93,7 @@ class Planner(Baseline):
     energy_price = 0.15
     # Where senders choose at once, each adds to a server's finish a margin and a random spread,
     # in slots, so that they do not all rush to one server.
-    margin_slots = 0.0
+    margin_slots = 1.4
     spread_slots = 1.0
 
     def reset(self, view: View) -> None:

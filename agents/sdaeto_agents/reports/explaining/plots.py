@@ -39,9 +39,8 @@ def side_by_side(episodes: Sequence[RecordedEpisode]) -> Figure:
     for column, episode in enumerate(episodes):
         storage, lost, energy, latency = axes[column :: len(episodes)]
         top_label = _draw_use(storage, episode)
-        storage.set_title(
-            f"{plain(episode.policy)}: score {episode.metrics['score']:.3f}", size=TEXT_PT
-        )
+        score = episode.metrics["score"]
+        storage.set_title(f"{plain(episode.policy)}: score {score:.3f}", size=figures.TEXT_PT)
         _stack(lost, episode.lost_tasks, _CAUSE_COLOURS[: episode.lost_tasks.shape[1]])
         joules = pd.DataFrame(energy_by_cause(episode.log))
         _stack(energy, joules, [ENERGY_COLOURS[cause] for cause in joules])
