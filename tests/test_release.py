@@ -36,7 +36,8 @@ def stored_trace(path, name):
 
 def assert_same_trace(played, golden):
     metrics = [json.loads(str(trace.pop("metrics"))) for trace in (played, golden)]
-    assert metrics[0] == pytest.approx(metrics[1], rel=1e-9)
+    released = {name: metrics[0][name] for name in metrics[1]}  # metrics may be added
+    assert released == pytest.approx(metrics[1], rel=1e-9)
     for key, expected in golden.items():
         np.testing.assert_allclose(played[key], expected, rtol=1e-6, atol=1e-6, err_msg=key)
 

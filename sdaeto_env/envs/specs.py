@@ -20,5 +20,6 @@ def plain_spec(spec: Any, scenario: Scenario) -> Any:
             own = {
                 key: value for key, value in spec.kwargs.items() if key.split(".")[0] not in known
             }
-            return replace(spec, kwargs=own | fields)
+            # Fields that are None are left out, so they need the preset in which all are.
+            return replace(spec, kwargs=own | {"scenario": "paper"} | fields)
     return spec

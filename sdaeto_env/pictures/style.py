@@ -46,6 +46,8 @@ _POLICY_COLOURS = {
     "local": "#DDAA33",
     "nearest": "#33BBEE",
     "priced": "#228833",
+    "greedy-at-once": "#EE7733",
+    "priced-at-once": "#009988",
 }
 _OTHER_COLOURS = ("#EE3377", "#8C564B", "#997700", "#225555", "#FF8866", "#66AA00", "#9966FF")
 _MARKERS = "osD^vP<>X"

@@ -11,11 +11,12 @@ from sdaeto_agents import make_policy
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.evaluation.lookup import find_policy
 from sdaeto_agents.networks.folder import SHIPPED
-from sdaeto_env import EdgeEnv, parallel_env
+from sdaeto_env import DevicesEnv, EdgeEnv, parallel_env
 from tests.agents.test_hard_worlds import ShortAnnealing
 from tests.playing import SMALL, acting, any_legal
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+AT_ONCE = [name for name in BASELINES if BASELINES[name].interface == "ues"]
 EPOCH = 2  # the first that differs
 FIELDS = SMALL | {"num_ues": 30, "num_epochs": 4, "slot_s": 0.5}
 START_S = EPOCH * FIELDS["slots_per_epoch"] * FIELDS["slot_s"]
@@ -75,7 +76,7 @@ def step_by_step(env, choose):
 
 
 @changes
-@pytest.mark.parametrize("name", [*BASELINES, *SHIPPED])
+@pytest.mark.parametrize("name", [*(name for name in BASELINES if name not in AT_ONCE), *SHIPPED])
 def test_no_policy_sees_the_future(name, change):
     policy = find_policy(ShortAnnealing if name == "annealing" else name)
 
@@ -114,5 +115,56 @@ def test_no_env_with_one_step_per_epoch_shows_the_future(kind, change):
             np.array([*one.values()] if kind == "multi-agent" else one).tolist() for one in seen
         ]
         return seen[: EPOCH + 1], seen[EPOCH + 1 :]
+
+    assert_only_the_future_differs(play)
+
+
+LATER_SLOT = 13  # the first that differs, within an epoch
+
+
+def other_tasks(differs, caching):
+    """From that slot on, other UEs send other tasks. One slot just before it has none."""
+
+    def workload(generator, epoch, popularity, shape):
+        requests = generator.choice(len(popularity), shape, p=popularity)
+        slots = epoch * shape[0] + np.arange(shape[0])
+        requests[(generator.random(shape) < 0.3) | (slots == LATER_SLOT - 1)[:, None]] = -1
+        requests[(slots >= LATER_SLOT) & differs, ::2] = -1
+        return requests
+
+    def task_model(generator, tasks):
+        later = (tasks["arrival_s"] > 0.1 * (LATER_SLOT - 0.5)) & differs
+        return {"input_kb": np.where(later, 900, tasks["input_kb"]), "deadline_s": 1.0 + later}
+
+    fields = {"num_ues": 12, "num_servers": 2, "num_epochs": 2, "caching": caching}
+    return fields | {"workload": workload, "task_model": task_model}
+
+
+@pytest.mark.parametrize("caching", [False, True])
+@pytest.mark.parametrize("name", ["random", "nearest", "greedy", "priced"])
+def test_the_devices_env_and_its_rules_do_not_see_later_tasks(name, caching):
+    def play(differs):
+        env, past = DevicesEnv(**other_tasks(differs, caching)), []
+        choose, (observation, info) = acting(make_policy(name, env)), env.reset(seed=5)
+        while "metrics" not in info:
+            action = int(choose(observation))
+            if env.view.time_s < 0.1 * (LATER_SLOT - 0.5):
+                past.append((observation.tolist(), action))
+            observation, _, _, _, info = env.step(action)
+        return past, info["metrics"]
+
+    assert_only_the_future_differs(play)
+
+
+@pytest.mark.parametrize("name", AT_ONCE)
+def test_ues_and_their_rules_do_not_see_later_tasks(name):
+    def play(differs):
+        env, slots = parallel_env(agents="ues", **other_tasks(differs, False)), []
+        policy, (observations, _) = make_policy(name, env), env.reset(seed=5)
+        while env.agents:
+            actions = policy.predict(observations)[0]
+            slots.append((env.state().tolist(), actions))
+            observations = env.step(actions)[0]
+        return slots[:LATER_SLOT], slots[LATER_SLOT:]
 
     assert_only_the_future_differs(play)

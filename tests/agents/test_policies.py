@@ -11,7 +11,7 @@ from sdaeto_agents.networks.folder import SHIPPED
 from sdaeto_env import EdgeEnv, InputError
 from tests.playing import SMALL, acting, play
 
-NAMES = [*BASELINES, *SHIPPED]
+NAMES = [*(name for name in BASELINES if not BASELINES[name].interface), *SHIPPED]
 
 
 def env_for(name, **fields):

@@ -156,7 +156,7 @@ def edit(folder, **changes):
         (lambda f: (f / "weights.npz").unlink(), "weights.npz is damaged or missing"),
         (lambda f: (f / "weights.npz").write_bytes(b"PK\x03\x04"), "weights.npz is damaged"),
         (lambda f: np.savez(f / "weights.npz", weights=np.array([{}])), "allow_pickle"),
-        (lambda f: edit(f, format_version=3), "Upgrade sdaeto"),
+        (lambda f: edit(f, format_version=4), "Upgrade sdaeto"),
         (lambda f: edit(f, env_version=2), "env version 2"),
         (lambda f: edit(f, hidden=[17]), "do not fit"),
         (lambda f: edit(f, hidden="wide"), "'hidden' or 'control'"),

@@ -43,7 +43,11 @@ SINGLE = {
 def best_played(scenario, seeds):
     """Each seed's best score among the baselines and some random players."""
     order = scenario.queue_order
-    policies = [name for name, kind in BASELINES.items() if kind.queue_order in (None, order)]
+    policies = [
+        name
+        for name, kind in BASELINES.items()
+        if kind.queue_order in (None, order) and not kind.interface
+    ]
     generator = np.random.default_rng(0)
     policies += [lambda _, mask: generator.choice(mask.nonzero()[0])] * 3
     policies += [lambda _, mask: generator.integers(len(mask))]

@@ -69,7 +69,8 @@ def _defaults(scenario: Scenario, wrapped: bool) -> list[str]:
     fits = agent.get("control") in ("joint", scenario.control)
     if not scenario.caching:
         fits = agent.get("control") == "offloading"
-    if fits and (wrapped or not agent.get("needs_wrapper")):
+    lacks_wrapper = agent.get("needs_wrapper") and not wrapped
+    if fits and not lacks_wrapper:
         names.append(str(DEFAULT_FOLDER))
     return names
 

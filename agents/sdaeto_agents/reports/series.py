@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, file_name
-from sdaeto_agents.evaluation.statistics import HEADLINE
+from sdaeto_agents.evaluation.statistics import HEADLINE, shown_metrics
 from sdaeto_agents.evaluation.suite import side_by_side, suite_scoreboard
 from sdaeto_agents.reports.comparison import differences_title, means_title, subject_of
 from sdaeto_agents.reports.curves import curve_table
@@ -15,7 +15,7 @@ from sdaeto_agents.reports.report import Figures, Report, TitledTable, table_rec
 from sdaeto_agents.support.values import described
 
 # The metrics of each figure's panels.
-_FIGURES = {one: [one] for one in HEADLINE} | {"overview": ["offloading_rate", "eur", "latency_s"]}
+_OVERVIEW = ["offloading_rate", "eur", "latency_s"]
 _SERVERS_WARNING = (
     "EUR falls as sleeping servers are added, and so the score rises. Compare policies at one "
     "number of servers, and do not compare along num_servers."
@@ -47,7 +47,8 @@ def _curve_report(rows: pd.DataFrame, along: str, name: str, subject: str, basel
     def draw() -> Figures:
         from sdaeto_agents.reports import figures, plots
 
-        for figure, metrics in _FIGURES.items():
+        panels = {one: [one] for one in shown_metrics(rows)} | {"overview": _OVERVIEW}
+        for figure, metrics in panels.items():
             axes = figures.print_axes(len(metrics))
             for ax, metric in zip(axes, metrics, strict=True):
                 plots.plot_curves(rows, along, metric, ax)
@@ -55,7 +56,7 @@ def _curve_report(rows: pd.DataFrame, along: str, name: str, subject: str, basel
 
     tables = {
         one: TitledTable(f"{subject}: {one}, {means_title(rows)}", curve_table(rows, along, one))
-        for one in HEADLINE
+        for one in shown_metrics(rows)
     }
     everywhere = rows.loc[rows["policy"] == baseline, along].nunique() == rows[along].nunique()
     if everywhere and rows["policy"].nunique() > 1:
