@@ -234,18 +234,21 @@ ALGORITHMS = {
     "td3": Algorithm("gradient:td3", {"planning": Td3Settings}),
 }
 DEFAULT_ALGORITHM, DEFAULT_IN_RELEASE_0_1 = "paired-ars", "maskable-ppo"
-DEFAULT_FOR_DEVICES = "ppo"
 _LEAST_SEARCH_STEPS = 10_000_000
 
 
-def default_algorithm(changes: Mapping[str, Any], wrapped_or_taught: bool) -> str:
+def default_algorithm(
+    changes: Mapping[str, Any], wrapped_or_taught: bool, interface: str | None
+) -> str:
     """The search, unless the options were written for the first release's default."""
+    if interface == "ues":
+        return "ppo"
     of_ppo = {"hidden"} | (PpoSettings.model_fields.keys() - Settings.model_fields.keys())
     steps = changes.get("steps")
     is_brief = isinstance(steps, Real) and float(steps) < _LEAST_SEARCH_STEPS
     if wrapped_or_taught or is_brief or of_ppo & changes.keys():
         return DEFAULT_IN_RELEASE_0_1
-    return DEFAULT_ALGORITHM
+    return "cem" if interface == "devices" else DEFAULT_ALGORITHM
 
 
 def chosen_interface(algo: str, interface: str | None, preferred: str | None = None) -> str:

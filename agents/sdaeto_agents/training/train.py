@@ -14,7 +14,6 @@ from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, EnvRecipe, find_in
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.training.algorithms import (
     ALGORITHMS,
-    DEFAULT_FOR_DEVICES,
     StepwiseSettings,
     chosen_interface,
     default_algorithm,
@@ -56,7 +55,7 @@ def train(
     row of the learning curve. Further keywords override the scenarios' fields.
 
     `interface` is "stepwise", "planning", "multi-agent", "devices" or "ues". The default is
-    "planning" for "sac" and "td3", and otherwise "stepwise". Without caching the defaults are "ppo"
+    "planning" for "sac" and "td3", and otherwise "stepwise". Without caching the defaults are "cem"
     and "devices". `version` is that of the stepwise env: 1 for "paired-ars", and otherwise 0.
 
     `wrapper` is a function from env to env. The agent learns from its observations and rewards,
@@ -99,13 +98,13 @@ def describe_job(
         scenarios = [one.replace(control="offloading") for one in scenarios]
     if len({one.control for one in scenarios}) != 1:
         raise InputError("Give at least one scenario, and the same control in all.")
-    for_devices = interface in ("devices", "ues") or (uncached and not (interface or version))
+    preferred = interface or ("devices" if uncached and not version else None)
     if algo is None:
-        usual = default_algorithm(settings, taught or wrapper is not None)
-        algo = stored.get("algo", DEFAULT_FOR_DEVICES if for_devices else usual)
+        usual = default_algorithm(settings, taught or wrapper is not None, preferred)
+        algo = stored.get("algo", usual)
     if interface is None and algo == stored.get("algo"):
         interface = stored["interface"]
-    interface = chosen_interface(algo, interface, "devices" if for_devices else None)
+    interface = chosen_interface(algo, interface, preferred)
     same = (algo, interface) == (stored.get("algo"), stored.get("interface"))
     tuned = load_settings(algo, (stored["settings"] if same else {}) | dict(settings), interface)
     if version is None:
