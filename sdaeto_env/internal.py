@@ -58,7 +58,6 @@ if TYPE_CHECKING:
         device_observation_size,
         observation_size,
     )
-    from sdaeto_env.kernel.observation.sites import reaches
     from sdaeto_env.kernel.reward import score, score_per_w
     from sdaeto_env.kernel.types import DEPLOYMENT, NONE, OFFLOADING, ROUNDING_MB, State, ratio
     from sdaeto_env.pictures.epochs import ENERGY_COLOURS
@@ -116,7 +115,7 @@ if TYPE_CHECKING:
     from sdaeto_env.support.records import Array, record
     from sdaeto_env.support.source import source_hash
     from sdaeto_env.world.popularity import trend_shape
-    from sdaeto_env.world.radio import radio_rules, rate_bps, task_uplinks, uplink_row
+    from sdaeto_env.world.radio import radio_rules, rate_bps, reaches, task_uplinks, uplink_row
     from sdaeto_env.world.spec import WorldSpec, zipf
     from sdaeto_env.world.streams import uniform, weighted
     from sdaeto_env.world.types import World

@@ -4,7 +4,7 @@ from sdaeto_env.kernel.energy import busy_j, idle_w, storage_w
 from sdaeto_env.kernel.reward import charge_energy, credit_complete_service
 from sdaeto_env.kernel.types import DEPLOYMENT, State, current_totals, ratio
 from sdaeto_env.scheme.rules import start_time
-from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.jit import inlined, one_if
 from sdaeto_env.support.records import Record
 from sdaeto_env.world.types import World
 
@@ -121,11 +121,11 @@ def list_placements(world: World, state: State) -> None:
     for index in range(count):
         server = state.legal_servers[index]
         host, store, option = world.hosts[server], state.stores[server], state.options[server]
-        pulled = _needs_pull(state, server)
-        pull_s = size_mb / rules.pull_mb_per_s if pulled else 0.0
-        start_s = start_time(now_s, state.queues[server].free_s) if pulled else now_s
+        pulled = one_if(_needs_pull(state, server))
+        pull_s = pulled * size_mb / rules.pull_mb_per_s
+        start_s = start_time(now_s, pulled * state.queues[server].free_s)  # only a pull waits
         wake_s, wake_j = wake_costs(rules, store)
-        power_w = storage_w(host, size_mb) + (0.0 if store.awake else idle_w(host))
+        power_w = storage_w(host, size_mb) + idle_w(host) * one_if(not store.awake)
         run_s = wake_s + pull_s
         option.host, option.run_s, option.blocking_s = server, run_s, run_s
         option.start_s, option.wait_s, option.finish_s = start_s, start_s - now_s, start_s + run_s
@@ -151,8 +151,8 @@ def _needs_pull(state: State, server: int) -> bool:
 @inlined
 def wake_costs(rules: Record, store: Record) -> tuple[float, float]:
     """The time and energy that a server's next copy would take for waking it."""
-    waking = store.slept & (not store.awake)
-    return rules.wake_s if waking else 0.0, rules.wake_j if waking else 0.0
+    waking = one_if(store.slept & (not store.awake))
+    return waking * rules.wake_s, waking * rules.wake_j
 
 
 @inlined

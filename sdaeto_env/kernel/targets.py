@@ -10,7 +10,7 @@ from sdaeto_env.kernel.types import NONE, State
 from sdaeto_env.support.actions import cloud_action, peer_action
 from sdaeto_env.support.jit import inlined
 from sdaeto_env.support.records import Record
-from sdaeto_env.world.radio import distance_m, rate_bps, uplink_row
+from sdaeto_env.world.radio import distance_m, rate_bps, reaches, uplink_row
 from sdaeto_env.world.types import World
 
 
@@ -68,11 +68,9 @@ def _list_servers(
     stored = state.stored[microservice]
     for server in range(len(stored)):  # without a branch, as it could not be predicted
         listed[holders] = server
-        holders += stored[server]
+        holders += stored[server] & reaches(world, server, site)
     for index in range(holders):
         server = listed[index]
-        if rules.limited_reach and not world.in_reach[server, site]:
-            continue
         option = state.options[server]
         option.host, option.upload_s = server, upload_s
         move_s = world.backhaul_s[cursor.data_site, server] if rules.backhaul else 0.0

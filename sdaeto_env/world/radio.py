@@ -55,7 +55,13 @@ def distance_m(one: Record, other: Record) -> float:
 @inlined
 def uplink_row(world: World, slot: Any) -> Any:
     """The row of `world.uplinks` that holds in a slot."""
-    return slot * world.rules[0].links_vary
+    return np.minimum(slot, len(world.uplinks) - 1)  # links that do not vary have one row
+
+
+@inlined
+def reaches(world: World, server: int, site: int) -> bool:
+    """Whether a server may serve the UEs of a site."""
+    return world.in_reach[server, site] if world.rules[0].limited_reach else True
 
 
 def task_uplinks(world: World, tasks: Array) -> Array:
@@ -110,7 +116,8 @@ def _set_rates(all_rules: Array, uplinks: Array, distances_m: Array, tasks: Arra
             senders[site] = 0
         while rules.shared_bandwidth and task < len(tasks) and tasks[task].release_slot == slot:
             ue = tasks[task].ue
-            senders[uplinks[slot, ue].site] += last_sent[ue] != slot
+            if last_sent[ue] != slot:
+                senders[uplinks[slot, ue].site] += 1
             last_sent[ue], task = slot, task + 1
         for ue in range(uplinks.shape[1]):
             uplink = uplinks[slot, ue]

@@ -20,7 +20,7 @@ from sdaeto_env.kernel.observation.pending import (
 )
 from sdaeto_env.kernel.observation.sites import reach_weight
 from sdaeto_env.kernel.types import State, ratio
-from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.jit import inlined, one_if
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.claims import claimed_mb
 from sdaeto_env.world.types import World
@@ -46,7 +46,7 @@ def write_claim_entries(world: World, state: State, added: Array) -> None:
     copy_load = ratio(copy_ghz * servers, world.summary[0].total_speed_ghz)
     needed_mb = max(state.missing[cursor.service].size_mb, profile.size_mb)
     room_mb = max(likely_room_mb(state) - claim.denser_later_mb, 0.0)
-    added[ITEM_V1.offered_before] = claim.first_offer != state.shown[0].offer
+    added[ITEM_V1.offered_before] = one_if(claim.first_offer != state.shown[0].offer)
     added[ITEM_V1.held_elsewhere] = squash(held, 1.0)
     added[ITEM_V1.copy_load] = squash(copy_load, HALF_COPY_LOAD)
     added[ITEM_V1.fits] = share_of(room_mb, needed_mb)
@@ -67,7 +67,7 @@ def _price_sites(world: World, state: State) -> None:
         site, room_mb = sites[index], size_mb
         for server in range(len(state.stores)):
             room_mb += free_mb[server] * reach_weight(world, server, index)
-        site.open_claim = 0.0 if site.copies else claims[index]
+        site.open_claim = claims[index] * one_if(site.copies == 0)
         site.price = ratio(site.pending_claim + _IDLE_CLAIM, room_mb)
 
 
@@ -87,7 +87,7 @@ def _write_rows(world: World, state: State, added: Array) -> None:
             price += near * sites[site].price
         unreserved_mb = capacity_mb - store.used_mb - budget.pending_mb
         displaced = displaced_claim(state, server, size_mb - unreserved_mb, size_mb)
-        blocked_s = option.wait_s + option.run_s if option.run_s > 0 else 0.0
+        blocked_s = (option.wait_s + option.run_s) * one_if(option.run_s > 0)
         # Claims count as if the server were full of such copies, so that a tiny copy can lead too.
         fill, cost = capacity_mb / size_mb, budget.cost
         claim, displaced, price = claim * fill, displaced * fill, price * capacity_mb

@@ -6,11 +6,12 @@ will want their storage again, so they count as its likely use.
 
 from sdaeto_env.kernel.deployment import demand_ghz
 from sdaeto_env.kernel.energy import busy_j, eur, idle_w, storage_w
-from sdaeto_env.kernel.observation.sites import count_copies, reaches
+from sdaeto_env.kernel.observation.sites import count_copies, reach_weight
 from sdaeto_env.kernel.types import DEPLOYMENT, State, ratio
-from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.jit import inlined, one_if
 from sdaeto_env.support.records import Array, Record
 from sdaeto_env.world.claims import NEVER, claimed_mb, offer_number, offered_link, site_share
+from sdaeto_env.world.radio import reaches
 from sdaeto_env.world.types import World
 
 _NO_OFFER = 2**62
@@ -101,11 +102,11 @@ def likely_room_mb(state: State) -> float:
 @inlined
 def likely_mean_load(state: State) -> float:
     """Their mean load, with that of their pending copies."""
-    count, load = 0, 0.0
+    count = load = 0.0
     for server in range(len(state.stores)):
-        if _is_likely_awake(state, server):
-            count += 1
-            load += state.stores[server].load + state.budgets[server].pending_load
+        likely = one_if(_is_likely_awake(state, server))
+        count += likely
+        load += likely * (state.stores[server].load + state.budgets[server].pending_load)
     return ratio(load, count)
 
 
@@ -128,8 +129,8 @@ def _list_copies(world: World, state: State, microservice: int) -> None:
         if held[server]:
             claim, listed, budget = 0.0, state.last_copies[:, server], state.budgets[server]
             for site in range(len(claims)):
-                if reaches(world, server, site):
-                    claim += claims[site] / state.sites[site].copies
+                each = claims[site] / max(state.sites[site].copies, 1)
+                claim += each * reach_weight(world, server, site)
             density = claim / claimed_mb(world, microservice)
             place, budget.count = budget.count, budget.count + 1
             budget.first_offer = min(budget.first_offer, first_offer)
@@ -152,11 +153,10 @@ def displaced_claim(state: State, server: int, short_mb: float, size_mb: float) 
         if start_mb >= short_mb:
             break
         copy = state.last_copies[place, server]
-        if copy.first_offer > state.shown[0].offer:
-            end_mb = start_mb + copy.size_mb
-            lost_mb = min(end_mb, short_mb) - max(start_mb, short_mb - size_mb)
-            claim += copy.density * max(lost_mb, 0.0)
-            start_mb = end_mb
+        end_mb = start_mb + copy.size_mb * one_if(copy.first_offer > state.shown[0].offer)
+        lost_mb = min(end_mb, short_mb) - max(start_mb, short_mb - size_mb)
+        claim += copy.density * max(lost_mb, 0.0)
+        start_mb = end_mb
     return claim
 
 
@@ -172,12 +172,12 @@ def claim_added(world: World, state: State, server: int, beside_last: bool) -> f
         if reaches(world, server, site):
             others_mb = 0.0
             for other in range(len(state.stores)):
-                if other != server and reaches(world, other, site):
-                    if beside_last:
-                        counts = not state.stores[other].slept
-                    else:
-                        counts = _is_cheaper(state.budgets, other, server)
-                    others_mb += state.budgets[other].capacity_mb if counts else 0.0
+                if beside_last:
+                    counts = not state.stores[other].slept
+                else:
+                    counts = _is_cheaper(state.budgets, other, server)
+                counts &= (other != server) & reaches(world, other, site)
+                others_mb += state.budgets[other].capacity_mb * one_if(counts)
             gain = _claim_in(by_density, others_mb + capacity_mb) - _claim_in(by_density, others_mb)
             added += max(gain, 0.0) * site_share(world, epoch, site)
     return added
@@ -188,7 +188,7 @@ def _is_cheaper(budgets: Array, one: int, other: int) -> bool:
     """Whether one server costs less per MB than another. In a tie, the lower number does."""
     own = budgets[one].cost * budgets[other].capacity_mb
     rival = budgets[other].cost * budgets[one].capacity_mb
-    return own < rival or (own == rival and one < other)
+    return (own < rival) | ((own == rival) & (one < other))
 
 
 @inlined

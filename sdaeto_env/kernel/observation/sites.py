@@ -1,22 +1,17 @@
 """Which sites the offered service reaches. Where reach is not limited, the cell is one site."""
 
 from sdaeto_env.kernel.types import State
-from sdaeto_env.support.jit import inlined
+from sdaeto_env.support.jit import inlined, one_if
 from sdaeto_env.support.records import Array
 from sdaeto_env.world.claims import demand_at
+from sdaeto_env.world.radio import reaches
 from sdaeto_env.world.types import World
 
 
 @inlined
-def reaches(world: World, server: int, site: int) -> bool:
-    """Whether a server may serve the UEs of a site."""
-    return world.in_reach[server, site] if world.rules[0].limited_reach else True
-
-
-@inlined
 def reach_weight(world: World, server: int, site: int) -> float:
-    """1 within reach and else 0, for sums in which a branch could not be predicted."""
-    return 1.0 if reaches(world, server, site) else 0.0
+    """1 within reach, and else 0."""
+    return one_if(reaches(world, server, site))
 
 
 @inlined
@@ -59,10 +54,10 @@ def find_unserved(world: World, state: State) -> float:
         for earlier in range(cursor.link - cursor.position, cursor.link):
             count_copies(world, state, state.stored[world.chain[earlier]])
             for site in sites:
-                site.unserved = site.unserved if site.copies else 0.0
+                site.unserved *= one_if(site.copies > 0)
     count_copies(world, state, state.stored[cursor.microservice])
     total = 0.0
     for site in sites:
-        site.unserved = 0.0 if site.copies else site.unserved
+        site.unserved *= one_if(site.copies == 0)
         total += site.unserved
     return total

@@ -22,7 +22,7 @@ from sdaeto_env.kernel.layout import (
 from sdaeto_env.kernel.observation.changes import NEW_EPOCH, NEW_PLAN, NEW_SERVICE, take_changes
 from sdaeto_env.kernel.types import IDLE, OFFLOADING, State, ratio
 from sdaeto_env.support.actions import cloud_action, peer_action
-from sdaeto_env.support.jit import compiled_lean, copy_into, inlined
+from sdaeto_env.support.jit import compiled_lean, copy_into, inlined, one_if
 from sdaeto_env.support.records import Array, Record
 from sdaeto_env.world.types import World
 
@@ -79,7 +79,7 @@ def _keep_plan(world: World, state: State, kept: Array) -> None:
         kept[row + ROW.backlog] = _backlog(state.queues[server], now_s)
         kept[row + ROW.storage_used] = store.used_share
         kept[row + ROW.reserved] = min(store.reserved_share, 1.0)
-        kept[row + ROW.awake] = store.awake
+        kept[row + ROW.awake] = one_if(store.awake)
         kept[row + ROW.expected_load] = squash(max(store.load, 0.0), HALF_LOAD)
 
 
@@ -111,7 +111,7 @@ def _to_pull_mb(world: World, state: State, service: Record) -> float:
     for link in range(service.first_link, service.first_link + service.length):
         stock = state.stock[world.chain[link]]
         absent = (stock.copies == 0) & (not stock.held_before)
-        size_mb += world.microservices[world.chain[link]].size_mb if absent else 0.0
+        size_mb += world.microservices[world.chain[link]].size_mb * one_if(absent)
     return size_mb
 
 
@@ -136,11 +136,11 @@ def _write_item(world: World, state: State, out: Array) -> None:
     out[ITEM.copies] = squash(stock.copies, 1.0)
     out[ITEM.chain_position] = cursor.position / length
     out[ITEM.chain_left] = squash(length - cursor.position - 1, 2.0)
-    out[ITEM.lost] = cursor.lost
+    out[ITEM.lost] = one_if(cursor.lost)
     if stock.held_before:
         held = state.held_before[cursor.microservice]
         for server in range(len(held)):
-            out[row_start(server) + ROW.held_before] = held[server]
+            out[row_start(server) + ROW.held_before] = one_if(held[server])
 
 
 @inlined
@@ -192,13 +192,14 @@ def _write_servers(world: World, state: State, first_s: float, out: Array) -> No
     # At an end of the chain, the link itself stands in for its neighbour, and counts for nothing.
     before = state.stored[world.chain[cursor.link - (0 if is_first else 1)]]
     after = state.stored[world.chain[cursor.link + (0 if is_last else 1)]]
-    weight_before, weight_after = 0.0 if is_first else 0.5, 0.0 if is_last else 0.5
+    weight_before, weight_after = 0.5 * one_if(not is_first), 0.5 * one_if(not is_last)
     for index in range(cursor.legal_count):
         server = state.legal_servers[index]
         option, row = state.options[server], row_start(server)
         _write_times(option, first_s, row, out)
         out[row + ROW.energy] = squash(eur(option.energy_j * per_s, full_power_w, 1.0), HALF_ENERGY)
-        out[row + ROW.neighbour] = weight_before * before[server] + weight_after * after[server]
+        holds_before, holds_after = one_if(before[server]), one_if(after[server])
+        out[row + ROW.neighbour] = weight_before * holds_before + weight_after * holds_after
 
 
 @inlined

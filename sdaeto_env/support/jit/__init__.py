@@ -10,7 +10,7 @@ from sdaeto_env.support.jit.decorators import (
     inlined,
 )
 from sdaeto_env.support.jit.linking import by_address
-from sdaeto_env.support.jit.memory import copy_into
+from sdaeto_env.support.jit.instructions import copy_into, one_if
 
 __all__ = [
     "CACHE_LINE",
@@ -25,4 +25,5 @@ __all__ = [
     "copy_into",
     "entry_point",
     "inlined",
+    "one_if",
 ]
