@@ -147,7 +147,7 @@ def test_each_ue_of_a_vec_env_gets_its_own_reward():
         ("dqn", {"settings": {"steps": 30_000, "learning_starts": 500, "num_envs": 32}}, "devices"),
         ("cem", {"settings": {"steps": 200_000}}, "devices"),
         ("paired-ars", {"settings": {"steps": 400_000}}, "stepwise"),
-        (None, {"settings": {"steps": 80_000, "num_envs": 2}, "interface": "ues"}, "ues"),
+        (None, {"settings": {"steps": 80_000, "num_envs": 4}, "interface": "ues"}, "ues"),
     ],
 )
 def test_training_learns_to_beat_chance(algo, options, interface, tmp_path):

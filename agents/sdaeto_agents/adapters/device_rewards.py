@@ -1,4 +1,8 @@
-"""The rewards of the devices env and of UEs, as a learner can best use them."""
+"""The rewards of the devices env and of UEs, as a learner can best use them.
+
+What one task takes from later ones is small beside the luck of which tasks come. Other plays of
+the same world have the same luck, so each play is paid its lead over them.
+"""
 
 from typing import Any
 
@@ -7,29 +11,25 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
 
-MEMORY_STEPS = 200
-
 
 class DeviceRewards(VecEnvWrapper):
-    """Takes off the mean reward, so that a critic need not learn a large constant, and scales.
+    """Lets `plays` envs share each world. A lead of one task earns `scale`.
 
-    A UE that is paid for its own tasks alone learns to crowd the servers. So it also gets
-    `others_share` of the rewards of the other UEs in its world.
+    All UEs of a play get the play's lead. Paid for their own tasks, they would crowd the servers.
     """
 
-    def __init__(self, envs: EdgeVecEnv, scale: float, others_share: float = 0.0) -> None:
+    def __init__(self, envs: EdgeVecEnv, plays: int, scale: float) -> None:
         super().__init__(envs)
-        self._scale, self._others_share, self._env_of_row = scale, others_share, envs.env_of_row
-        self._total = self._count = 0.0
+        self._plays, self._scale = plays, scale
+        self._world, self._play = envs._share_worlds(plays), envs.env_of_row
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
         observations, rewards, dones, infos = self.venv.step_wait()
-        of_team = np.bincount(self._env_of_row, rewards)[self._env_of_row]
-        paid = rewards + self._others_share * (of_team - rewards)
-        keep = 1 - 1 / MEMORY_STEPS
-        self._total, self._count = keep * self._total + paid.mean(), keep * self._count + 1
-        paid = self._scale * (paid - self._total / self._count)
-        return observations, paid.astype(np.float32), dones, infos
+        of_play = np.bincount(self._play, rewards)[self._play]
+        leads = of_play - np.bincount(self._world, rewards)[self._world] / self._plays
+        for row in dones.nonzero()[0].tolist():
+            infos[row]["TimeLimit.truncated"] = False  # no lead is left to bootstrap from
+        return observations, (self._scale * leads).astype(np.float32), dones, infos

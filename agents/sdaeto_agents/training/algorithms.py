@@ -105,32 +105,38 @@ class DqnSettings(StepwiseSettings):
     exploration_final_eps: Share = 0.01
 
 
-class DevicePpoSettings(PpoSettings):
+class DeviceSettings(Settings):
+    """A task's effect on the queues lasts for hundreds of tasks, so the discount is slight."""
+
+    plays: int = Field(4, ge=2, le=1024)  # envs that share a world; each is paid its lead
+    reward_scale: Positive = 0.2  # what a lead of one task is worth to the learner
+    gamma: Share = 0.998
+
+
+class DevicePpoSettings(DeviceSettings, PpoSettings):
     steps: Count = 5_000_000
-    reward_scale: Positive = 0.2  # for devices, what one task is worth to the learner
-    gamma: Share = 0.99
-    gae_lambda: Share = 0.95
+    gae_lambda: Share = 0.998
+    n_epochs: Count = 1
 
 
-class DeviceA2cSettings(A2cSettings):
-    reward_scale: Positive = 0.2
+class DeviceA2cSettings(DeviceSettings, A2cSettings):
     ent_coef: Amount = 0.0
 
 
-class DeviceDqnSettings(DqnSettings):
-    reward_scale: Positive = 1.0
+class DeviceDqnSettings(DeviceSettings, DqnSettings):
+    steps: Count = 1_500_000
 
 
 class UePpoSettings(DevicePpoSettings):
     """A step is one UE's slot."""
 
-    steps: Count = 12_000_000
+    steps: Count = 16_000_000
     num_envs: Count = 8  # teams
-    others_share: Share = 0.5  # of the other UEs' rewards, which is added to each one's own
     n_steps: Count = 100
     batch_size: TwoOrMore = 4000
-    gamma: Share = 0.9
-    gae_lambda: Share = 0.9
+    learning_rate: Amount = 5e-3
+    gamma: Share = 0.99
+    gae_lambda: Share = 0.99
 
 
 class EpochSettings(Settings):

@@ -15,6 +15,7 @@ from sdaeto_agents.adapters.centring import CentredRewards
 from sdaeto_agents.adapters.device_rewards import DeviceRewards
 from sdaeto_agents.adapters.relative import RelativeRewards
 from sdaeto_agents.adapters.sb3_policies import SharedRowPolicy, SharedRowQPolicy
+from sdaeto_agents.adapters.vec_env import EdgeVecEnv
 from sdaeto_agents.training.job import Job
 from sdaeto_agents.training.sb3_run import ModelLearner, vec_env
 
@@ -69,13 +70,13 @@ def td3(job: Job, seed: int, steps_done: int) -> Any:
 
 
 def _stepwise(algorithm: Any, policy: Any, job: Job, seed: int, **options: Any) -> Any:
-    envs = vec_env(job, max(job.settings.num_envs, len(job.scenarios)))
+    settings = job.settings
     paid: VecEnv
     if job.recipe.interface.devices:
-        others_share = getattr(job.settings, "others_share", 0.0)
-        paid = DeviceRewards(envs, job.settings.reward_scale, others_share)
+        paid = DeviceRewards(_in_groups(job), settings.plays, settings.reward_scale)
     else:
-        paid = CentredRewards(envs, job.settings.reward_scale)
+        envs = vec_env(job, max(settings.num_envs, len(job.scenarios)))
+        paid = CentredRewards(envs, settings.reward_scale)
     return algorithm(policy, paid, **_options(algorithm, job, seed, {}) | options)
 
 
@@ -90,11 +91,15 @@ def _by_epoch(
     return algorithm("MlpPolicy", envs, **_options(algorithm, job, seed, network) | options)
 
 
+def _in_groups(job: Job) -> EdgeVecEnv:
+    """About `num_envs` envs, with whole groups of `plays` for each scenario."""
+    group = job.settings.plays * len(job.scenarios)
+    return vec_env(job, max(job.settings.num_envs // group, 1) * group)
+
+
 def _shared_worlds(job: Job) -> VecNormalize:
     """Envs of which several play each world, and each is paid its lead."""
-    settings, group = job.settings, job.settings.plays * len(job.scenarios)
-    envs = vec_env(job, max(settings.num_envs // group, 1) * group)
-    relative = RelativeRewards(envs, settings.plays, settings.reward_scale)
+    relative = RelativeRewards(_in_groups(job), job.settings.plays, job.settings.reward_scale)
     return VecNormalize(relative, norm_reward=False, clip_obs=INPUT_LIMIT)
 
 

@@ -9,8 +9,8 @@ from sdaeto_env.support.jit.decorators import (
     entry_point,
     inlined,
 )
-from sdaeto_env.support.jit.linking import by_address
 from sdaeto_env.support.jit.instructions import copy_into, one_if
+from sdaeto_env.support.jit.linking import by_address
 
 __all__ = [
     "CACHE_LINE",
