@@ -43,7 +43,7 @@ _POLICY_COLOURS = {
     "lp-rounding": "#004488",
     "gdsf": "#77AA55",
     "local-popularity": "#BB5566",
-    "local": "#DDAA33",
+    "local": "#994455",
     "nearest": "#33BBEE",
     "priced": "#228833",
     "greedy-at-once": "#EE7733",

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sdaeto_agents.evaluation.points import GridPoint, ResultsByPoint, file_name
-from sdaeto_agents.evaluation.statistics import HEADLINE, shown_metrics
+from sdaeto_agents.evaluation.statistics import shown_metrics
 from sdaeto_agents.evaluation.suite import side_by_side, suite_scoreboard
 from sdaeto_agents.reports.comparison import differences_title, means_title, subject_of
 from sdaeto_agents.reports.curves import curve_table
@@ -101,4 +101,4 @@ def _by_group(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each line of a curve and each seed. A sweep's training seeds are averaged."""
     lines = rows.assign(policy=rows.get("group", rows["policy"]))
     keys = ["policy", "seed", "num_servers"]
-    return lines.groupby(keys, sort=False, as_index=False)[list(HEADLINE)].mean()
+    return lines.groupby(keys, sort=False, as_index=False)[shown_metrics(rows)].mean()
