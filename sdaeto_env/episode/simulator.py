@@ -134,6 +134,13 @@ class Simulator:
         self.seeds[env] = seed
         self.rewind(env)
 
+    def load_like(self, env: int, other: int) -> None:
+        """Give an env the world of another, which is quicker than drawing it again."""
+        self.worlds.memory[env] = self.worlds.memory[other]
+        self.states[env].prices[:] = self.states[other].prices
+        self.seeds[env] = self.seeds[other]
+        self.rewind(env)
+
     def rewind(self, env: int) -> None:
         """Go back to the start of the env's world."""
         state = self.states[env]

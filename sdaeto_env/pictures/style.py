@@ -48,6 +48,7 @@ _POLICY_COLOURS = {
     "priced": "#228833",
     "greedy-at-once": "#EE7733",
     "priced-at-once": "#009988",
+    "group-ppo": "#6A3D9A",
 }
 _OTHER_COLOURS = ("#EE3377", "#8C564B", "#997700", "#225555", "#FF8866", "#66AA00", "#9966FF")
 _MARKERS = "osD^vP<>X"

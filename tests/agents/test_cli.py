@@ -1,31 +1,13 @@
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from sdaeto_agents import load_results, suite_scoreboard
-from sdaeto_agents.cli import main
 from sdaeto_env import SUITE, __version__, load_scenario
 from sdaeto_env.episode.inspection import scenario_warnings
-
-
-@pytest.fixture
-def sdaeto(capsys, monkeypatch, tmp_path):
-    """Run the command in an empty folder; return its output, or its message if it should fail."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *more, code=0):
-        monkeypatch.setattr(sys, "argv", ["sdaeto", *line.split(), *map(str, more)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == code, printed.err
-        return printed.err if code else printed.out
-
-    return run
 
 
 def test_version_and_help(sdaeto):

@@ -7,7 +7,12 @@ from typing import Any, get_args
 import numpy as np
 
 from sdaeto_agents.adapters.models import model_scorer
-from sdaeto_agents.adapters.trained import normaliser_of, row_network, trained_conditions
+from sdaeto_agents.adapters.trained import (
+    normaliser_of,
+    row_network,
+    trained_conditions,
+    waking_agent,
+)
 from sdaeto_agents.networks.folder import DESCRIPTION, WEIGHTS, write_agent
 from sdaeto_agents.networks.perceptron import ACTIVATIONS, Perceptron
 from sdaeto_agents.networks.rollouts import Network
@@ -20,12 +25,15 @@ from sdaeto_env.internal import Array, suggestion
 def save_agent(model: Any, folder: str | os.PathLike[str], *, control: str | None = None) -> None:
     """Store an SB3 model as a new agent folder.
 
-    It has `SharedRowPolicy`, or else `MlpPolicy` for the planning or multi-agent env. `control`
-    names the phases that the agent may play. The default is those it was trained for.
+    It is a `GroupPPO`, or has `SharedRowPolicy`, or `MlpPolicy` for the planning or multi-agent
+    env. `control` names the phases that the agent may play. The default is those it was trained
+    for.
     """
     folder, trained = Path(folder), trained_conditions(model)
     network: Network
-    if row_network(model) is not None:
+    if (agent := waking_agent(model)) is not None:
+        network = agent
+    elif row_network(model) is not None:
         network = model_scorer(model, trained)
     elif find_interface(trained.interface).by_epoch and hasattr(model, "policy"):
         network = model_perceptron(model)

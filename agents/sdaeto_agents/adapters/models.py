@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sdaeto_agents.adapters.trained import normaliser_of, row_network, trained_conditions
+from sdaeto_agents.adapters.trained import (
+    normaliser_of,
+    row_network,
+    trained_conditions,
+    waking_agent,
+)
 from sdaeto_agents.networks.scorer import Scorer
 from sdaeto_agents.policy.base import Memory, Policy
 from sdaeto_agents.policy.conditions import UNKNOWN_STATISTICS, Conditions
@@ -20,6 +25,8 @@ from sdaeto_env.internal import Array
 def model_policy(name: str, model: Any, normaliser: Any = None) -> Policy:
     """A model with our network plays as a scorer, which suits any number of servers."""
     trained = trained_conditions(model)
+    if (agent := waking_agent(model)) is not None:
+        return agent.as_policy(name, trained)
     if row_network(model) is None:
         return ModelPolicy(name, model, trained, normaliser or normaliser_of(model))
     return model_scorer(model, trained).as_policy(name, trained)

@@ -55,6 +55,12 @@ def row_network(model: Any) -> Any:
     return getattr(getattr(model, "policy", None), "rows", None)
 
 
+def waking_agent(model: Any) -> Any:
+    """A copy of what a `GroupPPO` has learned; None for any other model."""
+    policy = getattr(model, "policy", None)
+    return policy.to_agent() if policy is not None and hasattr(policy, "to_agent") else None
+
+
 def normaliser_of(model: Any) -> Any:
     """The `VecNormalize` that changes a model's observations, while it is attached; or None."""
     normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()

@@ -25,10 +25,15 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
     from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 
     # By its public name, as a zip names its classes: training lies above the adapters.
-    search = import_module("sdaeto_agents.sb3").PairedARS
+    ours = import_module("sdaeto_agents.sb3")
     # A zip does not name its algorithm, but each one stores something of its own.
-    marks = {"search_seed": search, "target_entropy": SAC, "policy_delay": TD3}
-    marks |= {"exploration_rate": DQN, "clip_range": PPO}
+    marks = {"search_seed": ours.PairedARS, "group_seed": ours.GroupPPO}
+    marks |= {
+        "target_entropy": SAC,
+        "policy_delay": TD3,
+        "exploration_rate": DQN,
+        "clip_range": PPO,
+    }
 
     try:
         with zipfile.ZipFile(path) as archive:
@@ -40,8 +45,8 @@ def load_zip(path: Path, *, trusted: bool) -> tuple[Any, Any]:
         model = algorithm.load(path, device="cpu")
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} does not load as a PairedARS, MaskablePPO, PPO, A2C, DQN, SAC or TD3 model "
-            f"({error}). Load it in Python and pass the model to evaluate."
+            f"{path} does not load as a model of ours, or of MaskablePPO, PPO, A2C, DQN, SAC or "
+            f"TD3 ({error}). Load it in Python and pass the model to evaluate."
         ) from None
     return model, None if model._last_original_obs is None else _load_normaliser(path, model)
 

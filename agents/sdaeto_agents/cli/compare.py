@@ -7,6 +7,7 @@ import typer
 
 from sdaeto_agents.cli.options import (
     JsonOption,
+    NetworkOption,
     OverwriteOption,
     SetOption,
     TrustOption,
@@ -50,6 +51,7 @@ def compare(
         str | None, typer.Option(metavar="POLICY", help="For differences. Default: the first.")
     ] = None,
     wrapper: WrapperOption = None,
+    network: NetworkOption = None,
     bound: Annotated[
         bool, typer.Option("--bound", help="Add each policy's gap to an upper bound on the score.")
     ] = False,
@@ -71,7 +73,7 @@ def compare(
         raise InputError("--suite chooses the scenarios itself. Leave out --scenario and --vary.")
     name = "paper" if scenario is None else scenario
     base, episodes = chosen_scenario(name, assignments), checked_seeds(seeds)
-    chosen = chosen_policies(policies, wrapper, base, trust_pickle=trust_pickle)
+    chosen = chosen_policies(policies, wrapper, network, base, trust_pickle=trust_pickle)
     baseline = baseline or next(iter(chosen.lineup))
     work = Comparison(chosen, assignments, episodes, baseline, bound, out, overwrite, as_json)
     if suite:

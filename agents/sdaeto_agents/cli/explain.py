@@ -7,6 +7,7 @@ import typer
 
 from sdaeto_agents.cli.options import (
     JsonOption,
+    NetworkOption,
     OverwriteOption,
     ScenarioOption,
     SetOption,
@@ -30,6 +31,7 @@ def explain(
     assignments: SetOption = None,
     seed: Annotated[int, typer.Option(min=0, help="The world to play.")] = VALIDATION_SEEDS[0],
     wrapper: WrapperOption = None,
+    network: NetworkOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Also write tables, logs and plots here.")
     ] = None,
@@ -48,7 +50,7 @@ def explain(
     from sdaeto_agents.reports.folders import check_folder
 
     chosen = chosen_scenario(scenario, assignments)
-    lineup = chosen_policies(policies, wrapper, chosen, trust_pickle=trust_pickle).lineup
+    lineup = chosen_policies(policies, wrapper, network, chosen, trust_pickle=trust_pickle).lineup
     if len(lineup) != 2:
         raise InputError(
             f"explain takes two policies, not {len(lineup)}. Write --policies sd-aeto,greedy."

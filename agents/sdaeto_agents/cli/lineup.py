@@ -30,12 +30,23 @@ class ChosenPolicies(NamedTuple):
 
 
 def chosen_policies(
-    policies: str | None, wrappers: list[str] | None, scenario: Scenario, *, trust_pickle: bool
+    policies: str | None,
+    wrappers: list[str] | None,
+    networks: list[str] | None,
+    scenario: Scenario,
+    *,
+    trust_pickle: bool,
 ) -> ChosenPolicies:
     """The named policies, or else those of the default scoreboard."""
-    names = _defaults(scenario, bool(wrappers)) if policies is None else split_list(policies)
+    names = (
+        _defaults(scenario, bool(wrappers), bool(networks))
+        if policies is None
+        else split_list(policies)
+    )
     groups = {name: _matches(name) for name in names}
-    found = labelled([one for group in groups.values() for one in group], trust_pickle=trust_pickle)
+    matched = [one for group in groups.values() for one in group]
+    classes = [load_function(name) for name in networks or []]
+    found = labelled(matched, network=classes, trust_pickle=trust_pickle)
     return ChosenPolicies(_with_wrappers(found, groups, wrappers or []), groups)
 
 
@@ -62,7 +73,7 @@ def _with_wrappers(lineup: Lineup, groups: dict[str, list[str]], options: list[s
     }
 
 
-def _defaults(scenario: Scenario, wrapped: bool) -> list[str]:
+def _defaults(scenario: Scenario, wrapped: bool, has_network: bool) -> list[str]:
     trained = (DEFAULT_FOLDER / DESCRIPTION).is_file()
     agent = read_description(DEFAULT_FOLDER) if trained else {}
     names = list(SCOREBOARD if scenario.caching else DEVICES_SCOREBOARD)
@@ -70,7 +81,8 @@ def _defaults(scenario: Scenario, wrapped: bool) -> list[str]:
     if not scenario.caching:
         fits = agent.get("control") == "offloading"
     lacks_wrapper = agent.get("needs_wrapper") and not wrapped
-    if fits and not lacks_wrapper:
+    lacks_network = agent.get("network") and not has_network
+    if fits and not (lacks_wrapper or lacks_network):
         names.append(str(DEFAULT_FOLDER))
     return names
 

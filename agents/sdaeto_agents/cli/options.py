@@ -28,6 +28,10 @@ WrapperOption = Annotated[
         "one policy or pattern. Repeatable.",
     ),
 ]
+NetworkOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE.py:NAME", help="The class of an agent's own network. Repeatable."),
+]
 TrustOption = Annotated[
     bool, typer.Option("--trust-pickle", help="Load SB3 zips, which can run any code.")
 ]

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 DEFAULT_FOLDER = Path("runs/agent")
 _ALGO = f"One of {', '.join(ALGORITHMS)}. Default: {DEFAULT_ALGORITHM}."
 _INTERFACES = "stepwise, planning, multi-agent, devices or ues. The default suits the rest."
-_VERSION = "The observation that a stepwise agent reads: 1 for paired-ars, else 0."
+_VERSION = "The observation that a stepwise agent reads: 1 for paired-ars and group-ppo, else 0."
 _STEPS = "Env steps to train for, such as 1e6. With --resume, more steps extend a run."
 
 
@@ -54,6 +54,9 @@ def train(
     wrapper: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="A function from env to env.")
     ] = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="Your torch module, for group-ppo.")
+    ] = None,
     env_version: Annotated[int | None, typer.Option(help=_VERSION)] = None,
     max_minutes: Annotated[float | None, typer.Option(help="Stop early after this long.")] = None,
     resume: Annotated[
@@ -83,6 +86,7 @@ def train(
         seed=seed,
         settings=changes | ({} if steps is None else {"steps": steps}),
         wrapper=None if wrapper is None else load_function(wrapper),
+        network=None if network is None else load_function(network),
         version=env_version,
         interface=interface,
         taught=imitate is not None,

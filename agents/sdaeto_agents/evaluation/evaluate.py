@@ -10,6 +10,7 @@ import pandas as pd
 
 from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.bound.upper import check_size, score_bound, with_gaps
+from sdaeto_agents.evaluation.lookup import listed
 from sdaeto_agents.evaluation.parameters import find_entry
 from sdaeto_agents.evaluation.points import GridPoint, joined, scenario_name, varied_points
 from sdaeto_agents.evaluation.scoring import Scoring
@@ -40,6 +41,7 @@ def evaluate(
     bound: bool = False,
     progress: Progress | None = None,
     wrapper: EnvWrapper | None = None,
+    network: Any = None,
     version: int = 0,
     vary: Mapping[str, Iterable[Any]] | None = None,
     **overrides: Any,
@@ -57,6 +59,8 @@ def evaluate(
     own. Scores come from the env under it. What casts doubt on a score is raised as a warning, and
     kept in `attrs["warnings"]`.
 
+    `network` is the class of your own network, or a list of them, for the agents that need one.
+
     Agents and models get the env version that they read. Other policies get `version`, unless
     they have an attribute `env_version`.
 
@@ -65,7 +69,7 @@ def evaluate(
     """
     name = scenario_name(scenario)
     scenario, seeds = load_scenario(scenario, **overrides), checked_seeds(seeds)
-    lineup = labelled(policies, wrapper)
+    lineup = labelled(policies, wrapper, network=network)
     if vary is not None:
         points = varied_points(name, scenario, vary, overrides)
         return _warning_of(joined(score_points(lineup, points, seeds, bound, progress, version)))
@@ -82,6 +86,7 @@ def evaluate_suite(
     *,
     progress: Progress | None = None,
     wrapper: EnvWrapper | None = None,
+    network: Any = None,
     version: int = 0,
     **overrides: Any,
 ) -> pd.DataFrame:
@@ -89,7 +94,10 @@ def evaluate_suite(
 
     `greedy` and `cloud`, which set the scale of the suite score, are added if they are missing.
     """
-    seeds, lineup = checked_seeds(seeds), with_references(labelled(policies, wrapper))
+    seeds, lineup = (
+        checked_seeds(seeds),
+        with_references(labelled(policies, wrapper, network=network)),
+    )
     results = joined(score_points(lineup, suite_points(overrides), seeds, False, progress, version))
     results.attrs["warnings"] += suite_warnings(overrides)
     return _warning_of(results)
@@ -181,7 +189,11 @@ def score_lineup(
 
 
 def labelled(
-    policies: Any, wrapper: EnvWrapper | None = None, *, trust_pickle: bool = False
+    policies: Any,
+    wrapper: EnvWrapper | None = None,
+    *,
+    network: Any = None,
+    trust_pickle: bool = False,
 ) -> Lineup:
     """Look up all policies at once, so that a bad name costs no waiting, and tell them apart."""
     if isinstance(policies, Mapping):
@@ -194,7 +206,7 @@ def labelled(
     for given, entry in pairs:
         is_pair = isinstance(entry, tuple) and len(entry) == 2
         source, own_wrapper = entry if is_pair else (entry, wrapper)
-        policy = find_entry(source, trust_pickle=trust_pickle)
+        policy = find_entry(source, trust_pickle=trust_pickle).with_networks(listed(network))
         label, number = given or policy.name, 1
         while label in found:
             number += 1

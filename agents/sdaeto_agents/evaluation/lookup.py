@@ -19,16 +19,26 @@ from sdaeto_env import InputError
 from sdaeto_env.internal import CODE_NAME, load_code, suggestion
 
 
-def make_policy(policy: Any, env: Any, *, trust_pickle: bool = False) -> Policy:
+def make_policy(
+    policy: Any, env: Any, *, network: Any = None, trust_pickle: bool = False
+) -> Policy:
     """A policy for `env`, which may be wrapped or a vector env in this process.
 
     `policy` is a name, a trained agent's folder, a `Baseline`, a function of the observation and
     the mask, an SB3 model, or "file.py:name". An SB3 zip can run any code as it loads, so it needs
     `trust_pickle=True`. A function for the planning or multi-agent env takes the observation alone,
-    and has an attribute `interface` that names that env.
+    and has an attribute `interface` that names that env. An agent that was trained with a network
+    of your own needs its class again, as `network`.
     """
-    found = find_policy(policy, trust_pickle=trust_pickle)
+    found = find_policy(policy, trust_pickle=trust_pickle).with_networks(listed(network))
     return found.bind(EnvFacts.of(env), partial(_warn, found.name))
+
+
+def listed(network: Any) -> list[Any]:
+    """The classes that a `network` argument gives."""
+    if isinstance(network, list | tuple):
+        return list(network)
+    return [] if network is None else [network]
 
 
 def _warn(name: str, sentence: str) -> None:

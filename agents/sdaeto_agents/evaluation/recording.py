@@ -55,11 +55,12 @@ def play(
     seed: int = 9_000,
     *,
     wrapper: EnvWrapper | None = None,
+    network: Any = None,
     version: int = 0,
     **overrides: Any,
 ) -> RecordedEpisode:
     """Play one episode as `evaluate` does, and keep its log. The arguments are the same."""
-    lineup = labelled(policy, wrapper)
+    lineup = labelled(policy, wrapper, network=network)
     if len(lineup) > 1:
         raise InputError("play takes one policy. Call it once for each, with the same seed.")
     ((label, (found, wrapper)),) = lineup.items()

@@ -1,5 +1,6 @@
 """A trained agent on disk: `agent.json` and `weights.npz`, with no pickle."""
 
+import math
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from sdaeto_agents.networks.own import ModuleRater
 from sdaeto_agents.networks.perceptron import ACTIVATIONS, OUTPUTS, Perceptron
 from sdaeto_agents.networks.rollouts import Network
 from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer, count_weights
+from sdaeto_agents.networks.waking import WAKING_WIDTHS, WakingAgent, waking_head
 from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.inputs import InputLayout
@@ -19,13 +22,14 @@ from sdaeto_agents.support.documents import damaged, read_document, write_docume
 from sdaeto_env import InputError, __version__
 from sdaeto_env.internal import DISPATCH_RULES, ENV_VERSIONS, Array, atomic_path, explain
 
-# 2 added planners, and 3 the devices env. An agent has the first version that can hold it, so that
-# earlier releases read it.
+# 2 added planners, and 3 devices and group-ppo. An agent has the first version that can hold it,
+# so that earlier releases read it.
 FORMAT_VERSION = 3
 DESCRIPTION, WEIGHTS, PROGRESS = "agent.json", "weights.npz", "progress.csv"
 MAX_ARRAY_BYTES = 10**9
 MAX_APPENDED = 10**6
 
+_NO_WEIGHTS = np.zeros(0, np.float32)
 _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 SHIPPED = {path.parent.name: path.parent for path in sorted(_SHIPPED_FOLDER.glob("*/agent.json"))}
 
@@ -35,19 +39,24 @@ def write_agent(
 ) -> None:
     """Write or update an agent. The description goes last, as it marks the folder as one."""
     write_arrays(folder / WEIGHTS, {"weights": network.weights})
-    shape: dict[str, Any]
-    if isinstance(network, Scorer):
-        shape = {
-            "format_version": 3 if network.layout.devices else 1,
-            "env_version": network.layout.version,
-        }
-        shape |= {"hidden": list(network.hidden), "appended_entries": network.layout.appended}
-    else:
-        shape = {"format_version": 2, "env_version": 0, "widths": list(network.widths)}
-        shape |= {"activation": network.activation, "output": network.output}
     conditions = trained.replace(normalised=None).stored()  # the weights hold any statistics
-    document = shape | {"sdaeto_version": __version__} | conditions | details
+    document = _shape_of(network) | {"sdaeto_version": __version__} | conditions | details
     write_document(folder / DESCRIPTION, document, indent=1)
+
+
+def _shape_of(network: Any) -> dict[str, Any]:
+    if isinstance(network, Perceptron):
+        shape = {"format_version": 2, "env_version": 0, "widths": list(network.widths)}
+        return shape | {"activation": network.activation, "output": network.output}
+    layout, wakes = network.layout, isinstance(network, WakingAgent)
+    shape = {"format_version": 3 if layout.devices or wakes else 1, "env_version": layout.version}
+    rater = network.rater if wakes else network
+    if isinstance(rater, Scorer):
+        shape["hidden"] = list(rater.hidden)
+    else:
+        shape |= {"network": rater.name, "network_digest": rater.digest, "tensors": rater.shapes}
+    shape["appended_entries"] = layout.appended
+    return shape | {"waking_head": network.head is not None} if wakes else shape
 
 
 def read_agent(folder: Path, name: str) -> Policy:
@@ -62,28 +71,43 @@ def read_agent(folder: Path, name: str) -> Policy:
     if "wrapper" in trained.unrecorded:
         trained = trained.replace(needs_wrapper=None)
     if "widths" not in description:
-        return _read_scorer(folder, description).as_policy(name, trained)
+        return _read_rating_agent(folder, description).as_policy(name, trained)
     interface = INTERFACES.get(trained.interface or "")
     if interface is None or not interface.by_epoch or trained.dispatch not in DISPATCH_RULES:
         raise damaged(path, "'interface' or 'dispatch' is wrong")
     return _read_perceptron(folder, description).as_policy(name, trained)
 
 
-def _read_scorer(folder: Path, description: dict[str, Any]) -> Scorer:
-    if not _are_widths(description.get("hidden")) or not description.get("control"):
-        raise damaged(folder / DESCRIPTION, "'hidden' or 'control' is missing or wrong")
-    appended = description.get("appended_entries", 0)
+def _read_rating_agent(folder: Path, description: dict[str, Any]) -> Scorer | WakingAgent:
+    path, appended = folder / DESCRIPTION, description.get("appended_entries", 0)
     if type(appended) is not int or not 0 <= appended <= MAX_APPENDED:
-        raise damaged(folder / DESCRIPTION, "'appended_entries' is wrong")
-    hidden, layout = (
-        tuple(description["hidden"]),
-        InputLayout(
-            appended, description["env_version"], description.get("interface") in ("devices", "ues")
-        ),
+        raise damaged(path, "'appended_entries' is wrong")
+    devices = description.get("interface") in ("devices", "ues")
+    layout, tensors = (
+        InputLayout(appended, description["env_version"], devices),
+        description.get("tensors"),
     )
-    return Scorer(
-        hidden, _read_weights(folder, (NUM_PHASES, count_weights(hidden, layout))), layout
+    agent: Any
+    if isinstance(tensors, dict) and all(map(_are_widths, tensors.values())):
+        name, digest = str(description.get("network")), str(description.get("network_digest"))
+        count = sum(map(math.prod, tensors.values()))
+        agent = ModuleRater(name, digest, tensors, _NO_WEIGHTS, layout)
+    elif _are_widths(description.get("hidden")) and description.get("control"):
+        agent = Scorer(tuple(description["hidden"]), _NO_WEIGHTS, layout)
+        count = count_weights(agent.hidden, layout)
+    else:
+        raise damaged(path, "'hidden' or 'control' is missing or wrong")
+    if "waking_head" not in description and isinstance(agent, Scorer):
+        return agent.with_weights(_read_weights(folder, (NUM_PHASES, count)))
+    has_head = bool(description.get("waking_head"))
+    if has_head and not layout.version:
+        raise damaged(path, "'waking_head' or 'env_version' is wrong")
+    of_head = Perceptron.count_weights(WAKING_WIDTHS) if has_head else 0
+    of_rater, rest = np.split(
+        _read_weights(folder, (NUM_PHASES * count + of_head,)), [NUM_PHASES * count]
     )
+    rater = agent.with_weights(of_rater.reshape(NUM_PHASES, count))
+    return WakingAgent(rater, waking_head(rest) if has_head else None)
 
 
 def _read_perceptron(folder: Path, description: dict[str, Any]) -> Perceptron:

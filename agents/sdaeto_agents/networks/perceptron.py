@@ -15,7 +15,11 @@ from sdaeto_env.internal import Array
 
 _Functions = dict[str, Callable[[Array], Array]]
 ACTIVATIONS: _Functions = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0.0)}
-OUTPUTS: _Functions = {"tanh": np.tanh, "clip": lambda values: values.clip(-1.0, 1.0)}
+OUTPUTS: _Functions = {
+    "tanh": np.tanh,
+    "clip": lambda values: values.clip(-1.0, 1.0),
+    "plain": lambda values: values,
+}
 
 
 @dataclass(frozen=True, eq=False)

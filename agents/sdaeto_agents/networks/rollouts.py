@@ -9,6 +9,7 @@ from sdaeto_agents.networks.compiled.episode import play_compiled
 from sdaeto_agents.networks.compiled.luck import luck_is_known
 from sdaeto_agents.networks.perceptron import Perceptron
 from sdaeto_agents.networks.scorer import Scorer
+from sdaeto_agents.networks.waking import WakingAgent
 from sdaeto_agents.policy.env_facts import EnvFacts
 from sdaeto_agents.policy.episodes import play_episode
 from sdaeto_agents.policy.interfaces import EnvRecipe
@@ -20,7 +21,7 @@ from sdaeto_env.internal import (
     episode_metrics,
 )
 
-Network = Scorer | Perceptron
+Network = Scorer | Perceptron | WakingAgent
 
 
 class CompiledRollouts:

@@ -7,7 +7,7 @@ takes the legal target with the highest rating.
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from sdaeto_agents.policy.base import Memory, Policy
 from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, PLAIN, InputLayout
 from sdaeto_env import InputError
-from sdaeto_env.internal import Array, V1Observer
+from sdaeto_env.internal import Array, V1Observer, entry_point
 
 NUM_PHASES = 2
 
@@ -59,6 +59,17 @@ class Scorer:
     def as_policy(self, name: str, trained: Conditions | None = None) -> "ScorerPolicy":
         return ScorerPolicy(name, self, trained)
 
+    def choose(self, observations: Array, masks: Array) -> tuple[Array, Array] | None:
+        """The best allowed action of each env, and all ratings. None if something is amiss.
+
+        Both arrays are contiguous. `masks` has a row for each env, or one for all.
+        """
+        item, rows, _, ones = self.layout.tables(masks.shape[1])
+        actions = np.empty(len(observations), np.int64)
+        ratings = np.empty((len(observations), len(rows)), np.float32)
+        arguments = (*self.for_playing(), item, rows, ones, observations, masks, ratings, actions)
+        return (actions, ratings) if entry_point(choose_all, *arguments)(*arguments) else None
+
     def for_playing(self) -> tuple[Array, Array, Array, Array, Array]:
         """What `choose` needs of the network, with scratch space of its own."""
         widths, shape = _sizes(self.hidden, self.layout)
@@ -66,11 +77,18 @@ class Scorer:
 
     @cached_property
     def _inputs_in_use(self) -> tuple[Array, Array]:
-        """By phase: the inputs that have a weight, and where the item's and the row's end."""
+        """By phase: the inputs that have a weight, and where the item's and the row's end.
+
+        A last row of inputs counts up, as the later layers use all of theirs.
+        """
         count, width = layer_widths(self.hidden, self.layout)[:2]
         used = self.weights[:, : count * width].reshape(NUM_PHASES, count, width).any(axis=2)
         ends = used.cumsum(axis=1).take([self.layout.item_width - 1, -1], axis=1)
-        return np.argsort(~used, axis=1, kind="stable").astype(np.uint32), ends
+        inputs = np.tile(
+            np.arange(max(count, *self.hidden, 1), dtype=np.uint32), (NUM_PHASES + 1, 1)
+        )
+        inputs[:NUM_PHASES, :count] = np.argsort(~used, axis=1, kind="stable")
+        return inputs, ends
 
 
 @cache
@@ -79,19 +97,28 @@ def _sizes(hidden: tuple[int, ...], layout: InputLayout) -> tuple[Array, tuple[i
     return np.array(widths, np.int64), (len(widths) + 1, max(widths))
 
 
+class Rater(Protocol):
+    """A scorer, or a network that is played in the same way."""
+
+    @property
+    def layout(self) -> InputLayout: ...
+
+    def choose(self, observations: Array, masks: Array) -> tuple[Array, Array] | None: ...
+
+
 class ScorerPolicy(Policy):
     """A trained agent. It takes its best action, but a UE that is asked to draws by its ratings."""
 
     prefers_batches = True
 
-    def __init__(self, name: str, scorer: Scorer, trained: Conditions | None = None) -> None:
+    def __init__(self, name: str, scorer: Rater, trained: Conditions | None = None) -> None:
         interface = "devices" if scorer.layout.devices else "stepwise"
         if scorer.layout.devices and trained is not None and trained.interface == "ues":
             interface = "ues"
         own = {"interface": interface, "env_version": scorer.layout.version}
         super().__init__(name, (trained or Conditions()).replace(**own))
         self.scorer = scorer
-        self._tables: dict[int, tuple[Array, ...]] = {}
+        self._all_allowed: dict[int, Array] = {}
         self._observers: list[V1Observer] = []
 
     def required(self) -> Conditions:
@@ -109,7 +136,7 @@ class ScorerPolicy(Policy):
         return in_v0 and self.scorer.layout == InputLayout(0, 1)
 
     def prepare(self) -> None:
-        self._tables = {}
+        self._all_allowed = {}
         self._observers = [V1Observer(view) for view in self.env.views if self._translates]
         self.env.require_own_actions(self.name)
         if self.env.observation_space is None or self._observers:
@@ -132,16 +159,16 @@ class ScorerPolicy(Policy):
         return self.act_on_batch(batch, None if mask is None else mask[np.newaxis], memory).item(0)
 
     def act_on_batch(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
-        return self._choose(observations, masks)
+        return self._choose(observations, masks)[0]
 
     def act_for_ues(self, observations: Any, masks: Array | None, memory: Memory) -> Array:
+        best, ratings = self._choose(observations, masks)
         if memory.deterministic or self.interface.name != "ues":
-            return self._choose(observations, masks)
+            return best
         # The highest rating after this noise is a draw from the softmax.
-        noise = self.own_generator().gumbel(size=(len(observations), self.env.num_actions or 0))
-        return self._choose(observations, masks, noise.astype(np.float32))
+        return (ratings + self.own_generator().gumbel(size=ratings.shape)).argmax(axis=1)
 
-    def _choose(self, observations: Any, masks: Array | None, noise: Array | None = None) -> Array:
+    def _choose(self, observations: Any, masks: Array | None) -> tuple[Array, Array]:
         observations = np.asarray(observations, np.float32)
         if observations.ndim != 2:
             raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
@@ -152,37 +179,29 @@ class ScorerPolicy(Policy):
                     "that make_policy got. Make the env with version=1."
                 )
             observations = np.array([observer.observe() for observer in self._observers])
-        item, rows, ones, all_allowed, no_noise = self._tables_for(observations.shape[1])
-        if masks is not None and masks.shape[1] != len(rows):
-            raise InputError(f"action_masks must cover {len(rows)} actions, not {masks.shape[1]}.")
-        masks = all_allowed if masks is None else np.ascontiguousarray(masks)
-        actions, batch = np.empty(len(observations), np.int64), np.ascontiguousarray(observations)
-        inputs = item, rows, ones, batch, masks, no_noise if noise is None else noise
-        if not choose_all(*self.scorer.for_playing(), *inputs, actions):
-            if not self.scorer.layout.is_intact(batch, len(rows)):
+        all_allowed = self._allow_all(observations.shape[1])
+        count = all_allowed.shape[1]
+        if masks is not None and masks.shape[1] != count:
+            raise InputError(f"action_masks must cover {count} actions, not {masks.shape[1]}.")
+        masks = all_allowed if masks is None else np.ascontiguousarray(masks, bool)
+        chosen = self.scorer.choose(np.ascontiguousarray(observations), masks)
+        if chosen is None:
+            if not self.scorer.layout.is_intact(observations, count):
                 raise InputError(f"{self.name} {CHANGED_OBSERVATION}")
             raise InputError(
                 f"{self.name} met NaN or infinity in an observation or in its weights. Mend the "
                 "wrapper, or train with a lower learning_rate."
             )
-        return actions
+        return chosen
 
-    def _tables_for(self, size: int) -> tuple[Array, ...]:
-        """The index tables, and a mask and no noise for all envs. They are kept, for speed."""
-        if size not in self._tables:
-            layout = self.scorer.layout
+    def _allow_all(self, size: int) -> Array:
+        """One mask for all envs, by the length of their observations. It is kept, for speed."""
+        if size not in self._all_allowed:
             count = self.env.num_actions
             if not count or getattr(self.env.observation_space, "shape", None) != (size,):
-                count = layout.count_actions(size)  # they come from another env
-            item, rows, _, ones = layout.tables(count)  # numba is slow to type a named tuple
-            self._tables[size] = (
-                item,
-                rows,
-                ones,
-                np.ones((1, count), bool),
-                np.zeros((1, count), np.float32),
-            )
-        return self._tables[size]
+                count = self.scorer.layout.count_actions(size)  # they come from another env
+            self._all_allowed[size] = np.ones((1, count), bool)
+        return self._all_allowed[size]
 
     def check_answer(self, observations: Any, actions: Any, masks: Array | None) -> None:
         if masks is not None and not masks[np.arange(len(masks)), actions].all():

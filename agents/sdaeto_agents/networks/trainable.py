@@ -25,7 +25,14 @@ def _take(observations: Tensor, table: Array) -> Tensor:
     return observations.index_select(1, index).reshape(shape)
 
 
-def _perceptron(widths: list[int]) -> nn.Sequential:
+def flat_weights(layers: nn.Module) -> Array:
+    """Each layer's [input, output] matrix and then its bias, as they are played and stored."""
+    return (
+        torch.cat([values.t().flatten() for values in layers.parameters()]).detach().cpu().numpy()
+    )
+
+
+def relu_layers(widths: list[int]) -> nn.Sequential:
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise(widths):
         layers += [nn.Linear(inputs, outputs), nn.ReLU()]
@@ -39,7 +46,7 @@ class RowNetwork(nn.Module):
         super().__init__()
         self.hidden, self.layout = tuple(hidden), layout
         widths = layer_widths(hidden, layout)
-        self.phases = nn.ModuleList(_perceptron(widths) for _ in range(NUM_PHASES))
+        self.phases = nn.ModuleList(relu_layers(widths) for _ in range(NUM_PHASES))
 
     def forward(self, observations: Tensor) -> Tensor:
         count = self.layout.count_actions(observations.shape[1])
@@ -59,11 +66,7 @@ class RowNetwork(nn.Module):
 
     def to_scorer(self) -> Scorer:
         """A copy for playing and storing."""
-        weights = [
-            torch.cat([values.t().flatten() for values in network.parameters()])
-            for network in self.phases
-        ]
-        stacked = torch.stack(weights).detach().cpu().numpy().astype(np.float32)
+        stacked = np.array([flat_weights(network) for network in self.phases], np.float32)
         return Scorer(self.hidden, stacked, self.layout)
 
     @torch.no_grad()
@@ -83,7 +86,7 @@ class StateNetwork(nn.Module):
         super().__init__()
         context = layout.tables(count_actions(0)).context
         widths = [len(context) + 2 * layout.row_width, *hidden]
-        self.layout, self.width, self.layers = layout, widths[-1], _perceptron(widths)
+        self.layout, self.width, self.layers = layout, widths[-1], relu_layers(widths)
 
     def forward(self, observations: Tensor) -> Tensor:
         tables = self.layout.tables(self.layout.count_actions(observations.shape[1]))

@@ -5,7 +5,7 @@ A kind of policy gives its `conditions` and writes `act`. It may also override `
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import is_not
 from typing import Any, Self
@@ -107,6 +107,10 @@ class Policy:
     def act_for_ues(self, observations: Any, masks: Array | None, memory: Memory) -> Any:
         """The actions of all UEs in a slot."""
         return self.act_on_batch(observations, masks, memory)
+
+    def with_networks(self, classes: Sequence[Any]) -> Self:
+        """With the class of the user's network that it needs, if it needs one of these."""
+        return self
 
     def interface_for(self, scenario: Scenario) -> Interface:
         """The env in which it is scored. Without caching, that of devices is the usual one."""

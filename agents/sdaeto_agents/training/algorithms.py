@@ -70,6 +70,24 @@ class CemSettings(SearchSettings):
     momentum: float = Field(0.5, ge=0, lt=1)
 
 
+class GroupSettings(Settings):
+    steps: Count = 60_000_000
+    checkpoints: Count = 10
+    worlds: Pairs = 16  # of a round, for placing. A quarter more are for dispatch, half for waking
+    plays: int = Field(4, ge=2, le=1024)  # of each world
+    epochs: Count = 3  # of an episode at the run's end
+    learning_rate: Amount = 1e-2  # falls to 0 over the run
+    offer_decay: Share = 0.95  # how much less a choice answers for each later offer
+    subtask_decay: Share = 0.9  # and for each later subtask
+    drawn_share: Share = 0.0
+
+
+class DeviceGroupSettings(GroupSettings):
+    steps: Count = 20_000_000
+    epochs: Count = 4
+    subtask_decay: Share = 1.0  # a task's effect on the queues lasts for hundreds of tasks
+
+
 class A2cSettings(StepwiseSettings):
     num_envs: Count = 128
     reward_scale: Positive = 6.0  # what all of an epoch's tasks are worth to the learner
@@ -214,6 +232,12 @@ class Algorithm(NamedTuple):
 ALGORITHMS = {
     "paired-ars": Algorithm(
         "ars.algorithm:learn", {"stepwise": ArsSettings}, env_version=1, chooses_worlds=True
+    ),
+    "group-ppo": Algorithm(
+        "group.algorithm:learn",
+        {"stepwise": GroupSettings, "devices": DeviceGroupSettings},
+        env_version=1,
+        chooses_worlds=True,
     ),
     "maskable-ppo": Algorithm(
         "gradient:maskable_ppo", {"stepwise": PpoSettings, "devices": DevicePpoSettings}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from sdaeto_agents.networks.own import NetworkClass
 from sdaeto_agents.networks.perceptron import Perceptron
 from sdaeto_agents.networks.rollouts import Network
 from sdaeto_agents.networks.scorer import Scorer
@@ -17,8 +18,15 @@ from sdaeto_agents.policy.env_facts import env_conditions
 from sdaeto_agents.policy.inputs import InputLayout
 from sdaeto_agents.policy.interfaces import EnvRecipe, common_layout, common_spaces, row_space
 from sdaeto_agents.policy.wrapping import WatchedEnv
+from sdaeto_agents.training.algorithms import GroupSettings
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import FIRST_DRAWN_SEED, same_digest, stored_fields
+from sdaeto_env.internal import (
+    FIRST_DRAWN_SEED,
+    function_digest,
+    function_name,
+    same_digest,
+    stored_fields,
+)
 
 ADDED_LATER: dict[str, Any] = {"env_version": 0, "interface": "stepwise"}  # as older runs had them
 # Each purpose has a random stream of its own. Other numbers would give other agents.
@@ -36,6 +44,7 @@ class Job:
     """An instance of the algorithm's own class."""
     imitate: str | None
     recipe: EnvRecipe = field(default_factory=EnvRecipe)
+    network: NetworkClass | None = None
 
     @cached_property
     def _envs(self) -> list[WatchedEnv]:
@@ -56,6 +65,10 @@ class Job:
 
     def untrained(self) -> Network:
         """A network of the agent's shape. Envs that it cannot play are refused."""
+        if isinstance(self.settings, GroupSettings):
+            from sdaeto_agents.training.group.policy import untrained_agent  # needs torch
+
+            return untrained_agent(self.layout, self.network, self.settings.hidden)
         if not self.recipe.interface.by_epoch:
             return Scorer.random(self.settings.hidden, self.generator(UNTRAINED), self.layout)
         spaces: list[Any] = [(env.observation_space, env.action_space) for env in self._envs]
@@ -72,6 +85,15 @@ class Job:
         weights = np.zeros(Perceptron.count_weights(widths), np.float32)
         return Perceptron(widths, "relu", self.settings.output, weights)
 
+    @cached_property
+    def _of_network(self) -> dict[str, str]:
+        if self.network is None:
+            return {}
+        return {
+            "network": function_name(self.network),
+            "network_digest": function_digest(self.network),
+        }
+
     def described(self) -> dict[str, Any]:
         return {
             "algo": self.algo,
@@ -81,6 +103,7 @@ class Job:
             "imitated": self.imitate,
             "wrapper": self.conditions.wrapper,
             "wrapper_digest": self.conditions.wrapper_digest,
+            **self._of_network,
             "functions": self.conditions.functions,
             "settings": self.settings.given(),
             "scenarios": [stored_fields(scenario) for scenario in self.scenarios],
@@ -90,8 +113,8 @@ class Job:
         """Name what a stored description says otherwise. What it does not know has its default."""
         now = json.loads(json.dumps(self.described()))
         stored = ADDED_LATER | stored
-        for key in ("algo", "interface", "seed", "env_version", "imitated", "wrapper"):
-            if stored.get(key) != now[key]:
+        for key in ("algo", "interface", "seed", "env_version", "imitated", "wrapper", "network"):
+            if stored.get(key) != now.get(key):
                 yield f"{key} ({stored.get(key)})"
         for name, value in stored["settings"].items():
             extended = name == "steps" and self.settings.steps > value
@@ -115,6 +138,11 @@ class Job:
         edited = [name for before, now in pairs for name in changed_functions(before, now)]
         if same_digest(stored.get("wrapper_digest"), self.conditions.wrapper_digest) is False:
             edited.append(f"wrapper = {self.conditions.wrapper}")
+        if (
+            same_digest(stored.get("network_digest"), self._of_network.get("network_digest"))
+            is False
+        ):
+            edited.append(f"network = {self._of_network['network']}")
         return list(dict.fromkeys(edited))
 
     def generator(self, *purpose: int) -> np.random.Generator:

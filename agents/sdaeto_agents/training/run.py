@@ -17,6 +17,7 @@ from sdaeto_agents.evaluation.scoring import Scoring
 from sdaeto_agents.evaluation.statistics import HEADLINE
 from sdaeto_agents.networks.folder import DESCRIPTION, PROGRESS, WEIGHTS, write_agent, write_arrays
 from sdaeto_agents.networks.rollouts import Network, make_rollouts
+from sdaeto_agents.networks.waking import WakingAgent
 from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.episodes import Metrics
 from sdaeto_agents.policy.wrapping import matters_in_play
@@ -130,7 +131,7 @@ class TrainingRun:
             return
         if not np.isfinite(network.weights).all():
             raise InputError(f"Training diverged by step {steps}. Lower the learning_rate.")
-        played = _validate(network, self._envs, self._seeds)
+        played = self._play_validation(network)
         scores = _means(played)
         if self._best is None or scores["score"] > max(row["score"] for row in self.history):
             self._best = network
@@ -165,6 +166,17 @@ class TrainingRun:
             played = _validate(unwrapped.untrained(), envs, self._seeds)
             scores["the zero action"] = _means(played)["score"]
         return scores
+
+    def _play_validation(self, network: Network) -> list[list[Metrics]]:
+        if not isinstance(network, WakingAgent) or self.job.recipe.wrapper is not None:
+            return _validate(network, self._envs, self._seeds)
+        # It has no compiled episodes, so all seeds play in one batch.
+        policy = network.as_policy("The agent", self.job.conditions)
+        plays = (Scoring(policy, one).play(self._seeds) for one in self.job.scenarios)
+        return [
+            [row | {"seed": seed} for seed, row in zip(self._seeds, rows, strict=True)]
+            for rows in plays
+        ]
 
     def _save(self, best: Network, state: dict[str, Array]) -> None:
         record = {"format_version": CHECKPOINT_VERSION, "history": self.history}
@@ -205,8 +217,8 @@ class TrainingRun:
         if changed:
             raise InputError(
                 f"{self.folder} was started with other {' and '.join(changed)}. Leave those "
-                "options out, or choose another folder. Only a wrapper, a function or data in "
-                "memory must be given again."
+                "options out, or choose another folder. Only a wrapper, a network, a function or "
+                "data in memory must be given again."
             )
         if edited:
             raise InputError(

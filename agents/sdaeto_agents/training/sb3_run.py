@@ -8,7 +8,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from sdaeto_agents.adapters.export import model_perceptron
-from sdaeto_agents.adapters.trained import row_network
+from sdaeto_agents.adapters.trained import row_network, waking_agent
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
 from sdaeto_agents.networks.scorer import Scorer
 from sdaeto_agents.policy.base import Policy
@@ -62,7 +62,7 @@ class _Supervisor(BaseCallback):
     def save(self) -> None:
         model: Any = self.model
         rows = row_network(model)
-        network = model_perceptron(model) if rows is None else rows.to_scorer()
+        network = rows.to_scorer() if rows else waking_agent(model) or model_perceptron(model)
         self._run.checkpoint(model.num_timesteps, network, _snapshot(model))
 
     def _on_rollout_start(self) -> None:

@@ -10,10 +10,12 @@ from pkgutil import resolve_name
 from typing import Any
 
 from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.networks.own import NetworkClass
 from sdaeto_agents.policy.interfaces import DEFAULT_DISPATCH, EnvRecipe, find_interface
 from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_agents.training.algorithms import (
     ALGORITHMS,
+    GroupSettings,
     StepwiseSettings,
     chosen_interface,
     default_algorithm,
@@ -41,6 +43,7 @@ def train(
     wrapper: EnvWrapper | None = None,
     version: int | None = None,
     interface: str | None = None,
+    network: NetworkClass | None = None,
     **overrides: Any,
 ) -> Path:
     """Train on one scenario or a list, and return the folder, which `make_policy` takes.
@@ -56,10 +59,12 @@ def train(
 
     `interface` is "stepwise", "planning", "multi-agent", "devices" or "ues". The default is
     "planning" for "sac" and "td3", and otherwise "stepwise". Without caching the defaults are "cem"
-    and "devices". `version` is that of the stepwise env: 1 for "paired-ars", and otherwise 0.
+    and "devices". `version` is that of the stepwise env: 1 for "paired-ars" and "group-ppo", and
+    otherwise 0.
 
     `wrapper` is a function from env to env. The agent learns from its observations and rewards,
-    and is validated by the score of the env under it.
+    and is validated by the score of the env under it. `network` is the class of your own torch
+    module, which "group-ppo" then trains.
     """
     stored = stored_job(Path(out)) if resume else {}
     if scenario is None:
@@ -73,6 +78,7 @@ def train(
         wrapper=wrapper,
         version=version,
         interface=interface,
+        network=network,
         taught=imitate is not None,
     )
     run = open_run(job, Path(out), imitate, max_minutes, resume, overwrite)
@@ -90,6 +96,7 @@ def describe_job(
     wrapper: EnvWrapper | None,
     version: int | None,
     interface: str | None,
+    network: NetworkClass | None = None,
     taught: bool = False,
 ) -> Job:
     """The job that the options ask for. What they leave open is as `stored`, or the default."""
@@ -101,18 +108,23 @@ def describe_job(
     preferred = interface or ("devices" if uncached and not version else None)
     if algo is None:
         usual = default_algorithm(settings, taught or wrapper is not None, preferred)
-        algo = stored.get("algo", usual)
+        algo = stored.get("algo", usual if network is None else "group-ppo")
     if interface is None and algo == stored.get("algo"):
         interface = stored["interface"]
     interface = chosen_interface(algo, interface, preferred)
     same = (algo, interface) == (stored.get("algo"), stored.get("interface"))
     tuned = load_settings(algo, (stored["settings"] if same else {}) | dict(settings), interface)
+    if network is not None and not isinstance(tuned, GroupSettings):
+        raise InputError(f"{algo} trains its own network. For yours, use group-ppo.")
+    if network is not None and "hidden" in settings:
+        raise InputError("hidden is for the default network. Leave it or network out.")
     if version is None:
-        version = stored.get("env_version", ALGORITHMS[algo].env_version)
+        usual_version = ALGORITHMS[algo].env_version if interface == "stepwise" else 0
+        version = stored.get("env_version", usual_version)
     seed = whole_number("seed", stored.get("seed", 0) if seed is None else seed, 0)
     dispatch = getattr(tuned, "dispatch", DEFAULT_DISPATCH)
     recipe = EnvRecipe(find_interface(interface), version, dispatch, wrapper)
-    return Job(algo, seed, tuple(scenarios), tuned, stored.get("imitated"), recipe)
+    return Job(algo, seed, tuple(scenarios), tuned, stored.get("imitated"), recipe, network)
 
 
 def open_run(

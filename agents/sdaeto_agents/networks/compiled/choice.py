@@ -15,6 +15,7 @@ from sdaeto_env.internal import (
 # Inputs are (entry - centre) x gain, which suits the usual initial weights.
 INPUT_CENTRE, INPUT_GAIN = 0.3, 3.0
 UNRATED = -1
+_COUNTING = -1  # the row of `inputs` that holds 0, 1, 2...
 
 
 @compiled_lean
@@ -29,20 +30,20 @@ def choose_all(
     ones: Array,
     batch: Array,
     masks: Array,
-    noise: Array,
+    ratings: Array,
     out: Array,
 ) -> bool:
     """False if an observation is not intact, or not finite, which would make a choice arbitrary.
 
-    `masks` and `noise`, which is added to the ratings, have a row for each env or one for all.
+    `masks` has a row for each env, or one for all.
     """
     for env in range(len(batch)):
         seen, allowed = batch[env], masks[min(env, len(masks) - 1)]
         for entry in ones:
             if seen[entry] != 1:
                 return False
-        added = noise[min(env, len(noise) - 1)]
-        out[env] = choose(weights, widths, inputs, ends, scratch, item, rows, seen, allowed, added)
+        rated = ratings[env]
+        out[env] = choose(weights, widths, inputs, ends, scratch, item, rows, seen, allowed, rated)
         if out[env] == UNRATED:
             return False
     return True
@@ -59,9 +60,12 @@ def choose(
     rows: Array,
     observation: Array,
     allowed: Array,
-    noise: Array,
+    ratings: Array,
 ) -> int:
-    """The action with the highest rating among those that are legal and allowed, or UNRATED."""
+    """The action with the highest rating among those that are legal and allowed, or UNRATED.
+
+    Any other action is rated minus infinity.
+    """
     phase = int(observation[IS_SUBTASK] > 0)
     own, width, cloud = weights[phase], widths[1], cloud_action(count_servers(len(rows)))
     of_item = inputs[phase, : ends[phase, 0]]
@@ -72,11 +76,14 @@ def choose(
     add_weighted(shared, own[widths[0] * width :], own, of_item, values)
     best, best_rating = cloud, -np.inf
     for action in range(cloud + 1):
+        ratings[action] = -np.inf
         if observation[rows[action, LEGAL]] > 0 and allowed[action]:
             _gather(observation, rows[action], of_row, len(item), values)
             add_weighted(first, shared, own, of_row, values)
-            rating = _later_layers(own[(widths[0] + 1) * width :], widths, scratch)
-            rating += noise[action]
+            rating = _later_layers(
+                own[(widths[0] + 1) * width :], widths, inputs[_COUNTING], scratch
+            )
+            ratings[action] = rating
             if not abs(first[0]) < np.inf:  # every input in use has gone into it
                 return UNRATED
             if rating > best_rating:
@@ -85,7 +92,7 @@ def choose(
 
 
 @inlined
-def _later_layers(weights: Array, widths: Array, scratch: Array) -> float:
+def _later_layers(weights: Array, widths: Array, counting: Array, scratch: Array) -> float:
     start = 0
     for layer in range(1, len(widths) - 1):
         inputs, outputs = widths[layer], widths[layer + 1]
@@ -96,11 +103,11 @@ def _later_layers(weights: Array, widths: Array, scratch: Array) -> float:
                 total += max(values[unit], np.float32(0)) * weights[start + unit]
             out[0] = total
         else:
-            _copy(weights[start + inputs * outputs :], out)
+            active = scratch[len(widths)]
             for unit in range(inputs):
-                _add_scaled(
-                    max(values[unit], np.float32(0)), weights[start + unit * outputs :], out
-                )
+                active[unit] = max(values[unit], np.float32(0))
+            bias = weights[start + inputs * outputs :]
+            add_weighted(out, bias, weights[start:], counting[:inputs], active)
         start += (inputs + 1) * outputs
     return scratch[len(widths) - 1, 0]
 
@@ -111,15 +118,3 @@ def _gather(observation: Array, places: Array, inputs: Array, first: int, out: A
     for index in range(len(inputs)):
         entry = observation[places[np.uint32(inputs[index] - first)]]
         out[index] = (entry - np.float32(INPUT_CENTRE)) * np.float32(INPUT_GAIN)
-
-
-@inlined
-def _copy(source: Array, out: Array) -> None:
-    for index in range(len(out)):
-        out[index] = source[index]
-
-
-@inlined
-def _add_scaled(factor: np.float32, source: Array, out: Array) -> None:
-    for index in range(len(out)):
-        out[index] += factor * source[index]

@@ -17,7 +17,7 @@ def play_compiled(
     rows: Array,
     observation: Array,
     allowed: Array,
-    no_noise: Array,
+    ratings: Array,
 ) -> tuple[int, float]:
     """The number of steps, and the lucky tasks."""
     world, state = batch.worlds[0], batch.states[0]
@@ -37,6 +37,6 @@ def play_compiled(
             batch.observe(world, state, observation)
         if has_choice:
             best = choose(
-                weights, widths, inputs, ends, scratch, item, rows, observation, allowed, no_noise
+                weights, widths, inputs, ends, scratch, item, rows, observation, allowed, ratings
             )
             action = action if best == UNRATED else best

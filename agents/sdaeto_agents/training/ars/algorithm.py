@@ -205,7 +205,8 @@ def _start_from(job: Job, teacher: Policy) -> Scorer:
     """The teacher's own weights if this search made them, or else a pupil with gates."""
     (width,), layout = job.settings.hidden, job.layout
     own = teacher.scorer if isinstance(teacher, ScorerPolicy) else None
-    if own and (own.hidden, own.layout) == ((width,), layout) and has_gates(own):
+    shape = ((width,), layout)
+    if isinstance(own, Scorer) and (own.hidden, own.layout) == shape and has_gates(own):
         return own
     narrower = job.settings.model_copy(update={"hidden": (width - NUM_GATES,)})
     pupil = imitate(replace(job, settings=narrower), teacher)
