@@ -55,15 +55,17 @@ def batch() -> dict[str, float]:
 
 def scaling(scenario: str = "paper", **fields: Any) -> dict[str, float]:
     """An episode's time and memory with these fields, over those of the scenario."""
-    from sdaeto_env import EdgeEnv
+    from sdaeto_env import DevicesEnv, EdgeEnv
+
+    kind = DevicesEnv if scenario == "devices" else EdgeEnv
 
     def play(seed: int, **changes: Any) -> float:
         started = time.perf_counter()
-        env = EdgeEnv(scenario, **changes)
+        env = kind(scenario, **changes)
         env.reset(seed=seed)
-        action = 0
+        action, count = 0, int(env.action_space.n)
         while not env.step(action)[3]:
-            action = (action + 5) % 12
+            action = (action + 5) % count
         return time.perf_counter() - started
 
     def peak_bytes(**changes: Any) -> int:

@@ -46,6 +46,8 @@ def report_rates(repeats: int) -> None:
             f"`{name}`, v1, 256 envs": vector(gym.make_vec("SDAETO-v1", 256, scenario=name), steps)
             for name, steps in HARD.items()
         },
+        "`devices`, gym.make": single(gym.make("SDAETO-Devices-v0"), 150_000),
+        "`devices`, 256 envs": vector(gym.make_vec("SDAETO-Devices-v0", 256), 11_000),
         "planning env, gym.make": single(gym.make("SDAETO-Planning-v0"), 2_000),
         **{f"evaluate {name}": evaluation(name) for name in EVALUATED},
     }
@@ -101,7 +103,7 @@ def report_scaling() -> None:
     for field in ("num_ues", "num_services", "num_epochs"):
         ratios = probe("scaling", **{field: 10 * getattr(Scenario(), field)})
         print(f"| `{field}` | {ratios['time']:.1f} | {ratios['memory']:.1f} |")
-    for preset in HARD:
+    for preset in (*HARD, "devices"):
         for field in ("num_ues", "slots_per_epoch"):
             ratios = probe(
                 "scaling", scenario=preset, **{field: 10 * getattr(load_scenario(preset), field)}

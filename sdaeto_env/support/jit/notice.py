@@ -26,7 +26,7 @@ class CompileNotice(event.Listener):
         if not self._functions and not self._started_s:
             kept = "Later runs skip this" if cache_folder() else "Set NUMBA_CACHE_DIR to keep it"
             _log(
-                "Compiling the simulator. An env usually takes 10 to 20 s, and the policies of a "
+                "Compiling the simulator. An env usually takes 15 to 30 s, and the policies of a "
                 f"scoreboard as long again. {kept}."
             )
         self._started_s.append(time.monotonic())
