@@ -17,7 +17,7 @@ from sdaeto_agents import evaluate, format_table, scoreboard
 from sdaeto_env import split_observation
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-parser.add_argument("--steps", type=float, default=20e6)
+parser.add_argument("--steps", type=float, default=8e6)
 parser.add_argument("--scenario", default="paper")
 parser.add_argument("--seed", type=int, default=0)
 args = parser.parse_args()

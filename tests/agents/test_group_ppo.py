@@ -184,8 +184,8 @@ def test_the_commands_take_a_network_from_a_file(sdaeto):
     stored = json.loads(Path("a/agent.json").read_text())
     assert (stored["algo"], stored["interface"]) == ("group-ppo", "devices")
     compare = f"compare --policies a --seeds 0:2 {fields}"
-    assert "Pass the class again" in sdaeto(compare, code=1)
-    assert "do not fit" in sdaeto(f"{compare} --network mine.py:Attention", code=1)
+    assert "Pass the class again" in sdaeto(compare, code=2)
+    assert "do not fit" in sdaeto(f"{compare} --network mine.py:Attention", code=2)
 
     def warns(out):
         sdaeto(f"{compare} --network mine.py:Plain --out {out}")
