@@ -66,7 +66,7 @@ class Job:
     def untrained(self) -> Network:
         """A network of the agent's shape. Envs that it cannot play are refused."""
         if isinstance(self.settings, GroupSettings):
-            from sdaeto_agents.training.group.policy import untrained_agent  # needs torch
+            from sdaeto_agents.adapters.group_policy import untrained_agent  # needs torch
 
             return untrained_agent(self.layout, self.network, self.settings.hidden)
         if not self.recipe.interface.by_epoch:

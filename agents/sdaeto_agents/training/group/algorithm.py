@@ -8,13 +8,13 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import update_learning_rate
 
 from sdaeto_agents.adapters.callbacks import end_round
+from sdaeto_agents.adapters.group_policy import GroupPolicy
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
 from sdaeto_agents.networks.own import NetworkClass
 from sdaeto_agents.policy.interfaces import EnvRecipe, find_interface
 from sdaeto_agents.policy.wrapping import matters_in_play
 from sdaeto_agents.training.algorithms import GroupSettings, Settings, load_settings
 from sdaeto_agents.training.group.learner import GroupLearner
-from sdaeto_agents.training.group.policy import GroupPolicy
 from sdaeto_agents.training.job import MODEL, Job
 from sdaeto_agents.training.sb3_run import ModelLearner, vec_env
 from sdaeto_env import InputError, Scenario

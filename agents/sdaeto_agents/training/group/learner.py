@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from sdaeto_agents.adapters.group_policy import GroupPolicy, centred
 from sdaeto_agents.networks.own import network_inputs
 from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_agents.training.algorithms import GroupSettings
 from sdaeto_agents.training.group.credit import advantages, waking_lessons
 from sdaeto_agents.training.group.players import NativePlayers, WrappedPlayers
-from sdaeto_agents.training.group.policy import GroupPolicy, centred
 from sdaeto_agents.training.group.rounds import DISPATCH, PLACING, WAKING, Choices, Round
 from sdaeto_agents.training.job import training_seed
 from sdaeto_agents.training.search.random_scenarios import draw_scenario
