@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
-from sdaeto_agents.policy.conditions import Conditions, mismatches
+from sdaeto_agents.policy.conditions import Conditions, control_in_effect, mismatches
 from sdaeto_agents.policy.env_facts import EnvFacts, split_batch
 from sdaeto_agents.policy.interfaces import DEVICES_ENV, Interface, find_interface
 from sdaeto_env import InputError, Scenario
@@ -201,7 +201,7 @@ class Policy:
         if len(now) != len(self._scenarios) or any(map(is_not, now, self._scenarios)):
             for scenario in {id(one): one for one in now}.values():
                 order = "priority_model" if scenario.priority_model else scenario.queue_order
-                played = Conditions(control=scenario.control, queue_order=order)
+                played = Conditions(control=control_in_effect(scenario), queue_order=order)
                 if any(self.conditions.functions or ()):  # a digest of much data takes time
                     played = played.with_scenarios([scenario])
                 self.check_conditions(played)

@@ -15,6 +15,11 @@ UNKNOWN_STATISTICS = (
 )
 
 
+def control_in_effect(scenario: Scenario) -> Control:
+    """Without caching there is nothing to deploy."""
+    return scenario.control if scenario.caching else "offloading"
+
+
 class Conditions(BaseModel):
     """What is None is not known, or does not matter. An agent's folder holds these very keys."""
 
@@ -52,7 +57,7 @@ class Conditions(BaseModel):
             }
             for scenario in scenarios
         )
-        controls = {one.control if one.caching else "offloading" for one in scenarios}
+        controls = set(map(control_in_effect, scenarios))
         control = controls.pop() if len(controls) == 1 else "joint"
         return self.replace(control=control, functions=functions)
 
