@@ -27,7 +27,7 @@ def stock(folder: Path, algorithm: Any, seed: int) -> Any:
     if not path.exists():
         algorithm("MlpPolicy", env, seed=seed).learn(STOCK_STEPS).save(path)
         print(f"{path.stem}: {time.process_time() - started:.0f} s of processor time", flush=True)
-    return algorithm.load(path, env)
+    return algorithm.load(path, env, force_reset=False)
 
 
 def trained(folder: Path, name: str) -> Path:

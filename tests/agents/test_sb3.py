@@ -181,6 +181,15 @@ def test_normalised_rewards_alone_need_no_statistics(tmp_path):
     assert (results["score"].nunique(), results.attrs["warnings"]) == (1, [])
 
 
+def test_a_plain_dqn_is_not_said_to_have_been_normalised(tmp_path):
+    env, path = EdgeVecEnv(2, **SMALL), tmp_path / "model.zip"
+    DQN("MlpPolicy", env, seed=0, **BRIEFLY[DQN]).learn(64).save(path)
+    with pytest.warns(UserWarning, match="whether it was trained.*force_reset=False"):
+        evaluate(DQN.load(path, env), seeds=[0], **SMALL)
+    kept = DQN.load(path, env, force_reset=False)
+    assert evaluate(kept, seeds=[0], **SMALL).attrs["warnings"] == []
+
+
 def test_the_shared_row_network_refuses_normalised_observations():
     for algorithm, policy in [(PPO, SharedRowPolicy), (DQN, SharedRowQPolicy)]:
         model = algorithm(policy, VecNormalize(EdgeVecEnv(2, **SMALL)), **BRIEFLY[algorithm])

@@ -164,9 +164,13 @@ class ModelPolicy(Policy):
         had_normaliser = getattr(self._model, "_last_original_obs", None) is not None
         is_unknown = self._normaliser is None and self.conditions.normalised is None
         if had_normaliser and is_unknown and not changed:
-            self.warn(
-                f"It was trained under VecNormalize, and gets raw entries. {UNKNOWN_STATISTICS}"
-            )
+            sentence = "It was trained under VecNormalize, and gets raw entries."
+            if hasattr(self._model, "replay_buffer"):  # these keep an original in any case
+                sentence = (
+                    "Its new env has erased what showed whether it was trained under VecNormalize. "
+                    "Load it with force_reset=False, so that this can be checked."
+                )
+            self.warn(f"{sentence} {UNKNOWN_STATISTICS}")
         self._has_observed = True
 
 
