@@ -66,7 +66,8 @@ class EdgeEnv(EpisodeEnv):
         # Spelt out, as zip() would cost a tenth of the step.
         info: dict[str, Any] = {names[0]: first, names[1]: second, names[2]: third}
         if len(names) > 3:
-            info.update(zip(names, simulator.first_rewards[1:].tolist(), strict=True))
+            for term in range(3, len(names)):
+                info[names[term]] = simulator.first_rewards.item(1 + term)
         if truncated:
             self._running = False
             info["metrics"] = self.metrics()
