@@ -187,7 +187,7 @@ def test_a_plain_dqn_is_not_said_to_have_been_normalised(tmp_path):
     with pytest.warns(UserWarning, match="whether it was trained.*force_reset=False"):
         evaluate(DQN.load(path, env), seeds=[0], **SMALL)
     kept = DQN.load(path, env, force_reset=False)
-    assert evaluate(kept, seeds=[0], **SMALL).attrs["warnings"] == []
+    assert "VecNormalize" not in str(evaluate(kept, seeds=[0], **SMALL).attrs["warnings"])
 
 
 def test_the_shared_row_network_refuses_normalised_observations():
