@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
@@ -15,6 +16,7 @@ from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.training.imitation import imitate
 from sdaeto_agents.training.job import MODEL, Job, training_seed
 from sdaeto_agents.training.run import TrainingRun
+from sdaeto_env import Scenario
 from sdaeto_env.internal import Array
 
 _MOMENTS = ("mean", "var", "count")
@@ -46,6 +48,18 @@ class ModelLearner(NamedTuple):
         model.set_logger(Logger(None, []))
         model.env.seed(training_seed(generator))
         return model
+
+
+def current_scenarios(envs: EdgeVecEnv) -> list[Scenario]:
+    """Each of the envs' scenarios once, for a learner that plays episodes of its own."""
+    if any(envs._options):  # they wait for a reset, which such a learner never asks for
+        envs.reset()
+    return list({id(one): one for one in envs.get_attr("scenario")}.values())
+
+
+def learner_seed(seed: int | None) -> int:
+    """What such a learner draws its worlds from. Without a seed it is a new one each time."""
+    return int(np.random.SeedSequence(seed).generate_state(1)[0])
 
 
 def vec_env(job: Job, count: int) -> EdgeVecEnv:

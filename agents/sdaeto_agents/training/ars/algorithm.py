@@ -23,7 +23,7 @@ from sdaeto_agents.training.ars.parts import DISPATCH, NUM_GATES, PLACING, layer
 from sdaeto_agents.training.ars.search import PairedSearch
 from sdaeto_agents.training.imitation import imitate
 from sdaeto_agents.training.job import MODEL, Job
-from sdaeto_agents.training.sb3_run import ModelLearner, vec_env
+from sdaeto_agents.training.sb3_run import ModelLearner, current_scenarios, learner_seed, vec_env
 from sdaeto_agents.training.search.worlds import WorldPlayer
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array, suggestion
@@ -66,7 +66,7 @@ class PairedARS(ARS):
             raise InputError(f"PairedARS has no setting {name!r}. {suggestion(name, SETTINGS)}")
         tuned = load_settings("paired-ars", settings)
         self.drawn_share, self.threads = tuned.drawn_share, tuned.threads
-        self.search_seed = _search_seed(seed)
+        self.search_seed = learner_seed(seed)
         self.memory: dict[str, Array] = {}
         self._player: WorldPlayer | None = None
         super().__init__(
@@ -110,7 +110,7 @@ class PairedARS(ARS):
         """Seed the search's worlds and changes too, from the next round on."""
         super().set_random_seed(seed)
         if seed is not None:
-            self.seed, self.search_seed = seed, _search_seed(seed)
+            self.seed, self.search_seed = seed, learner_seed(seed)
 
     @property
     def learned_phases(self) -> list[str]:
@@ -131,9 +131,7 @@ class PairedARS(ARS):
                 "PairedARS needs a stepwise EdgeVecEnv with nothing around it, such as "
                 "EdgeVecEnv(1, 'paper', version=1). Give a wrapper as its wrapper= argument."
             )
-        if any(envs._options):  # they wait for a reset, and the search has episodes of its own
-            envs.reset()
-        scenarios = list({id(one): one for one in envs.get_attr("scenario")}.values())
+        scenarios = current_scenarios(envs)
         controls, learned = {scenario.control for scenario in scenarios}, self.learned_phases
         if len(controls) > 1:
             raise InputError("PairedARS searches the same phases throughout. Give one control.")
@@ -188,10 +186,6 @@ class PairedARS(ARS):
 
 class _Stopped(Exception):
     """A callback has asked to stop."""
-
-
-def _search_seed(seed: int | None) -> int:
-    return int(np.random.SeedSequence(seed).generate_state(1)[0])
 
 
 def _build(job: Job, seed: int, steps_done: int) -> PairedARS:

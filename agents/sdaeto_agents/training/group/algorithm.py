@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import update_learning_rate
@@ -16,8 +15,8 @@ from sdaeto_agents.policy.wrapping import matters_in_play
 from sdaeto_agents.training.algorithms import GroupSettings, Settings, load_settings
 from sdaeto_agents.training.group.learner import GroupLearner
 from sdaeto_agents.training.job import MODEL, Job
-from sdaeto_agents.training.sb3_run import ModelLearner, vec_env
-from sdaeto_env import InputError, Scenario
+from sdaeto_agents.training.sb3_run import ModelLearner, current_scenarios, learner_seed, vec_env
+from sdaeto_env import InputError
 from sdaeto_env.internal import Array, suggestion
 
 SETTINGS = (
@@ -64,7 +63,7 @@ class GroupPPO(BaseAlgorithm):
         self.settings = _checked(settings, getattr(env, "interface", None))
         if network is not None and "hidden" in settings:
             raise InputError("hidden is for the default network. Leave it or network out.")
-        self.group_seed = _group_seed(seed)
+        self.group_seed = learner_seed(seed)
         self.memory: dict[str, Array] = {}
         self._learner: GroupLearner | None = None
         super().__init__(
@@ -102,7 +101,7 @@ class GroupPPO(BaseAlgorithm):
         """Seed the worlds and the draws too, from the next round on."""
         super().set_random_seed(seed)
         if seed is not None:
-            self.seed, self.group_seed = seed, _group_seed(seed)
+            self.seed, self.group_seed = seed, learner_seed(seed)
 
     def set_env(self, env: Any, force_reset: bool = True) -> None:
         """As in SB3, but the number of servers and of envs may change."""
@@ -160,11 +159,7 @@ class GroupPPO(BaseAlgorithm):
 
     def _train_one_round(self, progress: float) -> tuple[int, int]:
         envs: Any = self.env
-        if any(envs._options):  # they wait for a reset, and the learner has episodes of its own
-            envs.reset()
-        scenarios: list[Scenario] = list(
-            {id(one): one for one in envs.get_attr("scenario")}.values()
-        )
+        scenarios = current_scenarios(envs)
         recipe = EnvRecipe(find_interface(envs.interface), envs.version, wrapper=envs.wrapper)
         learner = self._learner = self._learner or GroupLearner()
         self._current_progress_remaining = 1 - progress
@@ -209,10 +204,6 @@ def _require_own_env(env: Any) -> None:
             "EdgeVecEnv(1, 'paper', version=1) or EdgeVecEnv(1, 'devices'). Give a wrapper as its "
             "wrapper= argument."
         )
-
-
-def _group_seed(seed: int | None) -> int:
-    return int(np.random.SeedSequence(seed).generate_state(1)[0])
 
 
 def _build(job: Job, seed: int, steps_done: int) -> GroupPPO:
