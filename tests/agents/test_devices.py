@@ -169,6 +169,13 @@ def test_an_explanation_adds_up(caching):
     assert episode.lost_tasks["dropped"].sum() > 0
 
 
+def test_a_task_that_is_dropped_on_its_way_to_the_cloud_counts_as_dropped():
+    episode = play("cloud", "devices", 0, num_epochs=1, num_ues=10)
+    lost, metrics = episode.lost_tasks.sum(), episode.metrics
+    assert 0 < lost["dropped"] == round(metrics["drop_rate"] * metrics["task_count"])
+    assert 0 < lost["sent by choice"] == metrics["task_count"] - lost["dropped"]
+
+
 def test_the_optimum_equals_brute_force_and_the_bound_is_refused():
     fields = BY_HAND | {"num_ues": 2, "input_kb": (500, 1500)}
     env, scores = DevicesEnv(**fields), []

@@ -51,11 +51,13 @@ def lost_tasks(log: EpisodeLog) -> pd.DataFrame:
     """By [epoch, cause]. A task with several causes counts under the first in `CLOUD_CAUSES`.
 
     So a task that goes to the cloud whole, as a later part of it is not stored, is no choice.
-    With `drop_late` the last cause is "dropped", for the tasks that did not use the cloud.
+    With `drop_late` the last cause is "dropped". It has every dropped task, wherever that was
+    sent, and so agrees with `drop_rate`.
     """
     causes = [*CLOUD_CAUSES, "dropped"] if log.scenario.drop_late else list(CLOUD_CAUSES)
     sent = log.subtasks[(log.subtasks["tier"] == "cloud") | log.subtasks["dropped"]]
-    ranks = sent["cloud_cause"].replace("", "dropped").map(causes.index)
+    was_dropped = sent.groupby(["epoch", "task"])["dropped"].transform("any")
+    ranks = sent["cloud_cause"].mask(was_dropped, "dropped").map(causes.index)
     first = ranks.groupby([sent["epoch"], sent["task"]]).min()
     counts = np.zeros((log.epochs, len(causes)), np.int64)
     np.add.at(counts, (first.index.get_level_values("epoch"), first.to_numpy(np.int64)), 1)
