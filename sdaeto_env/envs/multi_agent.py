@@ -100,7 +100,7 @@ class _TeamByName(ParallelEnv):
         return dict(zip(self.possible_agents, observations, strict=True))
 
 
-class EdgeParallelEnv(_TeamByName):
+class EdgeParallelEnv(_TeamByName, ParallelEnv):
     """Each server decides once per epoch whether to wake and what to store, for a shared reward."""
 
     _passed_on = (*_TeamByName._passed_on, "view", "dispatch")
@@ -124,7 +124,7 @@ class EdgeParallelEnv(_TeamByName):
         return [actions[agent] for agent in agents]
 
 
-class UeParallelEnv(_TeamByName):
+class UeParallelEnv(_TeamByName, ParallelEnv):
     """Each UE chooses a target for its task of the slot, and is paid for that task.
 
     It has no `view`, as in a slot without tasks the simulator already stands at a later one.

@@ -3,6 +3,7 @@
 import operator
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from sdaeto_env.envs.base import EpisodeEnv, not_running
@@ -14,7 +15,7 @@ from sdaeto_env.support.errors import InputError
 from sdaeto_env.support.records import Array
 
 
-class EdgeEnv(EpisodeEnv):
+class EdgeEnv(EpisodeEnv, gym.Env[Array, Any]):
     """Mobile edge computing as a stream of decisions: where does this item go?
 
     Actions are the servers, then a peer UE, then the cloud. `scenario` is a preset's name, a TOML

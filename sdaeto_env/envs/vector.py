@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from sdaeto_env.envs.batched import BatchedEnv
 from sdaeto_env.episode.observation import make_spaces
@@ -16,7 +16,8 @@ from sdaeto_env.support.jit import COMPILING
 from sdaeto_env.support.records import Array
 
 
-class EdgeVectorEnv(BatchedEnv):
+# Each public env names its library's class again, as skrl looks only at the direct bases.
+class EdgeVectorEnv(BatchedEnv, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `EdgeEnv`. Results do not depend on `num_threads`."""
 
     def __init__(

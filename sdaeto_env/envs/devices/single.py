@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
+
 from sdaeto_env.envs.single import EdgeEnv
 from sdaeto_env.envs.vector import EdgeVectorEnv
 from sdaeto_env.scenario.loading import ScenarioLike
+from sdaeto_env.support.records import Array
 
 
-class DevicesEnv(EdgeEnv):
+class DevicesEnv(EdgeEnv, gym.Env[Array, Any]):
     """Local, edge or cloud: each step decides a subtask, and is paid for that subtask.
 
     The observation is short and free of scale. Where the scenario has caching, SD-AETO deploys.
@@ -20,7 +24,7 @@ class DevicesEnv(EdgeEnv):
         super().__init__(scenario, **options)
 
 
-class DevicesVectorEnv(EdgeVectorEnv):
+class DevicesVectorEnv(EdgeVectorEnv, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `DevicesEnv`. It takes what `EdgeVectorEnv` takes."""
 
     _devices = True

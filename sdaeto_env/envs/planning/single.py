@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from sdaeto_env.envs.base import EpisodeEnv, not_running
@@ -12,7 +13,7 @@ from sdaeto_env.scenario.loading import ScenarioLike, load_scenario
 from sdaeto_env.support.records import Array
 
 
-class PlanningEnv(FixedDispatch, EpisodeEnv):
+class PlanningEnv(FixedDispatch, EpisodeEnv, gym.Env[Array, Any]):
     """One step per epoch. A packer turns the action into a plan, and `dispatch` plays it.
 
     The action has a value for each server, one for each of the 16 most popular services, and one

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from sdaeto_env.envs.batched import BatchedEnv
 from sdaeto_env.envs.planning.stepping import EpochStepper, require_caching
@@ -12,7 +12,7 @@ from sdaeto_env.scenario.loading import ScenarioLike
 from sdaeto_env.support.records import Array
 
 
-class PlanningVectorEnv(FixedDispatch, BatchedEnv):
+class PlanningVectorEnv(FixedDispatch, BatchedEnv, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `PlanningEnv`, in one set of arrays."""
 
     _per_server = False
