@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sdaeto_env.data.text import read_text
     from sdaeto_env.envs.base import EpisodeEnv
     from sdaeto_env.envs.devices.team import UeTeamEnv
+    from sdaeto_env.envs.multi_agent import EdgeParallelEnv, UeParallelEnv
     from sdaeto_env.envs.planning.facts import LEADING
     from sdaeto_env.envs.planning.features import planning_size
     from sdaeto_env.envs.planning.order import order_by_worth
@@ -112,6 +113,7 @@ if TYPE_CHECKING:
         load_function,
     )
     from sdaeto_env.support.jit import compiled, compiled_as, compiled_lean, entry_point, inlined
+    from sdaeto_env.support.neighbours import neighbours
     from sdaeto_env.support.records import Array, record
     from sdaeto_env.support.source import source_hash
     from sdaeto_env.world.popularity import trend_shape

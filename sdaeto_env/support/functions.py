@@ -9,18 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_env.support.errors import InputError, suggestion
+from sdaeto_env.support.neighbours import allow_neighbours
 
 CODE_NAME = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):([A-Za-z_]\w*)")
 
 
 def load_code(name: str) -> Any:
-    """Run `file.py:name` or `module:name`, and return what it names."""
+    """Run `file.py:name` or `module:name`, and return what it names.
+
+    A file may import the modules beside it.
+    """
     if not (parts := CODE_NAME.fullmatch(name)):
         raise InputError(f"{name!r} names no function. Write it as file.py:name.")
     place, attribute = parts.groups()
     is_file = place.endswith(".py")
     if is_file and not Path(place).is_file():
         raise InputError(f"There is no file {place}. Check the path.")
+    if is_file:
+        allow_neighbours(Path(place))
     try:
         names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
     except Exception as error:  # the user's code can raise anything

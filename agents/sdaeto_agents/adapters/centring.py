@@ -26,6 +26,11 @@ class CentredRewards(VecEnvWrapper):
     """Centres an `EdgeVecEnv`'s rewards, and scales them so that an epoch's tasks earn `scale`."""
 
     def __init__(self, envs: VecEnv, scale: float = 6.0) -> None:
+        if not isinstance(envs, VecEnv):
+            raise InputError(
+                f"CentredRewards wraps a VecEnv of Stable-Baselines3, not {type(envs).__name__}. "
+                "Make the envs with sdaeto_agents.sb3.EdgeVecEnv(num_envs, scenario)."
+            )
         if getattr(envs.unwrapped, "interface", "stepwise") != "stepwise":
             raise InputError(
                 "CentredRewards is for the stepwise env. Use RelativeRewards where a step is an "

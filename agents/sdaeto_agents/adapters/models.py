@@ -1,11 +1,13 @@
 """Users' own models as policies."""
 
 import inspect
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from sdaeto_agents.adapters.trained import (
+    knows_interface,
     normaliser_of,
     row_network,
     trained_conditions,
@@ -17,8 +19,9 @@ from sdaeto_agents.policy.conditions import UNKNOWN_STATISTICS, Conditions
 from sdaeto_agents.policy.env_facts import count_axes
 from sdaeto_agents.policy.handmade import names_no_env
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION, DEVICES, PLAIN
-from sdaeto_agents.policy.interfaces import INTERFACES, row_space
-from sdaeto_env import InputError
+from sdaeto_agents.policy.interfaces import INTERFACES, EnvRecipe, Interface, row_space
+from sdaeto_agents.policy.wrapping import EnvWrapper
+from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import Array
 
 
@@ -61,6 +64,29 @@ class ModelPolicy(Policy):
         self._acts_for_each_server = self.interface.by_server and count_axes(self._space) == 1
         self.prefers_batches = self._space is not None
         self.adapts = self._space is None and names_no_env(model)
+
+    def for_wrapper(self, wrapper: EnvWrapper, scenario: Scenario) -> Policy:
+        """A wrapper changes the spaces, so they may have suggested the wrong env."""
+        if self._space is None or knows_interface(self._model):
+            return self
+        others = [INTERFACES[name] for name in ("devices", "ues", "multi-agent")]
+        for interface in (self.interface, *others):
+            if self._fits(interface, wrapper, scenario):
+                trained = trained_conditions(self._model, interface.name)
+                return ModelPolicy(self.name, self._model, trained, self._normaliser)
+        return self
+
+    def _fits(self, interface: Interface, wrapper: EnvWrapper, scenario: Scenario) -> bool:
+        version = self.conditions.env_version if interface.name == "stepwise" else 0
+        recipe = EnvRecipe(interface, version or 0, wrapper=wrapper)
+        try:
+            with closing(recipe.make_env(scenario)) as env:
+                spaces = env.observation_space, env.action_space
+                if count_axes(self._space) == 1 and (interface.by_ue or interface.by_server):
+                    spaces = row_space(spaces[0]), row_space(spaces[1])
+        except Exception:  # a wrapper can raise anything at an env that it was not made for
+            return False
+        return bool((self._space.shape, self._actions) == (spaces[0].shape, spaces[1]))
 
     def required(self) -> Conditions:
         required = super().required()

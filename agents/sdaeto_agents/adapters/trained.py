@@ -17,13 +17,13 @@ from sdaeto_env import InputError
 _PHASES = ("deployment", "offloading")
 
 
-def trained_conditions(model: Any) -> Conditions:
+def trained_conditions(model: Any, likely_interface: str | None = None) -> Conditions:
     """What the model's attributes say, or else the env in which it learned, or else its spaces."""
     noted = read_note(model)
     found = noted or _attached_conditions(model)
     spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
     if found.interface is None:
-        found = found.replace(interface=interface_of_spaces(*spaces))
+        found = found.replace(interface=likely_interface or interface_of_spaces(*spaces))
     if found.env_version is None:
         with suppress(InputError, AttributeError):
             found = found.replace(env_version=InputLayout.of_spaces(*spaces).version)
@@ -48,6 +48,12 @@ def trained_conditions(model: Any) -> Conditions:
     if not getattr(model, "num_timesteps", 0):  # it has not learned, or is not SB3's
         return found
     return found.replace(unrecorded=tuple(name for name in needed if needed[name] is None))
+
+
+def knows_interface(model: Any) -> bool:
+    """Whether more than its spaces tell which env a model was made for."""
+    found = read_note(model) or _attached_conditions(model)
+    return hasattr(model, "interface") or found.interface is not None
 
 
 def row_network(model: Any) -> Any:

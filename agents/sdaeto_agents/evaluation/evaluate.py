@@ -56,8 +56,9 @@ def evaluate(
     `bound=True` adds `score_bound` and `gap_to_bound`, and tells `progress` "bound" for each seed.
 
     `wrapper` is a function from env to env, and `{"label": (policy, wrapper)}` gives a policy its
-    own. Scores come from the env under it. What casts doubt on a score is raised as a warning, and
-    kept in `attrs["warnings"]`.
+    own. For a policy of the multi-agent or ues env, it may also wrap the PettingZoo Parallel env,
+    as SuperSuit's do. Scores come from the env under it. What casts doubt on a score is raised as
+    a warning, and kept in `attrs["warnings"]`.
 
     `network` is the class of your own network, or a list of them, for the agents that need one.
 
@@ -202,15 +203,24 @@ def labelled(
         pairs = [("", policy) for policy in policies]
     else:
         pairs = [("", policies)]
-    found: Lineup = {}
+    entries = []
+    spellings: dict[str, set[str]] = {}  # by a policy's name, the texts that gave it
     for given, entry in pairs:
         is_pair = isinstance(entry, tuple) and len(entry) == 2
         source, own_wrapper = entry if is_pair else (entry, wrapper)
         policy = find_entry(source, trust_pickle=trust_pickle).with_networks(listed(network))
-        label, number = given or policy.name, 1
+        entries.append((given, source, policy, own_wrapper))
+        if isinstance(source, str):
+            spellings.setdefault(policy.name, set()).add(source)
+    found: Lineup = {}
+    for given, source, policy, own_wrapper in entries:
+        # Only their files tell a.py:policy and b.py:policy apart.
+        is_ambiguous = isinstance(source, str) and len(spellings[policy.name]) > 1
+        name = given or (source if is_ambiguous else policy.name)
+        label, number = name, 1
         while label in found:
             number += 1
-            label = f"{given or policy.name} ({number})"
+            label = f"{name} ({number})"
         found[label] = policy, own_wrapper
     if not found:
         raise InputError("Give at least one policy, such as 'sd-aeto'.")

@@ -1,5 +1,6 @@
 """From whatever names or is a policy to a `Policy` for an env."""
 
+import copy
 import inspect
 import os
 import warnings
@@ -78,8 +79,10 @@ def _by_name(name: str, trust_pickle: bool) -> Policy:
         return read_agent(path, name)
     if path.suffix == ".zip" and path.is_file():
         return model_policy(name, *load_zip(path, trusted=trust_pickle))
-    if CODE_NAME.fullmatch(name):
-        return find_policy(load_code(name), trust_pickle=trust_pickle)
+    if parts := CODE_NAME.fullmatch(name):
+        found = copy.copy(find_policy(load_code(name), trust_pickle=trust_pickle))
+        found.name = parts[2]  # all functions from one factory have the same name of their own
+        return found
     hint = suggestion(name, [*BASELINES, *SHIPPED])
     raise InputError(f"No policy or folder is named {name!r}. {hint}")
 

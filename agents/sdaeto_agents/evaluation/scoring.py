@@ -30,6 +30,8 @@ class Scoring:
         *,
         record: bool = False,
     ) -> None:
+        if wrapper is not None:
+            policy = policy.for_wrapper(wrapper, scenario)
         made_for = policy.conditions
         interface = policy.interface if version else policy.interface_for(scenario)
         if interface != STEPWISE:

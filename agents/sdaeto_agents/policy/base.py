@@ -16,6 +16,7 @@ from gymnasium import spaces
 from sdaeto_agents.policy.conditions import Conditions, control_in_effect, mismatches
 from sdaeto_agents.policy.env_facts import EnvFacts, split_batch
 from sdaeto_agents.policy.interfaces import DEVICES_ENV, Interface, find_interface
+from sdaeto_agents.policy.wrapping import EnvWrapper
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import Array
 
@@ -110,6 +111,10 @@ class Policy:
 
     def with_networks(self, classes: Sequence[Any]) -> Self:
         """With the class of the user's network that it needs, if it needs one of these."""
+        return self
+
+    def for_wrapper(self, wrapper: EnvWrapper, scenario: Scenario) -> "Policy":
+        """The policy as it plays under a wrapper, which may show what env it was made for."""
         return self
 
     def interface_for(self, scenario: Scenario) -> Interface:

@@ -10,6 +10,7 @@ from gymnasium import spaces
 from sdaeto_agents.policy.conditions import Conditions
 from sdaeto_agents.policy.inputs import InputLayout
 from sdaeto_agents.policy.interfaces import INTERFACES, row_space
+from sdaeto_agents.policy.named_agents import ThroughNamedAgents
 from sdaeto_agents.policy.wrapping import WatchedEnv, layers_of, matters_in_play
 from sdaeto_env import InputError, View
 from sdaeto_env.internal import Array, UeTeamEnv, function_digest
@@ -135,6 +136,10 @@ def env_conditions(env: Any) -> Conditions:
         found = noted
     elif hasattr(core, "envs"):
         found = env_conditions(core.envs[0])
+    elif hasattr(core, "vec_envs"):  # SuperSuit's copies of an env
+        found = env_conditions(core.vec_envs[0])
+    elif hasattr(core, "par_env"):  # SuperSuit's batch of one env's agents
+        found = env_conditions(core.par_env)
     else:
         found = Conditions(
             interface=_interface_name(core),
@@ -143,6 +148,8 @@ def env_conditions(env: Any) -> Conditions:
         )
         if found.interface is not None and (env is core or isinstance(env, gym.Wrapper)):
             found = found.replace(**_wrapper_conditions(env))
+        elif hasattr(env, "possible_agents"):  # of PettingZoo's wrappers, the outermost counts
+            found = found.replace(wrapper_layers=(type(env).__name__,), needs_wrapper=True)
     is_normalising = hasattr(env, "normalize_obs") and env.norm_obs  # SB3's VecNormalize
     return found.replace(normalised=True) if is_normalising else found
 
@@ -176,6 +183,8 @@ def _wrapper_conditions(env: Any) -> dict[str, Any]:
 
 def _layer_name(layer: Any) -> str:
     """Gymnasium's wrappers that take a function are told apart by its name."""
+    if isinstance(layer, ThroughNamedAgents):
+        return type(layer.by_name).__name__
     function = getattr(vars(layer).get("func"), "__qualname__", None)
     return f"{type(layer).__name__}({function})" if function else type(layer).__name__
 

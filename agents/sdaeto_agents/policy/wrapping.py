@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 import numpy as np
 
+from sdaeto_agents.policy.inputs import IS_SUBTASK
+from sdaeto_agents.policy.named_agents import has_agents, wrap_by_name
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import Array, EpisodeEnv, function_name
+from sdaeto_env.internal import Array, EpisodeEnv, UeTeamEnv, function_name
 
-EnvWrapper: TypeAlias = Callable[[Any], gym.Env[Any, Any]]
+EnvWrapper: TypeAlias = Callable[[Any], Any]
 
 
 class WatchedEnv(gym.Wrapper[Any, Any, Any, Any]):
@@ -37,9 +39,10 @@ class WatchedEnv(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> Any:
         self.inner.actions.clear()
+        seen = self.inner.last_observation
         observation, reward, terminated, truncated, info = self.env.step(action)
         arrived = self.inner.actions
-        if len(arrived) != 1 or not (arrived[0] is action or np.array_equal(arrived[0], action)):
+        if len(arrived) != 1 or not self._same_action(arrived[0], action, seen):
             self.changed.add("action")
         if not (terminated or truncated):
             self._compare(observation)
@@ -51,6 +54,12 @@ class WatchedEnv(gym.Wrapper[Any, Any, Any, Any]):
         if mask.tobytes() != self.inner.own_masks().tobytes():
             self.changed.add("mask")
         return mask
+
+    def _same_action(self, arrived: Any, given: Any, seen: Array) -> bool:
+        if isinstance(self.inner, UeTeamEnv) and np.shape(arrived) == np.shape(given):
+            has_task = seen[:, IS_SUBTASK] > 0  # the other UEs' actions are ignored
+            return np.array_equal(np.asarray(arrived)[has_task], np.asarray(given)[has_task])
+        return arrived is given or np.array_equal(arrived, given)
 
     def _compare(self, observation: Any) -> None:
         own = self.inner.last_observation
@@ -107,12 +116,25 @@ def _wrap(env: gym.Env[Any, Any], wrapper: EnvWrapper | None) -> gym.Env[Any, An
             "class itself; on the command line, --wrapper file.py:name."
         )
     name = function_name(wrapper)
+    by_name_failure = ""
+    if has_agents(env):
+        try:
+            if rows := wrap_by_name(env, wrapper):
+                return rows
+        except Exception as error:  # a wrapper for arrays can raise anything at PettingZoo's env
+            by_name_failure = f" With the PettingZoo env it raised {error!r}."
     try:
         wrapped = wrapper(env)
     except TypeError as error:
         raise InputError(
             f"The wrapper {name} cannot be called with an env alone ({error}). Give its other "
-            "arguments in a function of your own."
+            f"arguments in a function of your own.{by_name_failure}"
+        ) from error
+    except (AssertionError, AttributeError) as error:  # as wrappers refuse another kind of env
+        raise InputError(
+            f"The wrapper {name} does not take {type(env).__name__}: {error!r}.{by_name_failure} "
+            "Give a PettingZoo wrapper only to policies whose attribute interface is "
+            "'multi-agent' or 'ues'."
         ) from error
     if not isinstance(wrapped, gym.Env) or wrapped.unwrapped is not env:
         raise InputError(
@@ -126,6 +148,7 @@ class _Recording(EpisodeEnv):
     """Remembers what reaches it through the wrapper, and what it gave back."""
 
     seed_to_play: int | None = None
+    last_observation: Array = np.empty(0)
     was_overruled = False
     forges_rewards = False
     final_metrics: dict[str, float] | None = None

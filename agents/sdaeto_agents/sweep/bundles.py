@@ -11,7 +11,7 @@ from sdaeto_agents.baselines.registry import BASELINES
 from sdaeto_agents.networks.folder import DESCRIPTION, SHIPPED, WEIGHTS
 from sdaeto_agents.sweep.functions import LocatedFunction
 from sdaeto_env import InputError, Scenario
-from sdaeto_env.internal import COUNT_OF_FILE, base_folder
+from sdaeto_env.internal import COUNT_OF_FILE, base_folder, neighbours
 
 Contents = Mapping[str, bytes]  # by digest
 
@@ -67,7 +67,11 @@ class Bundler:
         place, _, attribute = name.rpartition(":")
         if place.endswith(".py"):
             file = Path(place)
-            return FileBundle(f"{file.name}:{attribute}", {file.name: self._read(file)})
+            files = {file.name: self._read(file)}
+            real = file.resolve()  # a link imports what lies beside its target
+            for path in neighbours(real):
+                files[path.relative_to(real.parent).as_posix()] = self._read(path)
+            return FileBundle(f"{file.name}:{attribute}", files)
         module = getattr(sys.modules.get(place), "__file__", None)
         return FileBundle(name, source=module and self._read(Path(module)))
 
