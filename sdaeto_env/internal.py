@@ -80,7 +80,7 @@ if TYPE_CHECKING:
     )
     from sdaeto_env.scenario.files import COUNT_OF_FILE
     from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
-    from sdaeto_env.scenario.parameters import FUNCTION_FIELDS
+    from sdaeto_env.scenario.parameters import FUNCTION_FIELDS, field_unit
     from sdaeto_env.scenario.quantities import bounds
     from sdaeto_env.scenario.score import RATIOS
     from sdaeto_env.scenario.stored import (

@@ -36,6 +36,12 @@ def _field(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
     return Field(default, description=meaning, json_schema_extra={"unit": unit}, **limits)
 
 
+def field_unit(name: str) -> str:
+    """The unit in which a field is given; empty if it has none."""
+    extra = Parameters.model_fields[name].json_schema_extra
+    return str(extra["unit"]) if isinstance(extra, dict) else ""
+
+
 def _share(default: float, meaning: str) -> Any:
     return _field(default, "0 to 1", meaning, ge=0, le=1)
 

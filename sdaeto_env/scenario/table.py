@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sdaeto_env.scenario.parameters import Parameters
+from sdaeto_env.scenario.parameters import Parameters, field_unit
 from sdaeto_env.scenario.stored import stored_fields
 
 
@@ -11,10 +11,9 @@ def field_table(scenario: Parameters) -> pd.DataFrame:
     values = stored_fields(scenario)
     rows = {}
     for name, field in Parameters.model_fields.items():
-        extra = field.json_schema_extra
         rows[name] = {
             "value": str(values.get(name, "none")),
-            "unit": extra["unit"] if isinstance(extra, dict) else "",
+            "unit": field_unit(name),
             "meaning": field.description,
         }
     return pd.DataFrame.from_dict(rows, orient="index")

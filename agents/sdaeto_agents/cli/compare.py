@@ -7,6 +7,7 @@ import typer
 
 from sdaeto_agents.cli.options import (
     JsonOption,
+    MetricsOption,
     NetworkOption,
     OverwriteOption,
     SetOption,
@@ -15,6 +16,7 @@ from sdaeto_agents.cli.options import (
     chosen_scenario,
 )
 from sdaeto_agents.support.seeds import VALIDATION_SEEDS, checked_seeds
+from sdaeto_agents.support.values import split_list
 from sdaeto_env import PRESETS, SUITE, InputError
 
 
@@ -50,6 +52,7 @@ def compare(
     baseline: Annotated[
         str | None, typer.Option(metavar="POLICY", help="For differences. Default: the first.")
     ] = None,
+    metrics: MetricsOption = None,
     wrapper: WrapperOption = None,
     network: NetworkOption = None,
     bound: Annotated[
@@ -68,14 +71,18 @@ def compare(
     """
     from sdaeto_agents.cli.comparison import Comparison  # slow, so not for --help
     from sdaeto_agents.cli.lineup import chosen_policies
+    from sdaeto_agents.evaluation.metrics import checked_metrics
 
     if suite and (scenario or vary):
         raise InputError("--suite chooses the scenarios itself. Leave out --scenario and --vary.")
+    shown = checked_metrics(None if metrics is None else split_list(metrics), bound=bound)
     name = "paper" if scenario is None else scenario
     base, episodes = chosen_scenario(name, assignments), checked_seeds(seeds)
     chosen = chosen_policies(policies, wrapper, network, base, trust_pickle=trust_pickle)
     baseline = baseline or next(iter(chosen.lineup))
-    work = Comparison(chosen, assignments, episodes, baseline, bound, out, overwrite, as_json)
+    work = Comparison(
+        chosen, assignments, episodes, baseline, shown, bound, out, overwrite, as_json
+    )
     if suite:
         work.on_suite()
     elif vary:

@@ -32,6 +32,7 @@ class Comparison:
     assignments: list[str] | None
     seeds: list[int]
     baseline: str
+    metrics: list[str] | None
     bound: bool
     out: Path | None
     overwrite: bool
@@ -59,7 +60,9 @@ class Comparison:
                 else:
                     both = joined({point: results, scarce: rows})
                     order = report.tables["scoreboard"].table.index
-                    report.tables["paper_and_scarce"] = series.paper_and_scarce(both, {}, order)
+                    report.tables["paper_and_scarce"] = series.paper_and_scarce(
+                        both, {}, order, self.metrics
+                    )
                     report.subfolders[f"{REPORTS}/scarce"] = self._report(scarce, rows)
                     shown = replace(report, warnings=both.attrs["warnings"])
         self._finish(report, shown)
@@ -73,7 +76,7 @@ class Comparison:
         points = varied_points(name, scenario, axes, self.changes)
         by_point = self._score(self.policies.lineup, points, [REPORTS, CURVES])
         report = self._overall_report(by_point, series.curve_warnings(axes))
-        curves = series.curve_reports(by_point, self.changes, self.baseline)
+        curves = series.curve_reports(by_point, self.changes, self.baseline, self.metrics)
         report.subfolders |= curves
         report.document["curves"] = [one.document for one in curves.values()]
         tables = {table.title: table for one in curves.values() for table in one.tables.values()}
@@ -84,7 +87,9 @@ class Comparison:
         points = evaluate.suite_points(chosen_fields(self.assignments))
         by_point = self._score(evaluate.with_references(self.policies.lineup), points, [REPORTS])
         report = self._overall_report(by_point, suite_warnings(self.changes))
-        report.tables = series.suite_tables(report.results, self.changes, self.baseline)
+        report.tables = series.suite_tables(
+            report.results, self.changes, self.baseline, self.metrics
+        )
         report.document |= table_records(report.tables)
         self._finish(report, report)
 
@@ -109,7 +114,7 @@ class Comparison:
     def _report(self, point: GridPoint, rows: pd.DataFrame) -> Report:
         subject = subject_of(point.name, self.changes | point.values)
         groups, runs = self.policies.groups, self.policies.runs
-        return comparison_report(rows, subject, self.baseline, groups, runs)
+        return comparison_report(rows, subject, self.baseline, groups, runs, self.metrics)
 
     def _overall_report(self, by_point: ResultsByPoint, warnings: list[str]) -> Report:
         """All rows. Its folder holds a report for each scenario."""

@@ -32,6 +32,14 @@ NetworkOption = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE.py:NAME", help="The class of an agent's own network. Repeatable."),
 ]
+MetricsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="The metrics of tables and curves, such as score,drop_rate,ue_j_per_task. Default: "
+        "the main ones, and all that the scenario's score weighs.",
+    ),
+]
 TrustOption = Annotated[
     bool, typer.Option("--trust-pickle", help="Load SB3 zips, which can run any code.")
 ]

@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from sdaeto_agents.cli.options import SetOption, parse_assignments
+from sdaeto_agents.cli.options import MetricsOption, SetOption, parse_assignments
 from sdaeto_agents.cli.terminal import progress_bar, say
+from sdaeto_agents.support.values import split_list
 
 
 def sweep(
@@ -25,6 +26,7 @@ def sweep(
         str | None,
         typer.Option(metavar="FILE.py:NAME", help="Use this in place of the file's own wrapper."),
     ] = None,
+    metrics: MetricsOption = None,
     processes: Annotated[
         int | None,
         typer.Option(
@@ -54,9 +56,10 @@ def sweep(
 
     start_workers = choose_workers(processes, scheduler, say)
     changes = parse_assignments(assignments, "observed_popularity")
+    shown = None if metrics is None else split_list(metrics)
     out = out or Path("results", file.stem)
     with warnings.catch_warnings(record=True) as caught:  # many entries may give the same one
-        grid = Grid(file, scenario or (), changes, wrapper)
+        grid = Grid(file, scenario or (), changes, wrapper, shown)
         check_output(out, overwrite=overwrite)
         work = Sweep(grid, out)
     early = tuple(dict.fromkeys(str(warning.message) for warning in caught))

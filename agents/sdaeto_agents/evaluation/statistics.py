@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sdaeto_agents.evaluation.metrics import HEADLINE as HEADLINE  # training validates on these
+from sdaeto_agents.evaluation.metrics import shown_metrics
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array, suggestion
 
-HEADLINE = ("score", "offloading_rate", "eur", "latency_s")
 FEWEST_TRAINING_SEEDS = 5
 RESAMPLES = 2_000
 
@@ -26,24 +27,23 @@ class Heading(NamedTuple):
     with_interval: bool = True
 
 
-def shown_metrics(results: pd.DataFrame) -> list[str]:
-    """The headline metrics, and those of devices if any task ran locally or was dropped."""
-    used = [name for name in ("local_rate", "drop_rate") if name in results and results[name].any()]
-    return [*HEADLINE, *used]
-
-
 def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> pd.DataFrame:
     """A row per policy, best first: each metric's mean, `_low` and `_high` (Student's t).
 
+    `metrics` names the columns. By default they are score, offloading rate, EUR and latency;
+    `local_rate` and `drop_rate` if any task ran locally or was dropped; each metric that the
+    scenario's `score_weights` weigh; `peer_share`, which EUR does not show; and any `gap_to_bound`.
+
     With a single seed there is no interval, and its ends are NaN.
     """
+    shown, aside = shown_metrics(results, metrics), []
     if metrics is None:
-        metrics = shown_metrics(results)
         on_peers = "peer_share" in results and results["peer_share"].any()
-        if on_peers or "local_rate" not in metrics:
-            metrics.append("peer_share")
-        metrics += results.columns.intersection(["gap_to_bound"]).tolist()
-    board = interval_table({metric: by_seed(results, metric) for metric in metrics})
+        if "peer_share" not in shown and (on_peers or "local_rate" not in shown):
+            aside = ["peer_share"]
+        shown += aside + results.columns.intersection(["gap_to_bound"]).tolist()
+    board = interval_table({metric: by_seed(results, metric) for metric in shown})
+    board.attrs["aside"] = aside  # a caution for the reader, which a paper's table leaves out
     if "reads" in results:
         board["reads"] = results.groupby("policy")["reads"].first()
     if "interface" in results:
@@ -54,15 +54,19 @@ def scoreboard(results: pd.DataFrame, metrics: Sequence[str] | None = None) -> p
 
 
 def paired_differences(
-    results: pd.DataFrame, baseline: str = "sd-aeto", metrics: Sequence[str] = HEADLINE
+    results: pd.DataFrame, baseline: str = "sd-aeto", metrics: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """Each other policy minus `baseline`, seed by seed, with Student's intervals."""
+    """Each other policy minus `baseline`, seed by seed, with Student's intervals.
+
+    The default `metrics` are those of `scoreboard`, without the columns that it adds last.
+    """
     if "task_count" in results and (by_seed(results, "task_count").nunique(axis=1) > 1).any():
         warnings.warn(
             "The policies met different tasks on the same seed, so these results mix scenarios.",
             stacklevel=2,
         )
-    return interval_table({metric: by_seed(results, metric) for metric in metrics}, baseline)
+    shown = shown_metrics(results, metrics)
+    return interval_table({metric: by_seed(results, metric) for metric in shown}, baseline)
 
 
 def training_statistics(

@@ -1,10 +1,11 @@
 """One number for a policy over the presets of `SUITE`, with its interval."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from itertools import product
 
 import pandas as pd
 
+from sdaeto_agents.evaluation.metrics import weighed_metrics
 from sdaeto_agents.evaluation.statistics import Heading, by_seed, interval_table
 from sdaeto_env import SUITE, InputError
 
@@ -30,10 +31,13 @@ def suite_scoreboard(results: pd.DataFrame, baseline: str | None = None) -> pd.D
     return board
 
 
-def side_by_side(results: pd.DataFrame, order: Iterable[str]) -> pd.DataFrame:
-    """Score, offloading rate and EUR on `paper` and on `scarce`, for the policies in `order`."""
+def side_by_side(
+    results: pd.DataFrame, order: Iterable[str], metrics: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Metrics on `paper` and on `scarce`, for the policies in `order`."""
+    metrics = metrics or ["score", "offloading_rate", "eur", *weighed_metrics(results)]
     samples, headings = {}, {}
-    for preset, metric in product(SHOWN_IN_FULL, ("score", "offloading_rate", "eur")):
+    for preset, metric in product(SHOWN_IN_FULL, metrics):
         samples[f"{preset}_{metric}"] = by_seed(results[results["scenario"] == preset], metric)
         headings[f"{preset}_{metric}"] = Heading(metric, metric, preset, metric == "score")
     table = interval_table(samples).loc[list(order)]

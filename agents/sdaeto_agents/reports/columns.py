@@ -1,5 +1,6 @@
 """A table as columns of written cells, which every style of table starts from."""
 
+import math
 import re
 from collections.abc import Callable
 from itertools import groupby
@@ -9,6 +10,9 @@ import pandas as pd
 
 from sdaeto_agents.evaluation.statistics import Heading
 from sdaeto_env import InputError
+
+_USUAL_DECIMALS = 3
+_ROUNDING_NOISE = 1e-12
 
 
 class TableCell(NamedTuple):
@@ -46,13 +50,18 @@ def columns_of(table: pd.DataFrame) -> list[TableColumn]:
     columns = [TableColumn(Heading(corner, corner), labels)]
     ends = {f"{name}_{end}" for name in table for end in ("low", "high")}
     rows, symmetric = table.to_dict("records"), table.attrs.get("symmetric", False)
-    places = table.attrs.get("decimals", 3)
-    for name in (name for name in table if name not in ends):
-        given = table.attrs.get("headings", {}).get(name, Heading(name, name))
+    are_differences, own_headings = "baseline" in table.attrs, table.attrs.get("headings", {})
+    headings = {
+        name: own_headings.get(name, Heading(name, name)) for name in table if name not in ends
+    }
+    for name, given in headings.items():
+        alike = [other for other in headings if headings[other].metric == given.metric]
+        values = [row[other] for row in rows for other in alike]
+        places = table.attrs.get("decimals") or _decimals(values, are_differences)
         heading = given._replace(title=printable(given.title), group=printable(given.group))
         cells = [_cell(row, name, symmetric, places) for row in rows]
         cells = cells if heading.with_interval else [cell._replace(spread="") for cell in cells]
-        columns.append(TableColumn(heading, cells, "baseline" not in table.attrs))
+        columns.append(TableColumn(heading, cells, not are_differences))
     return columns
 
 
@@ -73,6 +82,22 @@ def blocks(
                 runs.append([])
             runs[-1] += part
     return runs
+
+
+def _decimals(values: list[Any], are_differences: bool) -> int:
+    """Three, or more for a small metric. A mean that is not 0 never reads as 0."""
+
+    def for_digits(size: float, digits: int) -> int:
+        return digits - 1 - math.floor(math.log10(size))
+
+    numbers = (abs(value) for value in values if isinstance(value, float))
+    sizes = [size for size in numbers if _ROUNDING_NOISE < size < math.inf]
+    places = _USUAL_DECIMALS
+    if sizes and max(sizes) < 0.01:
+        places = for_digits(max(sizes), 2 if are_differences else 3)
+    if sizes and not are_differences and round(min(sizes), places) == 0:
+        places = for_digits(min(sizes), 2)
+    return places
 
 
 def _cell(row: dict[str, Any], name: str, symmetric: bool, places: int) -> TableCell:

@@ -15,7 +15,12 @@ Groups = Mapping[str, Sequence[str]]
 
 
 def comparison_report(
-    results: pd.DataFrame, subject: str, baseline: str, groups: Groups, runs: Groups
+    results: pd.DataFrame,
+    subject: str,
+    baseline: str,
+    groups: Groups,
+    runs: Groups,
+    metrics: Sequence[str] | None = None,
 ) -> Report:
     """`groups` are agents that differ in training seed alone, and `runs` their folders."""
 
@@ -28,12 +33,14 @@ def comparison_report(
             ax = plots.plot_learning_curves(runs, print_axes()[0])
             yield "learning_curves", subject, with_legend_below(ax)
 
-    board = statistics.scoreboard(results)
+    metrics = held_metrics(results, metrics)
+    board = statistics.scoreboard(results, metrics)
     tables = {"scoreboard": TitledTable(f"{subject}: {means_title(results)}", board)}
     best_first = {}
     if len(board) > 1:
         title = f"{subject}: {differences_title(results, baseline)}"
-        tables["differences"] = TitledTable(title, statistics.paired_differences(results, baseline))
+        differences = statistics.paired_differences(results, baseline, metrics)
+        tables["differences"] = TitledTable(title, differences)
         best_first["differences"] = board.index.drop(baseline)
     fewest = statistics.FEWEST_TRAINING_SEEDS
     if large := {name: group for name, group in groups.items() if len(group) >= fewest}:
@@ -45,6 +52,13 @@ def comparison_report(
     for name, order in best_first.items():  # JSON keeps the order in which they were given
         tables[name] = TitledTable(tables[name].title, tables[name].table.loc[order])
     return Report(tables, results.attrs["warnings"], document, results, draw=draw)
+
+
+def held_metrics(results: pd.DataFrame, metrics: Sequence[str] | None) -> list[str] | None:
+    """The chosen metrics that every row has, as a bound may be missing. None is the default."""
+    return [
+        name for name in metrics or () if name in results and results[name].notna().all()
+    ] or None
 
 
 def subject_of(name: str, changes: Mapping[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Figures for files: as wide as a column or a page of a two-column paper, as PDF and PNG."""
 
+import math
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,15 @@ def print_axes(columns: int = 1, rows: int = 1, **sharing: Any) -> list[Axes]:
         for axis in (ax.xaxis, ax.yaxis):
             axis.get_offset_text().set_fontsize(SMALL_PT)
     return axes
+
+
+def print_panels(count: int) -> list[Axes]:
+    """So many panels of a new figure, in even rows of at most three."""
+    rows = math.ceil(count / 3)
+    axes = print_axes(math.ceil(count / rows), rows)
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
 
 
 def draw_curve(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from sdaeto_agents.reports.columns import TableCell, TableColumn, blocks, group_spans
-from sdaeto_agents.reports.names import named
+from sdaeto_agents.reports.names import FIELD_LABELS, named
 
 _ESCAPES = str.maketrans(
     {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -63,8 +63,8 @@ def _rows(labels: TableColumn, columns: list[TableColumn], stacked: bool) -> lis
 def _group_lines(columns: list[TableColumn]) -> list[str]:
     spans, rules, first = [""], [], 2
     for group, members in group_spans(columns):
-        # A group is a preset's name, or else the name of a metric or a field.
-        title = named(group).heading if "_" in group or " " in group else group
+        is_preset = group.isalpha() and group not in FIELD_LABELS
+        title = group if is_preset else named(group).heading
         spans.append(rf"\multicolumn{{{len(members)}}}{{c}}{{{_escaped(title)}}}")
         if group:
             rules.append(rf"\cmidrule(l){{{first}-{first + len(members) - 1}}}")

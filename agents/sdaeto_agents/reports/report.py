@@ -29,7 +29,8 @@ class TitledTable(NamedTuple):
 
     def save(self, stem: Path) -> None:
         """Write it in each style. LaTeX is for a paper, so it leaves out the side columns."""
-        side = [name for name in self.table if name.startswith("peer_share")]
+        aside = tuple(self.table.attrs.get("aside", ()))
+        side = [name for name in self.table if name.startswith(aside)]
         side += list(self.table.select_dtypes(exclude="number"))
         latex = format_table(self.table.drop(columns=side), "latex")
         texts = {

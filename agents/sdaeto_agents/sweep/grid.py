@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sdaeto_agents.bound.upper import check_size
+from sdaeto_agents.evaluation.metrics import checked_metrics
 from sdaeto_agents.evaluation.parameters import with_parameters
 from sdaeto_agents.evaluation.points import GridPoint
 from sdaeto_agents.evaluation.scoring import Scoring
@@ -59,12 +60,16 @@ class Grid:
         scenarios: Sequence[str] = (),
         changes: Mapping[str, Any] | None = None,
         wrapper: str | None = None,
+        metrics: Sequence[str] | None = None,
     ) -> None:
         spec = read_spec(file)
         self._folder = file.parent if isinstance(file, Path) else Path()
         self.bound, self.baseline = spec.bound, spec.baseline
         self._found: dict[tuple[str, str], Policy] = {}  # by name and parameters
         try:
+            self.metrics = checked_metrics(
+                spec.metrics if metrics is None else metrics, bound=spec.bound
+            )
             self.seeds = checked_seeds(spec.seeds)
             _check_count(spec, len(scenarios or spec.scenarios))
             self.points = ScenarioGrid(spec, self._folder, scenarios, changes or {})

@@ -29,6 +29,9 @@ def run_sweep(
     `processes` asks for that many workers (None is one per processor) or `scheduler` names a Dask
     cluster. A script that starts workers needs the guard `if __name__ == "__main__":`.
 
+    The key `metrics` lists those of the tables and curves, by default those of `scoreboard`. To
+    change it redoes no cell.
+
     A cell that fails is raised as a warning, and kept in `attrs["failures"]`.
     """
     tell, folder = progress or (lambda message: None), Path(out)

@@ -70,6 +70,7 @@ class SweepSpec(_StrictTable):
     agents: list[AgentSpec] = []
     wrapper: Name | None = None
     baseline: Name | None = None
+    metrics: list[Name] | None = None
     bound: bool = False
 
 

@@ -48,7 +48,7 @@ def write_summary(
         fronts = partial(_draw_fronts, grid, results)
         report = Report(tables, results.attrs["warnings"], results=results, draw=fronts)
         baseline = grid.baseline or results["group"].iloc[0]
-        report.subfolders = curve_reports(by_point, grid.points.changes, baseline) | {
+        report.subfolders = curve_reports(by_point, grid.points.changes, baseline, grid.metrics) | {
             f"{folders.REPORTS}/{point.folder}": _report(grid, point, rows, agents)
             for point, rows in by_point.items()
         }
@@ -74,7 +74,7 @@ def _report(grid: Grid, point: GridPoint, rows: pd.DataFrame, agents: AgentFolde
             groups.setdefault(group, []).append(label)
     runs = {group: [str(agents[name, one]) for one in ones] for group, ones in groups.items()}
     subject = subject_of(point.name, grid.points.changes | point.values)
-    return comparison_report(rows, subject, _baseline(grid, rows), groups, runs)
+    return comparison_report(rows, subject, _baseline(grid, rows), groups, runs, grid.metrics)
 
 
 def _baseline(grid: Grid, rows: pd.DataFrame) -> str:
@@ -96,9 +96,10 @@ def _suite(grid: Grid, by_point: ResultsByPoint, warnings: list[str]) -> dict[st
             raise InputError(f"There are no rows for {missing[0]} with its own field values.")
         rows = pd.concat([by_point[point] for point in presets], ignore_index=True)
         rows = rows[rows.groupby("policy")["scenario"].transform("nunique") == len(SUITE)]
+        rows.attrs = {"scenario": {at.folder: stored_fields(at.scenario) for at in presets}}
         if not {FLOOR, REFERENCE} <= set(rows["policy"]):
             raise InputError(f"It needs {REFERENCE} and {FLOOR} on every preset. Add them.")
-        tables = suite_tables(rows, grid.points.changes, _baseline(grid, rows))
+        tables = suite_tables(rows, grid.points.changes, _baseline(grid, rows), grid.metrics)
     except InputError as error:
         warnings.append(f"This sweep gives no suite score. {error}")
         return {}
