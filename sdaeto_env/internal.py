@@ -6,8 +6,10 @@ from sdaeto_env.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sdaeto_env.data.folders import base_folder
-    from sdaeto_env.data.sources import Source
+    from sdaeto_env.data.sources import Source, TableSource
     from sdaeto_env.data.text import read_text
+    from sdaeto_env.data.text.columns import Wanted, header_key
+    from sdaeto_env.data.text.table import Table, read_content
     from sdaeto_env.envs.base import EpisodeEnv
     from sdaeto_env.envs.devices.team import UeTeamEnv
     from sdaeto_env.envs.multi_agent import EdgeParallelEnv, UeParallelEnv
@@ -78,6 +80,7 @@ if TYPE_CHECKING:
         policy_looks,
         styled_axes,
     )
+    from sdaeto_env.scenario.effects import fields_in_effect
     from sdaeto_env.scenario.files import COUNT_OF_FILE
     from sdaeto_env.scenario.loading import ScenarioLike, load_scenarios
     from sdaeto_env.scenario.parameters import FUNCTION_FIELDS, field_unit

@@ -127,7 +127,7 @@ def file_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:
         f"{field} ({getattr(scenario, field).label}): the positions have no effect, as this "
         "scenario's radio ignores distance. Start from the preset urban, or set radio to path_loss."
         for field in ("sites", "users")
-        if getattr(scenario, field) and not _place_matters(scenario, field)
+        if getattr(scenario, field) and not place_matters(scenario, field)
     ]
     delay_s = inputs.backhaul_s
     if (
@@ -142,7 +142,7 @@ def file_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:
     return found + _wrap_warnings(scenario, inputs)
 
 
-def _place_matters(scenario: Parameters, field: str) -> bool:
+def place_matters(scenario: Parameters, field: str) -> bool:
     """Whether the positions in `sites` or `users` can change a score."""
     is_linked = scenario.backhaul or scenario.topology or scenario.reach_hops is not None
     by_site = scenario.local_demand or scenario.shared_bandwidth
@@ -150,7 +150,7 @@ def _place_matters(scenario: Parameters, field: str) -> bool:
     if scenario.radio == "path_loss" or is_linked or by_site or functions:
         return True
     has_peers = min(scenario.ue_microservices, scenario.ue_acceptance, scenario.d2d_range_m) > 0
-    return field == "users" and has_peers
+    return field == "users" and has_peers and scenario.device_target != "self"
 
 
 def _wrap_warnings(scenario: Parameters, inputs: "Inputs") -> list[str]:

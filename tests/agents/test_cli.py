@@ -12,7 +12,7 @@ from sdaeto_env.episode.inspection import scenario_warnings
 
 def test_version_and_help(sdaeto):
     assert sdaeto("--version") == f"sdaeto {__version__}\n"
-    for command in ("compare", "explain", "train", "reproduce", "sweep", "inspect"):
+    for command in ("compare", "explain", "train", "convergence", "reproduce", "sweep", "inspect"):
         assert f"Example: sdaeto {command}" in sdaeto(f"{command} --help")
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sdaeto_agents.cli.compare import compare
+from sdaeto_agents.cli.convergence import convergence
 from sdaeto_agents.cli.explain import explain
 from sdaeto_agents.cli.inspect import inspect
 from sdaeto_agents.cli.reproduce import reproduce
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (compare, explain, train, reproduce, sweep, inspect):
+for _command in (compare, explain, train, convergence, reproduce, sweep, inspect):
     app.command()(_command)
 
 

@@ -1,26 +1,32 @@
 """Plots of scores, curves and training runs, each on one pair of axes."""
 
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 
 from sdaeto_agents.evaluation.statistics import half_width, scoreboard
-from sdaeto_agents.networks.folder import read_curve
+from sdaeto_agents.reports.convergence import (
+    Logs,
+    axis_labels,
+    band_of,
+    labelled_logs,
+    runs_by_line,
+)
 from sdaeto_agents.reports.curves import best_first, samples_along, value_text
 from sdaeto_agents.reports.figures import draw_curve, with_legend_beside
 from sdaeto_agents.reports.names import named
+from sdaeto_agents.reports.training_logs import Log
 from sdaeto_env import InputError
-from sdaeto_env.internal import plain, policy_looks, styled_axes, suggestion
+from sdaeto_env.internal import plain, policy_looks, styled_axes, suggestion, whole_number
 
-_Folder = str | os.PathLike[str]
 _FLOORS = ("cloud", "random")
 _DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
-_MOST_TICKS = 6
+_MOST_TICKS, _MOST_MARKERS = 6, 12
 
 
 def plot_tradeoff(results: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -95,34 +101,62 @@ def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | Non
 
 
 def plot_learning_curves(
-    runs: Mapping[str, _Folder | Sequence[_Folder]] | Sequence[_Folder] | _Folder,
+    runs: Logs,
     ax: Axes | None = None,
-    metric: str = "score",
+    metric: str | None = None,
+    *,
+    along: str | None = None,
+    points: int = 50,
 ) -> Axes:
-    """Validation results by step. A label's several runs show as their median and their range."""
-    if isinstance(runs, str | os.PathLike):
-        runs = [runs]
-    if not isinstance(runs, Mapping):
-        runs = {os.fspath(folder): folder for folder in runs}
+    """A convergence plot. A label's several runs show as their median, in a band of their range.
+
+    `runs` is a log, a list of logs, or a dict from a label to its logs. A log is one of these:
+
+    - An agent's folder, which gives its validation results.
+    - A `Monitor` file of Stable-Baselines3, or a folder of them. The files in a folder are the
+      envs of one run. A folder with only the `progress.csv` of SB3's logger works too.
+    - A CSV file or a DataFrame with a row per record. A column `seed` or `run` tells runs apart,
+      as do columns `seed0`, `seed1` and so on. A column `policy`, `algorithm` or `method` gives
+      several lines.
+    - A pattern such as `"logs/ppo-*"`, each match of which is a run.
+
+    `metric` names the column to plot. By default it is `score`, or else the episode's return, by
+    names such as `return` and `reward`. `along` names the x axis. By default it is a column such as
+    `step` or `timesteps`, or else `episode`. All logs must measure the same, as a return is not on
+    the scale of a score.
+
+    A run with more than `points` records is averaged down to so many. Runs are interpolated to the
+    same steps, and a line ends with its shortest run.
+    """
+    return with_legend_beside(draw_learning_curves(ax, labelled_logs(runs), metric, along, points))
+
+
+def draw_learning_curves(
+    ax: Axes | None,
+    logs: Sequence[tuple[str, Log]],
+    metric: str | None,
+    along: str | None,
+    points: int,
+) -> Axes:
+    """`plot_learning_curves` without the legend, for logs of which only some have a label."""
+    points = whole_number("points", points, 2)
+    lines = runs_by_line(logs, metric, along)
+    xlabel, ylabel = axis_labels(lines)
+    bands = {label: band_of(label, runs, points) for label, runs in lines.items()}
     ax = styled_axes(ax)
-    for index, (label, look) in enumerate(policy_looks(runs).items()):
-        given = runs[label]
-        folders = [given] if isinstance(given, str | os.PathLike) else given
-        curves = [read_curve(Path(folder)) for folder in folders]
-        if metric not in curves[0]:
-            raise InputError(f"A curve has no {metric!r}. {suggestion(metric, curves[0])}")
-        steps = min((curve["steps"] for curve in curves), key=max)
-        values = np.array([np.interp(steps, curve["steps"], curve[metric]) for curve in curves])
+    for index, (label, look) in enumerate(policy_looks(bands).items()):
         look |= {"label": plain(label)} | _showing_through(index)
-        draw_curve(ax, steps, np.median(values, 0), values.min(0), values.max(0), **look)
-    budgets = [np.max(line.get_xdata()) for line in ax.lines]
-    xlabel = "Env steps"
-    if budgets and max(budgets) > 5 * min(budgets) > 0:
+        look["markevery"] = math.ceil(len(bands[label].steps) / _MOST_MARKERS)
+        draw_curve(ax, *bands[label], **look)
+    budgets = [band.steps[-1] for band in bands.values()]
+    if max(budgets) > 5 * min(budgets) > 0:
         ax.set_xscale("symlog", linthresh=min(budgets))
         ax.set_xlim(left=0)
         xlabel += f" (logarithmic above {min(budgets):,.0f})"
-    ax.set(xlabel=xlabel, ylabel=f"Validation {metric}")
-    return with_legend_beside(ax)
+    elif max(budgets) >= 10_000:  # or the ticks would touch
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
+    return ax
 
 
 def _showing_through(index: int) -> dict[str, Any]:
