@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sdaeto_agents.evaluation.statistics import Heading
+from sdaeto_agents.reports.names import named
 from sdaeto_env import InputError
 
+_MARKDOWN = re.compile(r"[\\`*<>|$&~]|\[(?!-?\d)|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])")
 _USUAL_DECIMALS = 3
 _ROUNDING_NOISE = 1e-12
 
@@ -40,6 +42,11 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
+def markdown_text(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
+
+
 def columns_of(table: pd.DataFrame) -> list[TableColumn]:
     """The row labels, and then each column together with its `_low` and `_high`."""
     table = table.set_axis([str(name) for name in table], axis="columns")
@@ -57,7 +64,7 @@ def columns_of(table: pd.DataFrame) -> list[TableColumn]:
     for name, given in headings.items():
         alike = [other for other in headings if headings[other].metric == given.metric]
         values = [row[other] for row in rows for other in alike]
-        places = table.attrs.get("decimals") or _decimals(values, are_differences)
+        places = table.attrs.get("decimals") or _decimals(values, given.metric, are_differences)
         heading = given._replace(title=printable(given.title), group=printable(given.group))
         cells = [_cell(row, name, symmetric, places) for row in rows]
         cells = cells if heading.with_interval else [cell._replace(spread="") for cell in cells]
@@ -84,8 +91,8 @@ def blocks(
     return runs
 
 
-def _decimals(values: list[Any], are_differences: bool) -> int:
-    """Three, or more for a small metric. A mean that is not 0 never reads as 0."""
+def _decimals(values: list[Any], metric: str, are_differences: bool) -> int:
+    """Three, or more for a small metric. A mean with a unit reads as 0 only if it is 0."""
 
     def for_digits(size: float, digits: int) -> int:
         return digits - 1 - math.floor(math.log10(size))
@@ -95,7 +102,7 @@ def _decimals(values: list[Any], are_differences: bool) -> int:
     places = _USUAL_DECIMALS
     if sizes and max(sizes) < 0.01:
         places = for_digits(max(sizes), 2 if are_differences else 3)
-    if sizes and not are_differences and round(min(sizes), places) == 0:
+    if sizes and named(metric).unit and not are_differences and round(min(sizes), places) == 0:
         places = for_digits(min(sizes), 2)
     return places
 

@@ -65,7 +65,8 @@ def with_legend_below(ax: Axes) -> Figure:
     for panel in figure.axes:
         if panel.get_legend():
             panel.get_legend().remove()
-    for count in range(len(labels), 0, -1):
+    for lines in range(1, len(labels) + 1):
+        count = math.ceil(len(labels) / lines)
         legend = figure.legend(
             handles,
             labels,

@@ -56,7 +56,7 @@ def _rows(labels: TableColumn, columns: list[TableColumn], stacked: bool) -> lis
             body += [line(values) + "[-3pt]", line(spreads)]
         else:
             body.append(line(map("".join, row)))
-    header = line(_escaped(_title(one)) for one in everything)
+    header = line(latex_text(_title(one)) for one in everything)
     return [r"\toprule", *_group_lines(columns), header, r"\midrule", *body, r"\bottomrule"]
 
 
@@ -65,7 +65,7 @@ def _group_lines(columns: list[TableColumn]) -> list[str]:
     for group, members in group_spans(columns):
         is_preset = group.isalpha() and group not in FIELD_LABELS
         title = group if is_preset else named(group).heading
-        spans.append(rf"\multicolumn{{{len(members)}}}{{c}}{{{_escaped(title)}}}")
+        spans.append(rf"\multicolumn{{{len(members)}}}{{c}}{{{latex_text(title)}}}")
         if group:
             rules.append(rf"\cmidrule(l){{{first}-{first + len(members) - 1}}}")
         first += len(members)
@@ -83,18 +83,19 @@ def _written(column: TableColumn) -> list[tuple[str, str]]:
     numbers = [better * cell.number for cell in column.cells if cell.number is not None]
     best = better * max(numbers) if better and len(numbers) > 1 else None
     return [
-        (_escaped(cell.value), "") if cell.number is None else _number(cell, cell.number == best)
+        (latex_text(cell.value), "") if cell.number is None else _number(cell, cell.number == best)
         for cell in column.cells
     ]
 
 
 def _number(cell: TableCell, is_best: bool) -> tuple[str, str]:
     value = cell.value.replace("-", "$-$")
-    spread = _escaped(cell.spread.replace("± ", "±")).replace("-", "$-$")
+    spread = latex_text(cell.spread.replace("± ", "±")).replace("-", "$-$")
     return rf"\textbf{{{value}}}" if is_best else value, spread and rf"{{\tiny{spread}}}"
 
 
-def _escaped(text: str) -> str:
+def latex_text(text: str) -> str:
+    """Text that LaTeX shows as it is."""
     return text.translate(_ESCAPES)
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sdaeto_env.internal import field_unit
+from sdaeto_env.internal import RATIOS, field_unit
 
 HIGHER, LOWER = 1, -1
 
@@ -67,9 +67,9 @@ FIELD_GROUPS = {
         "server_capacity_mb": "Server storage",
         "caching": "Service caching",
         "pull_mb_per_s": "Pull rate",
-        "idle_w": "Idle power",
-        "storage_w": "Power of full storage",
-        "busy_w": "Busy power at 10 GHz",
+        "idle_w": "Server idle power",
+        "storage_w": "Server power for full storage",
+        "busy_w": "Server busy power at 10 GHz",
         "wake_s": "Wake-up time",
         "wake_j": "Wake-up energy",
         "cloud_delay_s": "Cloud delay",
@@ -129,7 +129,7 @@ FIELD_GROUPS = {
     "Links": {
         "cell_radius_m": "Cell radius",
         "bandwidth_mhz": "Bandwidth",
-        "tx_power_dbm": "Transmit power",
+        "tx_power_dbm": "UE transmit power",
         "radio": "Channel",
         "channel_model": "Channel gain model",
         "noise_w_per_hz": "Noise density",
@@ -163,6 +163,13 @@ FIELD_GROUPS = {
     },
 }
 FIELD_LABELS = {name: label for group in FIELD_GROUPS.values() for name, label in group.items()}
+# As LaTeX, and as the manual's model page has them.
+SYMBOLS = {
+    "num_servers": "M",
+    "task_arrival_rate": "B_u",
+    "service_arrival_rate": "B_s",
+    "new_popularity": "g",
+}
 _UNITS = {"_mb_per_s": "MB/s", "_per_s": "1/s", "_s": "s", "_mb": "MB", "_kb": "kB"}
 _UNITS |= {"_ghz": "GHz", "_w": "W", "_j": "J", "_m": "m"}
 
@@ -182,6 +189,14 @@ def named(column: str) -> PrintName:
     words = column.removesuffix(suffix).replace("_", " ").replace(".", " ").split()
     text = " ".join("UE" if word == "ue" else word for word in words)
     return PrintName(text[:1].upper() + text[1:], _UNITS.get(suffix, ""))
+
+
+def term_labels() -> dict[str, str]:
+    """For the metrics in `score_weights`, beside the score's terms such as "latency"."""
+    return {
+        name: within_sentence(METRIC_NAMES[name].short or METRIC_NAMES[name].label)
+        for name in RATIOS
+    }
 
 
 def within_sentence(label: str) -> str:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sdaeto_agents.evaluation.store import RESULTS_FILE, records, save_results
-from sdaeto_agents.reports.columns import printable
+from sdaeto_agents.reports.columns import markdown_text, printable
 from sdaeto_agents.reports.folders import RESULTS_CSV, TABLE_SUFFIXES, WARNINGS, replacing
-from sdaeto_agents.reports.tables import TEXT_WIDTH, format_table, markdown_text, to_csv
+from sdaeto_agents.reports.tables import TEXT_WIDTH, format_table, to_csv
 from sdaeto_env.internal import write_text
 
 Figures = Iterable[tuple[str, str, Any]]  # each one's name, title and figure
@@ -32,7 +32,8 @@ class TitledTable(NamedTuple):
         aside = tuple(self.table.attrs.get("aside", ()))
         side = [name for name in self.table if name.startswith(aside)]
         side += list(self.table.select_dtypes(exclude="number"))
-        latex = format_table(self.table.drop(columns=side), "latex")
+        labels = self.table.attrs.get("print_labels", {})
+        latex = format_table(self.table.drop(columns=side).rename(index=labels), "latex")
         texts = {
             "markdown": f"{markdown_text(self.title)}\n\n{format_table(self.table)}",
             "latex": f"% {printable(self.title)}\n{latex}",

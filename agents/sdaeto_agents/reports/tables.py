@@ -1,26 +1,38 @@
 """Tables for people: as text, Markdown, LaTeX and CSV. Labels stay text in each."""
 
-import re
 from collections.abc import Callable
 
 import pandas as pd
 
-from sdaeto_agents.reports.columns import TableColumn, blocks, columns_of, group_spans, printable
+from sdaeto_agents.reports.columns import (
+    TableColumn,
+    blocks,
+    columns_of,
+    group_spans,
+    markdown_text,
+)
 from sdaeto_agents.reports.latex import latex_lines
-from sdaeto_env import InputError
+from sdaeto_agents.reports.parameters import parameter_table
+from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import suggestion
 
 TEXT_WIDTH = 80
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_MARKDOWN = re.compile(r"[\\`*<>|$&~]|\[(?!-?\d)|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])")
 
 
-def format_table(table: pd.DataFrame, style: str = "markdown") -> str:
+def format_table(table: pd.DataFrame | Scenario, style: str = "markdown") -> str:
     """A table of statistics as "text", "markdown", "latex" (for booktabs) or "csv".
 
     Text fits 80 characters, and LaTeX one column of a two-column paper. Columns that do not fit
-    go on below.
+    go on below. A small metric gets more than three decimals. In LaTeX, the best mean of a metric
+    is bold, unless neither direction is better, as with `local_rate`.
+
+    A `Scenario` gives its parameter table, as "markdown" or "latex". That leaves out the options
+    that are off, and the fields that have no effect in the scenario or that its files replace. A
+    range is drawn uniformly.
     """
+    if isinstance(table, Scenario):
+        return parameter_table(table, style)
     table = table.to_frame() if isinstance(table, pd.Series) else table
     if style == "csv":
         return to_csv(table.reset_index())
@@ -37,11 +49,6 @@ def to_csv(table: pd.DataFrame) -> str:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
     return str(table.map(guarded).rename(columns=guarded).to_csv(index=False, lineterminator="\n"))
-
-
-def markdown_text(text: str) -> str:
-    """Text that Markdown shows as it is."""
-    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
 
 
 def _text(labels: TableColumn, columns: list[TableColumn]) -> list[str]:

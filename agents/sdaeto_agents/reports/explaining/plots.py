@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sdaeto_agents.evaluation.recording import RecordedEpisode
 from sdaeto_agents.reports import figures
-from sdaeto_agents.reports.names import METRIC_NAMES, within_sentence
+from sdaeto_agents.reports.names import term_labels
 from sdaeto_env.internal import (
     BLUE,
     ENERGY_COLOURS,
@@ -77,8 +77,7 @@ def _draw_use(ax: Axes, episode: RecordedEpisode) -> str:
 def difference(gaps: pd.DataFrame) -> Figure:
     """The difference in score by [epoch, term], as bars, with each epoch's total as a dot."""
     (ax,) = figures.print_axes()
-    labels = {name: within_sentence(one.short or one.label) for name, one in METRIC_NAMES.items()}
-    gaps = gaps.rename(columns=labels)
+    gaps = gaps.rename(columns=term_labels())
     _stack(ax, gaps, [colour for colour, _ in zip(cycle(_TERM_COLOURS), gaps)])
     ax.plot(gaps.sum(axis=1), color=INK, marker="o", ms=3, ls="none", label="total")
     ax.axhline(0, color=INK, linewidth=0.6)

@@ -6,6 +6,7 @@ from sdaeto_agents.evaluation.recording import RecordedEpisode
 from sdaeto_agents.evaluation.statistics import Heading
 from sdaeto_agents.evaluation.terms import ENERGY
 from sdaeto_agents.reports.folders import TABLE_SUFFIXES, WARNINGS
+from sdaeto_agents.reports.names import term_labels
 from sdaeto_agents.reports.report import Figures, Report, TitledTable, table_records
 from sdaeto_env import Scenario, __version__
 from sdaeto_env.internal import scenario_warnings, stored_fields
@@ -47,6 +48,7 @@ def explanation(
 
     terms, by_epoch = summed("score_terms", "score"), gaps.assign(total=gaps.sum(axis=1))
     terms.attrs["decimals"] = by_epoch.attrs["decimals"] = 4  # an epoch's part is small
+    terms.attrs["print_labels"] = term_labels()
     by_epoch.attrs["baseline"] = first.policy  # so no value is marked as the best
     fate = "needed the cloud or were dropped" if scenario.drop_late else "needed the cloud"
     lost = f"tasks that {fate}, of {first.metrics['task_count']:,}"
