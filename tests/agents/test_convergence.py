@@ -72,6 +72,8 @@ def test_the_monitor_files_of_a_folder_are_one_run(tmp_path):
         (LOG.rename(columns={"step": "x"}), {}, "Name others with along"),
         (LOG, {"metric": "rewart"}, "Did you mean 'reward'"),
         (LOG.rename(columns={"reward": "a"}).assign(b=1), {}, r"among \['a', 'b'\]"),
+        (LOG.drop(columns="reward"), {}, "no column holds values"),
+        (LOG.assign(step=200, episode=range(6)), {}, "another column with along"),
         (LOG.drop(columns="seed"), {}, "by a column seed"),
         (LOG.assign(seed=range(6)), {}, "no steps in common"),
         (LOG.assign(reward="high"), {}, "'high' in reward is not a finite number"),

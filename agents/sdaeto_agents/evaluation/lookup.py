@@ -30,6 +30,8 @@ def make_policy(
     `trust_pickle=True`. A function for the planning or multi-agent env takes the observation alone,
     and has an attribute `interface` that names that env. An agent that was trained with a network
     of your own needs its class again, as `network`.
+
+    "file.py:name" is labelled `name`. The file may import the modules that lie beside it.
     """
     found = find_policy(policy, trust_pickle=trust_pickle).with_networks(listed(network))
     return found.bind(EnvFacts.of(env), partial(_warn, found.name))

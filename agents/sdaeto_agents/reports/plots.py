@@ -152,6 +152,8 @@ def draw_learning_curves(
     if max(budgets) > 5 * min(budgets) > 0:
         ax.set_xscale("symlog", linthresh=min(budgets))
         ax.set_xlim(left=0)
+        logarithmic = [tick for tick in ax.get_xticks() if min(budgets) <= tick <= max(budgets)]
+        ax.set_xticks([0, *logarithmic])  # one in the linear part would touch the 0
         xlabel += f" (logarithmic above {min(budgets):,.0f})"
     elif max(budgets) >= 10_000:  # or the ticks would touch
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -151,7 +151,9 @@ def _metric_column(table: Table, metric: str | None, others: dict[str, Wanted]) 
     left = [name for at, name in enumerate(table.names) if name and at not in taken]
     if metric is not None:
         raise table.header_error(f"no column is called {metric!r}. {suggestion(metric, left)}")
-    if len(left) != 1:
+    if not left:
+        raise table.header_error("no column holds values to plot. Log a score or a return too.")
+    if len(left) > 1:
         raise table.header_error(
             f"no column is called score, return or reward. Choose a metric among {left}."
         )
@@ -165,7 +167,8 @@ def _quantity(column: str) -> str:
 
 def _check_order(steps: pd.Series, label: str, column: str) -> None:
     is_ordered = steps.is_monotonic_increasing or steps.is_monotonic_decreasing
-    if not is_ordered or (len(steps) > 1 and steps.nunique() == 1):
+    is_episode_length = len(steps) > 1 and steps.min() == steps.max() > 0
+    if is_episode_length or not is_ordered:
         raise InputError(
             f"{label}: {column!r} does not rise from row to row. If the log has several runs, "
             "tell them apart by a column seed. Or else sort it, or name another column with along."
