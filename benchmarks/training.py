@@ -1,4 +1,4 @@
-"""How fast the default learner trains, and how soon it is good: python benchmarks/training.py
+"""How fast the learners train, and how soon they are good: python benchmarks/training.py
 
 Times are by the clock, with validation included and compilation left out.
 """
@@ -37,6 +37,7 @@ def report(preset: str, repeats: int) -> None:
     rivals = evaluate(["lru", "greedy"], preset, seeds).groupby("policy")["score"].mean()
     runs = {
         "paired-ars": [curve("paired-ars", preset, seed, **WATCHED) for seed in range(repeats)],
+        "group-ppo": [curve("group-ppo", preset, 0, steps=25e6)],
         "maskable-ppo": [curve("maskable-ppo", preset, 0, steps=1e6, checkpoints=5)],
     }
     for algo, curves in runs.items():
@@ -52,7 +53,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3, help="training seeds")
     repeats = parser.parse_args().repeats
-    for algo in ("paired-ars", "maskable-ppo"):  # to compile
+    for algo in ("paired-ars", "group-ppo", "maskable-ppo"):  # to compile
         curve(algo, "paper", 0, steps=1, validation_seeds=1)
     print(f"| Preset | Learner | Steps/s | Seconds to `lru` | To {MARGIN} below `greedy` |")
     print("|---|---|---:|---:|---:|")

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from stable_baselines3.common.callbacks import CheckpointCallback, EvalCallback
 
@@ -15,6 +16,7 @@ from sdaeto_agents.sb3 import EdgeVecEnv, GroupPPO, save_agent
 from sdaeto_agents.training.algorithms import GroupSettings
 from sdaeto_agents.training.group.choices import draw_actions
 from sdaeto_agents.training.group.credit import advantages, waking_lessons
+from sdaeto_agents.training.group.ladders import Ladder, draw_ladder
 from sdaeto_agents.training.group.players import NativePlayers, WrappedPlayers
 from sdaeto_agents.training.group.rounds import (
     DISPATCH,
@@ -23,7 +25,6 @@ from sdaeto_agents.training.group.rounds import (
     Choices,
     PlayedEpoch,
     PlayedPhase,
-    Reversals,
     Round,
 )
 from sdaeto_env import EdgeEnv, InputError, load_scenario
@@ -48,25 +49,48 @@ def scores(policy, **options):
     return evaluate(policy, seeds=[0, 1], **SMALL | options)["score"].tolist()
 
 
-def test_a_copy_answers_for_later_offers_and_for_its_services_tasks():
+def test_a_copy_answers_first_for_the_next_offers_and_at_last_for_the_rest_of_the_episode():
     everything = Choices(*[np.zeros(3)] * 5, play=np.zeros(3, int), place=np.arange(3))
     by_play = np.array([[2.0, 0, 4], [0, 0, 0]])
     offers = PlayedPhase(everything, by_play, np.array([[0, 0, 1]] * 2), np.array([3, 3]))
     subtasks = PlayedPhase(None, np.array([[-2.0], [0]]), np.zeros((2, 1), int), np.ones(2, int))
-    epoch = PlayedEpoch({PLACING: offers, DISPATCH: subtasks}, np.zeros(2), np.ones(2), None)
-    played = SimpleNamespace(epochs=[epoch], plays=2)
-    _, gains = advantages(played, PLACING, GroupSettings(offer_decay=0.5))
-    # The leads are 1, -1 and 2.
-    assert gains == pytest.approx(0.9 * np.array([1 - 0.5 + 0.5, -1 + 1, 2]) + 0.1 * 2)
+    phases, tasks = {PLACING: offers, DISPATCH: subtasks}, np.ones(2)
+    first = PlayedEpoch(
+        phases, np.array([1.0, 0]), np.array([-3.0, 0]), np.array([2.0, 0]), tasks, None
+    )
+    second = PlayedEpoch({}, np.array([9.0, 1]), np.zeros(2), np.zeros(2), tasks, None)
+    played = SimpleNamespace(epochs=[first, second], plays=2)
+    settings = GroupSettings(offer_decay=0.5, epoch_decay=0.25)
+    # With the tasks of their services, the offers lead by 1, -1 and 2.
+    # Without waking and luck, the epochs lead by 1 and 4.
+    near, far = np.array([1 - 0.5 + 0.5, -1 + 1, 2]), 1 + 0.25 * 4
+    assert advantages(played, PLACING, settings, 0)[1] == pytest.approx(0.9 * near + 0.1 * far)
+    assert advantages(played, PLACING, settings, 500)[1] == pytest.approx([far] * 3)
 
 
-def test_the_head_learns_what_the_play_with_the_server_gained():
-    inputs = np.arange(3.0).reshape(3, 1, 1)
-    totals = [[10.0, 10, 12], [10, 13, 14], [10, 15, 16]]
-    epochs = [PlayedEpoch({}, np.array(row), np.full(3, 50), inputs) for row in totals]
-    reversals = Reversals(np.array([-1, 0, 0]), np.array([3, 1, 0]), np.array([False, True, False]))
-    lessons = waking_lessons(SimpleNamespace(epochs=epochs, reversals=reversals, plays=3))
-    assert lessons.tolist() == [[1, 8], [0, -8], [0, -10]]
+def test_the_head_learns_what_each_further_server_of_a_ladder_gained():
+    inputs = np.arange(6.0).reshape(3, 2, 1)
+    totals = [[10.0, 10, 12], [10, 13, 14], [10, 16, 14]]
+    none, tasks = np.zeros(3), np.full(3, 50)
+    epochs = [PlayedEpoch({}, np.array(row), none, none, tasks, inputs) for row in totals]
+    ladder = Ladder(range(3), 1, np.array([1, 0]))
+    lessons = waking_lessons(SimpleNamespace(epochs=epochs, ladders=[ladder]), 0.5)
+    # Server 1 gains 6 and then 12 hundredths, and server 0 gains 2 and then -4.
+    assert lessons.tolist() == [[3, 8], [4, 0]]
+
+
+@pytest.mark.parametrize(("shift", "counts"), [(0, {2, 3}), (100, {4}), (-100, {0})])
+def test_the_plays_of_a_ladder_wake_the_best_rated_servers_one_by_one(shift, counts):
+    gains, generator = np.array([5, -10, 20, 15, -5, 10, -15]) + shift, np.random.default_rng(0)
+    fewest = set()
+    for _ in range(20):
+        ladder, is_above = draw_ladder(range(4), 0, gains, generator)
+        may_wake = np.tile(is_above, (4, 1))
+        ladder.impose(may_wake)
+        fewest.add(count := int(may_wake[0].sum()))
+        for rung, row in enumerate(may_wake):
+            assert set(np.flatnonzero(row)) == set([2, 3, 5, 0, 4, 1, 6][: count + rung])
+    assert fewest == counts
 
 
 def test_actions_are_drawn_by_the_softmax_and_their_weights_are_fair():
@@ -156,6 +180,21 @@ def test_it_follows_the_rewards_of_a_wrapper():
         return evaluate(model, seeds=range(3), **SMALL)["offloading_rate"].mean()
 
     assert rate(likes_the_cloud) < 0.2 < 0.7 < rate(None)
+
+
+@pytest.mark.parametrize("network", [None, networks.Plain])
+def test_it_can_start_by_imitating(network, tmp_path):
+    def interrupt(row):
+        raise KeyboardInterrupt
+
+    def first_rate(teacher):
+        settings = RUN | {"imitation_steps": 8_000, "imitation_rounds": 2}
+        options = {"settings": settings, "network": network, "control": "offloading"} | SMALL
+        with pytest.raises(KeyboardInterrupt):
+            train(tmp_path / teacher, "group-ppo", imitate=teacher, progress=interrupt, **options)
+        return pd.read_csv(tmp_path / teacher / "progress.csv")["offloading_rate"].item()
+
+    assert first_rate("cloud") == 0 < 0.6 < first_rate("lru")
 
 
 def test_a_resumed_run_equals_an_uninterrupted_one(tmp_path):

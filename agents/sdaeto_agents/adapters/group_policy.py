@@ -10,13 +10,13 @@ from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor, nn
 
 from sdaeto_agents.networks.compiled.choice import INPUT_CENTRE, INPUT_GAIN
-from sdaeto_agents.networks.own import ModuleRater, NetworkClass, build_network
+from sdaeto_agents.networks.own import ModuleRater, NetworkClass, build_network, network_inputs
 from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer
-from sdaeto_agents.networks.trainable import flat_weights, relu_layers
+from sdaeto_agents.networks.trainable import ILLEGAL_RATING, flat_weights, relu_layers
 from sdaeto_agents.networks.waking import WAKING_WIDTHS, WakingAgent, waking_head
-from sdaeto_agents.policy.inputs import LEGAL, InputLayout
+from sdaeto_agents.policy.inputs import IS_SUBTASK, LEGAL, InputLayout
 from sdaeto_env import InputError
-from sdaeto_env.internal import count_actions, function_digest
+from sdaeto_env.internal import Array, count_actions, function_digest
 
 FIRST_GAIN = 0.5  # of waking, so that all servers may be used until the head has learned
 
@@ -71,6 +71,23 @@ class GroupPolicy(BasePolicy):
         """It stays in evaluation mode, as an update must see the chances with which it played."""
         return super().train(False)
 
+    def rate(self, phase: int, observations: Array, usable: Array) -> Tensor:
+        """By [observation, action]. An action that is not usable gets no chance."""
+        item, rows = map(torch.from_numpy, network_inputs(self.layout, observations, usable))
+        is_unusable = rows[:, :, LEGAL] == 0  # before a user's network can change the rows
+        ratings: Tensor = self.phases[phase](item, rows)
+        return ratings.masked_fill(is_unusable, ILLEGAL_RATING)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        """The ratings of the legal actions in either phase, without the waking head."""
+        count = self.layout.count_actions(observations.shape[1])
+        ratings = observations.new_zeros(len(observations), count)
+        for phase in observations[:, IS_SUBTASK].unique():
+            in_phase = observations[:, IS_SUBTASK] == phase
+            seen = observations[in_phase].numpy()
+            ratings[in_phase] = self.rate(int(phase), seen, np.ones((1, count), bool))
+        return ratings
+
     def to_agent(self) -> WakingAgent:
         """A copy for playing and storing. With the default network it needs no torch."""
         rater: Any
@@ -94,12 +111,19 @@ class GroupPolicy(BasePolicy):
         return both | {"network": self.kind, "hidden": self.hidden}
 
 
+def new_policy(
+    layout: InputLayout, network: NetworkClass | None, hidden: tuple[int, ...]
+) -> GroupPolicy:
+    """One that suits any number of servers, for where there is no env."""
+    count = count_actions(0)
+    observations = spaces.Box(0.0, 1.0, (layout.size(count),))
+    vars(observations).update(env_version=layout.version, of_devices=layout.devices)
+    return GroupPolicy(observations, spaces.Discrete(count), network, hidden)
+
+
 def untrained_agent(
     layout: InputLayout, network: NetworkClass | None, hidden: tuple[int, ...]
 ) -> WakingAgent:
     """One of the right shape. It draws nothing from torch's stream."""
-    count = count_actions(0)
-    observations = spaces.Box(0.0, 1.0, (layout.size(count),))
-    vars(observations).update(env_version=layout.version, of_devices=layout.devices)
     with torch.random.fork_rng(devices=[]):
-        return GroupPolicy(observations, spaces.Discrete(count), network, hidden).to_agent()
+        return new_policy(layout, network, hidden).to_agent()

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sdaeto_agents.evaluation.metrics import HEADLINE as HEADLINE  # training validates on these
 from sdaeto_agents.evaluation.metrics import shown_metrics
 from sdaeto_env import InputError
 from sdaeto_env.internal import Array, suggestion

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pydantic import ValidationError
 
 from sdaeto_agents.networks.own import ModuleRater
@@ -144,15 +143,6 @@ def read_description(folder: Path) -> dict[str, Any]:
             f"v0 to v{max(ENV_VERSIONS)}. Upgrade sdaeto."
         )
     return description
-
-
-def read_curve(folder: Path) -> pd.DataFrame:
-    """A run's validation results, a row per checkpoint."""
-    path = SHIPPED.get(str(folder), folder) / PROGRESS
-    try:
-        return pd.read_csv(path, dtype=float)
-    except (OSError, ValueError) as error:
-        raise damaged(path, error) from None
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:

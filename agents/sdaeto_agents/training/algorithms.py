@@ -3,7 +3,7 @@
 The values were tuned on validation seeds. Names without a comment are Stable-Baselines3's own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Annotated, Any, ClassVar, NamedTuple
 
@@ -70,21 +70,21 @@ class CemSettings(SearchSettings):
     momentum: float = Field(0.5, ge=0, lt=1)
 
 
-class GroupSettings(Settings):
+class GroupSettings(StepwiseSettings):
     steps: Count = 60_000_000
     checkpoints: Count = 10
     worlds: Pairs = 16  # of a round, for placing. A quarter more are for dispatch, half for waking
     plays: int = Field(4, ge=2, le=1024)  # of each world
-    epochs: Count = 3  # of an episode at the run's end
+    epochs: Count = 4  # of an episode at the run's end
     learning_rate: Amount = 1e-2  # falls to 0 over the run
     offer_decay: Share = 0.95  # how much less a choice answers for each later offer
-    subtask_decay: Share = 0.9  # and for each later subtask
+    subtask_decay: Share = 0.95  # and for each later subtask
+    epoch_decay: Share = 0.7  # and for each later epoch
     drawn_share: Share = 0.0
 
 
 class DeviceGroupSettings(GroupSettings):
     steps: Count = 20_000_000
-    epochs: Count = 4
     subtask_decay: Share = 1.0  # a task's effect on the queues lasts for hundreds of tasks
 
 
@@ -297,15 +297,17 @@ def chosen_interface(algo: str, interface: str | None, preferred: str | None = N
     return interface
 
 
+def require_known(owner: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{owner} has no setting {name!r}. {suggestion(name, known)}")
+
+
 def load_settings(algo: str, changes: dict[str, Any], interface: str | None = None) -> Any:
     """An algorithm's tuned settings with some changed, as an instance of its own class."""
     interface = chosen_interface(algo, interface)
     kind = ALGORITHMS[algo].settings[interface]
-    for name in changes:
-        if name not in kind.model_fields:
-            raise InputError(
-                f"{algo} has no setting {name!r}. {suggestion(name, kind.model_fields)}"
-            )
+    require_known(algo, changes, kind.model_fields)
     if isinstance(changes.get("hidden"), int):
         changes = changes | {"hidden": [changes["hidden"]]}
     try:

@@ -1,7 +1,8 @@
-"""A warm start: teach a scorer to choose as another policy does."""
+"""A warm start: teach a network to choose as another policy does."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -20,11 +21,22 @@ BATCH_SIZE = 512
 PASSES = 2
 LEARNING_RATE = 1e-2
 
+Learner = TypeVar("Learner", bound=torch.nn.Module)
 Lesson = tuple[Tensor, Tensor]  # observations, and the teacher's actions
 
 
 def imitate(job: Job, teacher: Policy) -> Scorer:
-    """Fit a scorer in rounds, each with new episodes (DAgger).
+    """The built-in network, as it has learned from the teacher."""
+    network = teach(
+        job, teacher, lambda: RowNetwork(job.settings.hidden, job.layout), RowNetwork.to_scorer
+    )
+    return network.to_scorer()
+
+
+def teach(
+    job: Job, teacher: Policy, build: Callable[[], Learner], to_agent: Callable[[Learner], Any]
+) -> Learner:
+    """Fit a new network that rates observations, in rounds that each have new episodes (DAgger).
 
     After the first round the pupil plays, so that it learns to recover from its own mistakes. A
     baseline's advice holds only along its own plan, so one that reads the view plays throughout.
@@ -32,19 +44,19 @@ def imitate(job: Job, teacher: Policy) -> Scorer:
     settings, generator = job.settings, job.generator(IMITATION)
     torch.set_num_threads(settings.threads)
     torch.manual_seed(training_seed(generator))
-    network = RowNetwork(settings.hidden, job.layout)
+    network = build()
     per_lesson = math.ceil(
         settings.imitation_steps / (settings.imitation_rounds * len(job.scenarios))
     )
     lessons: list[Lesson] = []
     for _ in range(settings.imitation_rounds):
         takes_over = bool(lessons) and teacher.reads == "observation"
-        pupil = network.to_scorer().as_policy("pupil") if takes_over else None
+        pupil = to_agent(network).as_policy("pupil") if takes_over else None
         for scenario in job.scenarios:
             env, bound = teacher_in_env(job, teacher, scenario)
             lessons.append(_watch(env, bound, pupil, per_lesson, training_seed(generator)))
         _fit(network, lessons)
-    return network.to_scorer()
+    return network
 
 
 def teacher_in_env(job: Job, teacher: Policy, scenario: Scenario) -> tuple[Any, Policy]:
@@ -77,7 +89,7 @@ def _watch(env: Any, teacher: Policy, pupil: Policy | None, steps: int, seed: in
     return torch.from_numpy(observations), torch.from_numpy(np.array(actions, np.int64))
 
 
-def _fit(network: RowNetwork, lessons: list[Lesson]) -> None:
+def _fit(network: torch.nn.Module, lessons: list[Lesson]) -> None:
     batches = [
         (lesson, rows)
         for _ in range(PASSES)

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sdaeto_agents.evaluation.lookup import find_policy
+from sdaeto_agents.evaluation.metrics import HEADLINE
 from sdaeto_agents.evaluation.scoring import Scoring
-from sdaeto_agents.evaluation.statistics import HEADLINE
 from sdaeto_agents.networks.folder import DESCRIPTION, PROGRESS, WEIGHTS, write_agent, write_arrays
 from sdaeto_agents.networks.rollouts import Network, make_rollouts
 from sdaeto_agents.networks.waking import WakingAgent

@@ -22,11 +22,17 @@ from sdaeto_env.internal import Array
 _MOMENTS = ("mean", "var", "count")
 
 
+def _load_scorer(model: Any, scorer: Scorer) -> None:
+    row_network(model).load_scorer(scorer)
+
+
 class ModelLearner(NamedTuple):
     """Makes a `learn` for the table of algorithms from `build(job, seed, steps_done)`."""
 
     build: Callable[[Job, int, int], Any]
-    start_from: Callable[[Job, Policy], Scorer] = imitate
+    start_from: Callable[[Job, Policy], Any] = imitate
+    take_over: Callable[[Any, Any], object] = _load_scorer
+    """Gives the model what `start_from` has made."""
 
     def __call__(self, run: TrainingRun) -> None:
         start = None if run.teacher is None else self.start_from(run.job, run.teacher)
@@ -34,7 +40,7 @@ class ModelLearner(NamedTuple):
         if run.state:
             _restore(model, run.state)
         elif start is not None:
-            row_network(model).load_scorer(start)
+            self.take_over(model, start)
         model.num_timesteps = run.steps
         supervisor = _Supervisor(run)
         model.learn(run.job.settings.steps - run.steps, supervisor, reset_num_timesteps=False)

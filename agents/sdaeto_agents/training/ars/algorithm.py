@@ -17,7 +17,7 @@ from sdaeto_agents.networks.scorer import NUM_PHASES, Scorer, ScorerPolicy, coun
 from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_agents.policy.wrapping import matters_in_play
-from sdaeto_agents.training.algorithms import load_settings
+from sdaeto_agents.training.algorithms import load_settings, require_known
 from sdaeto_agents.training.ars.gate import has_gates, with_open_gates
 from sdaeto_agents.training.ars.parts import DISPATCH, NUM_GATES, PLACING, layers
 from sdaeto_agents.training.ars.search import PairedSearch
@@ -26,7 +26,7 @@ from sdaeto_agents.training.job import MODEL, Job
 from sdaeto_agents.training.sb3_run import ModelLearner, current_scenarios, learner_seed, vec_env
 from sdaeto_agents.training.search.worlds import WorldPlayer
 from sdaeto_env import InputError
-from sdaeto_env.internal import Array, suggestion
+from sdaeto_env.internal import Array
 
 SETTINGS = ("pairs", "noise", "step_size", "drawn_share", "hidden", "threads")
 LAST_STEP_SIZE = 0.1  # as a share of the first
@@ -61,9 +61,7 @@ class PairedARS(ARS):
     ) -> None:
         if policy is not SharedRowPolicy:
             raise InputError(f"PairedARS trains SharedRowPolicy, not {policy!r}. Pass that class.")
-        if unknown := settings.keys() - SETTINGS:
-            name = min(unknown)
-            raise InputError(f"PairedARS has no setting {name!r}. {suggestion(name, SETTINGS)}")
+        require_known("PairedARS", settings, SETTINGS)
         tuned = load_settings("paired-ars", settings)
         self.drawn_share, self.threads = tuned.drawn_share, tuned.threads
         self.search_seed = learner_seed(seed)

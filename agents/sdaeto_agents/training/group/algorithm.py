@@ -1,5 +1,6 @@
 """`group-ppo` as a Stable-Baselines3 algorithm."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -7,21 +8,28 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import update_learning_rate
 
 from sdaeto_agents.adapters.callbacks import end_round
-from sdaeto_agents.adapters.group_policy import GroupPolicy
+from sdaeto_agents.adapters.group_policy import GroupPolicy, new_policy
 from sdaeto_agents.adapters.vec_env import EdgeVecEnv
 from sdaeto_agents.networks.own import NetworkClass
+from sdaeto_agents.policy.base import Policy
 from sdaeto_agents.policy.interfaces import EnvRecipe, find_interface
 from sdaeto_agents.policy.wrapping import matters_in_play
-from sdaeto_agents.training.algorithms import GroupSettings, Settings, load_settings
+from sdaeto_agents.training.algorithms import (
+    GroupSettings,
+    StepwiseSettings,
+    load_settings,
+    require_known,
+)
 from sdaeto_agents.training.group.learner import GroupLearner
+from sdaeto_agents.training.imitation import teach
 from sdaeto_agents.training.job import MODEL, Job
 from sdaeto_agents.training.sb3_run import ModelLearner, current_scenarios, learner_seed, vec_env
 from sdaeto_env import InputError
-from sdaeto_env.internal import Array, suggestion
+from sdaeto_env.internal import Array
 
 SETTINGS = (
     "hidden",
-    *(name for name in GroupSettings.model_fields if name not in Settings.model_fields),
+    *(name for name in GroupSettings.model_fields if name not in StepwiseSettings.model_fields),
 )
 
 
@@ -191,8 +199,7 @@ class GroupPPO(BaseAlgorithm):
 
 
 def _checked(settings: dict[str, Any], interface: str | None = None) -> dict[str, Any]:
-    for name in settings.keys() - SETTINGS:
-        raise InputError(f"GroupPPO has no setting {name!r}. {suggestion(name, SETTINGS)}")
+    require_known("GroupPPO", settings, SETTINGS)
     tuned = load_settings("group-ppo", settings, interface)
     return {name: getattr(tuned, name) for name in SETTINGS}
 
@@ -216,4 +223,14 @@ def _build(job: Job, seed: int, steps_done: int) -> GroupPPO:
     return GroupPPO("MlpPolicy", envs, network=job.network, seed=seed, **options)
 
 
-learn = ModelLearner(_build)
+def _pupil(job: Job, teacher: Policy) -> GroupPolicy:
+    """Only its networks imitate. The waking head starts as it always does."""
+    build = partial(new_policy, job.layout, job.network, job.settings.hidden)
+    return teach(job, teacher, build, GroupPolicy.to_agent)
+
+
+def _take_over(model: GroupPPO, pupil: GroupPolicy) -> None:
+    model.policy.load_state_dict(pupil.state_dict())
+
+
+learn = ModelLearner(_build, _pupil, _take_over)

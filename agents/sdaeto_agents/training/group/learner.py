@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 from sdaeto_agents.adapters.group_policy import GroupPolicy, centred
-from sdaeto_agents.networks.own import network_inputs
 from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_agents.training.algorithms import GroupSettings
 from sdaeto_agents.training.group.credit import advantages, waking_lessons
@@ -21,8 +20,8 @@ from sdaeto_env.internal import Array
 MINIBATCHES, CLIP = 4, 0.2
 FIRST_EPOCHS = 2  # episodes grow from so many epochs
 # While placing is random, every server looks useful. So the head starts late, and soon forgets.
-WAKING_FROM_ROUND, WAKING_MEMORY = 15, 400
-WAKING_STEPS, WAKING_OUTLIER = 10, 3.0
+WAKING_FROM_ROUND, WAKING_MEMORY = 15, 800
+WAKING_STEPS, WAKING_OUTLIER, WAKING_PENALTY = 10, 3.0, 0.01
 PHASE_NAMES = {PLACING: "deployment", DISPATCH: "offloading"}
 
 
@@ -74,9 +73,9 @@ class GroupLearner:
         for phase, name in PHASE_NAMES.items():
             if phase in varied:
                 memory[name] = np.ones(1)
-            if (found := advantages(played, phase, settings)) is not None:
+            if (found := advantages(played, phase, settings, number)) is not None:
                 figures[f"train/{name}_entropy"] = _improve(policy, phase, *found, generator)
-        if len(lessons := waking_lessons(played)):
+        if len(lessons := waking_lessons(played, settings.epoch_decay)):
             earlier = memory.get("lessons", lessons[:0])
             memory["lessons"] = np.vstack([earlier, lessons])[-WAKING_MEMORY * len(scenarios) :]
             figures["train/waking_loss"] = _fit_head(policy, memory["lessons"])
@@ -118,10 +117,8 @@ def _improve(
     gains = gains / (np.sqrt(np.average(gains**2, weights=choices.weights)) + 1e-8)
     entropies = []
     for batch in np.array_split(generator.permutation(len(gains)), min(MINIBATCHES, len(gains))):
-        usable = choices.usable[batch]
-        inputs = network_inputs(policy.layout, choices.observations[batch], usable)
-        ratings = policy.phases[phase](*map(torch.from_numpy, inputs))
-        log_chances = ratings.masked_fill(torch.from_numpy(~usable), -1e9).log_softmax(dim=1)
+        ratings = policy.rate(phase, choices.observations[batch], choices.usable[batch])
+        log_chances = ratings.log_softmax(dim=1)
         before, gain, weights = (
             torch.tensor(values[batch], dtype=torch.float32)
             for values in (choices.log_chances, gains, choices.weights)
@@ -137,7 +134,9 @@ def _fit_head(policy: GroupPolicy, lessons: Array) -> float:
     inputs, gains = centred(torch.tensor(lessons[:, :-1])), torch.tensor(lessons[:, -1:])
     for _ in range(WAKING_STEPS):
         loss = torch.nn.functional.huber_loss(policy.head(inputs), gains, delta=WAKING_OUTLIER)
-        _descend(policy, loss)
+        # The lessons are few and noisy, so large weights would mostly fit the noise.
+        penalty = sum(layer.weight.square().sum() for layer in policy.head[::2])
+        _descend(policy, loss + WAKING_PENALTY * penalty)
     return loss.item()
 
 

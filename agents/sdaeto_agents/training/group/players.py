@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdaeto_agents.networks.compiled.luck import luck_is_known
+from sdaeto_agents.networks.compiled.luck import luck_is_known, lucky_tasks
 from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_env import InputError, Scenario
 from sdaeto_env.internal import (
@@ -57,10 +57,11 @@ class NativePlayers:
         self.worlds, self.states = list(self._simulator.worlds), list(self._simulator.states)
         self.board = _new_board(count, self._simulator.shape[1], self._simulator)
         self.changed: set[str] = set()
-        # Under limited reach, a copy's early credit is taken back for the tasks that really come.
-        rules = self._simulator.spec.rules
-        is_final = rules["early_credit"] and not rules["limited_reach"]
-        self._evens_luck = bool(is_final and luck_is_known(self._simulator.spec))
+        # Luck is best taken out of each copy's early credit. That needs the credit to be final, but
+        # under limited reach it is taken back for the tasks that come from too far away.
+        rules, is_known = self._simulator.spec.rules, luck_is_known(self._simulator.spec)
+        is_final = bool(rules["early_credit"] and not rules["limited_reach"])
+        self._evens_luck, self._reports_luck = is_known and is_final, is_known and not is_final
 
     def reset(self, seeds: list[int]) -> None:
         """Plays of one seed must be neighbours."""
@@ -78,6 +79,12 @@ class NativePlayers:
         """Take the actions, and then every step that leaves no choice. `NONE` takes only those."""
         arguments = self._simulator.batch, self.board, actions, self._evens_luck
         entry_point(_advance_all, *arguments)(*arguments)
+
+    def luck(self, play: int, epoch: int) -> float:
+        """What the draw of the requests adds to the rewards of the play's present plan."""
+        if not self._reports_luck:
+            return 0.0
+        return lucky_tasks(self.worlds[play], epoch, self.states[play].stored)
 
 
 class WrappedPlayers:
@@ -117,6 +124,10 @@ class WrappedPlayers:
                 if _list_usable(board, play, state, env.action_masks()):
                     break
                 action = int(board.usable[play].argmax())
+
+    def luck(self, play: int, epoch: int) -> float:
+        """It is not known, as the wrapper may pay any reward for a task."""
+        return 0.0
 
 
 def _new_board(count: int, size: int, simulator: Simulator) -> Board:

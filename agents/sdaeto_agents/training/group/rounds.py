@@ -8,13 +8,13 @@ from sdaeto_agents.networks.own import not_finite
 from sdaeto_agents.networks.waking import WakingAgent, waking_places
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION
 from sdaeto_agents.training.group.choices import draw_actions
+from sdaeto_agents.training.group.ladders import Ladder, draw_ladder, draw_start
 from sdaeto_agents.training.group.players import NativePlayers, WrappedPlayers
 from sdaeto_env import InputError
 from sdaeto_env.internal import DEPLOYMENT, NONE, OFFLOADING, Array
 
 PLACING, DISPATCH, WAKING = range(3)  # what differs. The first two are the networks' phases too
 KERNEL_PHASES = {PLACING: DEPLOYMENT, DISPATCH: OFFLOADING}
-LEAST_REVERSED_EPOCHS = 2  # so that a reversal shows more than the cost of the change
 _MOMENTS_PER_ITEM = 8  # an offer comes up again after each copy
 
 
@@ -41,17 +41,11 @@ class PlayedPhase(NamedTuple):
 
 class PlayedEpoch(NamedTuple):
     phases: dict[int, PlayedPhase]
-    totals: Array  # [play]: all rewards, those of waking too
+    totals: Array  # [play]: all rewards
+    waking_rewards: Array  # [play]: the part of them that is due to waking
+    luck: Array  # [play]: and the part that is due to the draw of the requests
     tasks: Array  # [play]
     waking_inputs: Array | None  # [play, server, input]
-
-
-class Reversals(NamedTuple):
-    """By play: the server whose answer is reversed, or NONE; from which epoch on; and to what."""
-
-    server: Array
-    start: Array
-    wakes: Array
 
 
 class Round:
@@ -70,9 +64,9 @@ class Round:
         self.varied, self.plays, self._epochs, count = varied, plays, epochs, len(varied)
         self._own_keys = generator.integers(2**62, size=count)
         self._group_keys = generator.integers(2**62, size=count // plays).repeat(plays)
-        start = generator.integers(max(epochs - LEAST_REVERSED_EPOCHS + 1, 1), size=count)
-        start[(varied != WAKING) | (np.arange(count) % plays == 0)] = epochs  # never
-        self.reversals = Reversals(np.full(count, NONE), start, np.zeros(count, bool))
+        waking_groups = np.flatnonzero(varied[::plays] == WAKING).tolist()
+        self._starts = {group: draw_start(epochs, generator) for group in waking_groups}
+        self.ladders: list[Ladder] = []
         self.epochs: list[PlayedEpoch] = []
 
     def play(self, seeds: list[int]) -> None:
@@ -81,7 +75,7 @@ class Round:
         players.reset([seed for seed in seeds for _ in range(self.plays)])
         for epoch in range(self._epochs):
             board.waking_rewards[:] = 0.0
-            phases, inputs = {}, None
+            phases, inputs, luck = {}, None, np.zeros(len(self.varied))
             for phase, kernel_phase in KERNEL_PHASES.items():
                 cursors = players.cursors()
                 is_up = (cursors["epoch"] == epoch) & (cursors["phase"] == kernel_phase)
@@ -90,24 +84,30 @@ class Round:
                     continue
                 if phase == PLACING:
                     inputs = self._decide_waking(epoch)
+                elif PLACING in phases:
+                    for play in np.flatnonzero(board.playing & (self.varied != DISPATCH)).tolist():
+                        luck[play] = players.luck(play, epoch)
                 phases[phase] = self._play_phase(epoch, phase)
-            totals = board.waking_rewards + sum(one.rewards.sum(axis=1) for one in phases.values())
+            waking = board.waking_rewards.copy()
+            totals = waking + sum(one.rewards.sum(axis=1) for one in phases.values())
             tasks = np.array([world.epoch_tasks[epoch + 1] for world in players.worlds])
-            self.epochs.append(PlayedEpoch(phases, totals, tasks, inputs))
+            self.epochs.append(PlayedEpoch(phases, totals, waking, luck, tasks, inputs))
 
     def _decide_waking(self, epoch: int) -> Array:
-        """Ask the head, and return its inputs. A reversal goes to a server that is in doubt."""
-        board, reversals = self._players.board, self.reversals
+        """Ask the head, and return its inputs. The ladders overrule it."""
+        board = self._players.board
         assert self._agent.head is not None
         inputs = board.observations[:, waking_places(self._agent.layout, board.usable.shape[1])]
         gains = self._agent.head(inputs)[..., 0]
         board.may_wake[:] = gains > 0
-        if gains.size and (starting := reversals.start == epoch).any():
-            doubts = self._generator.gumbel(size=gains.shape) - np.abs(gains)
-            reversals.server[starting] = doubts[starting].argmax(axis=1)
-            reversals.wakes[starting] = ~board.may_wake[starting, reversals.server[starting]]
-        is_reversed = reversals.server != NONE
-        board.may_wake[is_reversed, reversals.server[is_reversed]] = reversals.wakes[is_reversed]
+        for group in (group for group, start in self._starts.items() if start == epoch):
+            plays = range(group * self.plays, (group + 1) * self.plays)
+            ladder, board.may_wake[plays] = draw_ladder(
+                plays, epoch, gains[plays.start], self._generator
+            )
+            self.ladders.append(ladder)
+        for ladder in self.ladders:
+            ladder.impose(board.may_wake)
         return inputs
 
     def _play_phase(self, epoch: int, phase: int) -> PlayedPhase:
