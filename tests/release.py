@@ -21,6 +21,7 @@ import typer
 import sdaeto_env
 from sdaeto_agents import evaluate, save_results, train
 from sdaeto_agents.cli.app import app
+from tests.agents.networks import Plain
 
 MODULES = [
     "sdaeto_env",
@@ -58,6 +59,13 @@ EPISODES = {
         name: ("SDAETO-v1", {"scenario": name, "num_epochs": 3})
         for name in ("estimated", "scarce", "rush", "city")
     },
+    "0.3": {
+        "devices": ("SDAETO-Devices-v0", {"num_epochs": 1}),
+        "chains": (
+            "SDAETO-Devices-v0",
+            {"scenario": "urban", "num_epochs": 2, "device_target": "either", "drop_late": True},
+        ),
+    },
 }
 
 # With one step per epoch: what makes the env, and its arguments.
@@ -88,6 +96,19 @@ RUNS = {
     ),
     "sac": ("sac", None, _BY_EPOCH | {"train_freq": 4, "gradient_steps": 2}),
     "multi-agent": ("ppo", "multi-agent", _BY_EPOCH | {"n_steps": 4}),
+}
+_GROUPS = {"steps": 16_000, "worlds": 2, "plays": 2}
+_DEVICES = {"scenario": "devices", "num_ues": 6, "num_servers": 2, "num_epochs": 1}
+# The agents of format 3, by folder: the arguments of `train`.
+RUNS_OF_0_3 = {
+    "group-ppo": {"algo": "group-ppo", "settings": _GROUPS | {"hidden": [2]}, **RUN_FIELDS},
+    "own-network": {"network": Plain, "settings": _GROUPS | {"steps": 600}, **_DEVICES},
+    "devices": {"algo": "cem", "settings": {"steps": 4_000, "pairs": 4, "hidden": [2]}, **_DEVICES},
+    "ues": {
+        "interface": "ues",
+        "settings": {"steps": 480, "num_envs": 4, "n_steps": 5, "batch_size": 60, "hidden": [2]},
+        **_DEVICES,
+    },
 }
 
 
@@ -139,6 +160,20 @@ def play_by_epoch(name):
     return {
         "rewards": np.array(rewards),
         "observations": np.array(observations),
+        "metrics": np.array(json.dumps(env.unwrapped.metrics())),
+    }
+
+
+def play_ues():
+    """The trace of an episode in which each UE is an agent, under random actions."""
+    env = sdaeto_env.parallel_env("devices", agents="ues", num_ues=8, num_epochs=1)
+    generator, steps = np.random.default_rng(0), [(env.reset(seed=7)[0], None)]
+    while env.agents:
+        actions = {ue: generator.integers(env.action_space(ue).n) for ue in env.agents}
+        steps.append(env.step(actions)[:2])
+    return {
+        "rewards": np.array([list(paid.values()) for _, paid in steps[1:]]),
+        "observations": np.array([list(seen.values()) for seen, _ in steps]),
         "metrics": np.array(json.dumps(env.unwrapped.metrics())),
     }
 
@@ -225,16 +260,38 @@ def _record_surface(path):
     path.write_text("{\n" + ",\n".join(parts) + "\n}\n")
 
 
+def _stop_halfway(row):
+    if row["steps"]:
+        raise KeyboardInterrupt
+
+
+def _record_runs_of_0_3(path):
+    """Each run as it stood halfway, with its results."""
+    for name, options in RUNS_OF_0_3.items():
+        settings = options["settings"] | {"checkpoints": 2, "validation_seeds": 2}
+        with suppress(KeyboardInterrupt):
+            train(path / name, progress=_stop_halfway, **options | {"settings": settings})
+        shutil.rmtree(path / name / "tensorboard")
+        fields = RUN_FIELDS if name == "group-ppo" else _DEVICES
+        results = evaluate({"agent": path / name}, seeds=[0, 1], network=Plain, **fields)
+        save_results(results, path / name / "results.json")
+
+
+def _record_group_zip(path):
+    from sdaeto_agents.sb3 import EdgeVecEnv, GroupPPO
+
+    envs = EdgeVecEnv(1, version=1, **RUN_FIELDS)
+    model = GroupPPO("MlpPolicy", envs, seed=0, worlds=2, plays=2, hidden=[2]).learn(12_000)
+    path.mkdir()
+    model.save(path / "group.zip")
+    save_results(evaluate({"model": model}, seeds=[0, 1], **RUN_FIELDS), path / "group.json")
+
+
 def _record_runs(path):
     """Each run as it stood halfway, with its results, and the weights at its end."""
-
-    def stop(row):
-        if row["steps"]:
-            raise KeyboardInterrupt
-
     for name in RUNS:
         with suppress(KeyboardInterrupt):
-            train_run(name, path / name, progress=stop)
+            train_run(name, path / name, progress=_stop_halfway)
         shutil.rmtree(path / name / "tensorboard")
         results = evaluate({"agent": path / name}, seeds=[0, 1], **RUN_FIELDS)
         save_results(results, path / name / "results.json")
@@ -263,13 +320,22 @@ def _record_zips(path):
         save_results(evaluate({"model": model}, seeds=[0, 1], **fields), path / f"{name}.json")
 
 
-if __name__ == "__main__":
-    for name, record in {
-        "episodes.npz": _record_episodes,
+RECORDINGS = {
+    "0.2": {
         "epoch-episodes.npz": _record_epoch_episodes,
-        "surface.json": _record_surface,
         "runs": _record_runs,
         "zips": _record_zips,
-    }.items():
-        if not Path(sys.argv[1], name).exists():
-            record(Path(sys.argv[1], name))
+    },
+    "0.3": {
+        "ue-episodes.npz": lambda path: _save_traces(path, {"ues": play_ues()}),
+        "runs": _record_runs_of_0_3,
+        "zips": _record_group_zip,
+    },
+}
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    always = {"episodes.npz": _record_episodes, "surface.json": _record_surface}
+    for name, record in (always | RECORDINGS.get(folder.name, {})).items():
+        if not (folder / name).exists():
+            record(folder / name)

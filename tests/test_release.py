@@ -13,10 +13,12 @@ from tests.release import (
     EPISODES,
     EPOCH_EPISODES,
     RUNS,
+    RUNS_OF_0_3,
     last_weights,
     learning_libraries,
     play_by_epoch,
     play_golden,
+    play_ues,
     public_surface,
     train_run,
 )
@@ -53,6 +55,18 @@ def test_an_episode_is_as_released(release, name):
 @pytest.mark.parametrize("name", EPOCH_EPISODES)
 def test_an_episode_with_one_step_per_epoch_is_as_released(name):
     assert_same_trace(play_by_epoch(name), stored_trace(STORED / "0.2/epoch-episodes.npz", name))
+
+
+def test_an_episode_of_ues_is_as_released():
+    assert_same_trace(play_ues(), stored_trace(STORED / "0.3/ue-episodes.npz", "ues"))
+
+
+@pytest.mark.parametrize("name", RUNS_OF_0_3)
+def test_a_checkpoint_of_0_3_resumes(name, tmp_path):
+    folder = shutil.copytree(STORED / "0.3/runs" / name, tmp_path / name)
+    assert not json.loads((folder / "agent.json").read_text())["finished"]
+    train(folder, resume=True, network=RUNS_OF_0_3[name].get("network"))
+    assert json.loads((folder / "agent.json").read_text())["finished"]
 
 
 @pytest.mark.parametrize("name", RUNS)

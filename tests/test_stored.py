@@ -1,5 +1,6 @@
 """Files as each released format wrote them. They must keep opening, so never rewrite them."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -7,7 +8,8 @@ import pytest
 
 from sdaeto_agents import evaluate, load_results, make_policy
 from sdaeto_env import EdgeEnv, PlanningEnv, load_scenario
-from tests.release import RUNS
+from tests.agents.networks import Plain
+from tests.release import RUNS, RUNS_OF_0_3
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -45,18 +47,27 @@ def test_the_agent_shipped_with_0_2_earns_its_stored_results():
     pd.testing.assert_frame_equal(again[stored.columns], stored)
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_an_agent_trained_by_0_2_earns_its_stored_results(name):
-    folder = V1.with_name("0.2") / "runs" / name
+@pytest.mark.parametrize(
+    "path", [*(f"0.2/runs/{name}" for name in RUNS), *(f"0.3/runs/{name}" for name in RUNS_OF_0_3)]
+)
+def test_an_agent_trained_by_a_release_earns_its_stored_results(path):
+    folder = V1.parent / path
     stored = load_results(folder)
-    again = evaluate({"agent": folder}, seeds=[0, 1], **stored.attrs["scenario"])
+    again = evaluate({"agent": folder}, seeds=[0, 1], network=Plain, **stored.attrs["scenario"])
     pd.testing.assert_frame_equal(again[stored.columns], stored)
     assert again.attrs["warnings"] == []
 
 
-@pytest.mark.parametrize(("name", "make"), [("search", EdgeEnv), ("planner", PlanningEnv)])
-def test_a_zip_of_0_2_earns_its_stored_results(name, make):
-    path = V1.with_name("0.2") / "zips" / f"{name}.zip"
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("0.2/zips/search", EdgeEnv),
+        ("0.2/zips/planner", PlanningEnv),
+        ("0.3/zips/group", partial(EdgeEnv, version=1)),
+    ],
+)
+def test_a_zip_of_a_release_earns_its_stored_results(name, make):
+    path = V1.parent / f"{name}.zip"
     stored = load_results(path.with_suffix(".json"))
     model = make_policy(path, make(**stored.attrs["scenario"]), trust_pickle=True)
     again = evaluate({"model": model}, seeds=[0, 1], **stored.attrs["scenario"])
