@@ -30,10 +30,10 @@ class Run(NamedTuple):
 RUNS = {
     **{f"paper-{seed}": Run("paper", seed) for seed in range(5)},
     **{preset: Run(preset) for preset in ("massive", "churn", "estimated", "scarce")},
-    "paper-attention": Run("paper", network="Attention", settings={"steps": 30e6}),
-    "massive-attention": Run("massive", network="Attention", settings={"steps": 30e6}),
-    "rush": Run("rush", imitate="greedy", settings=LONG | SLOW_PULLS | {"steps": 380e6}),
-    "city": Run("city", imitate="greedy", settings=LONG | {"steps": 280e6}),
+    "paper-attention": Run("paper", network="Attention", settings={"steps": 12e6}),
+    "massive-attention": Run("massive", network="Attention", settings={"steps": 12e6}),
+    "rush": Run("rush", imitate="greedy", settings=LONG | SLOW_PULLS | {"steps": 130e6}),
+    "city": Run("city", imitate="greedy", settings=LONG | {"steps": 110e6}),
 }
 
 

@@ -82,15 +82,19 @@ def test_the_head_learns_what_each_further_server_of_a_ladder_gained():
 @pytest.mark.parametrize(("shift", "counts"), [(0, {2, 3}), (100, {4}), (-100, {0})])
 def test_the_plays_of_a_ladder_wake_the_best_rated_servers_one_by_one(shift, counts):
     gains, generator = np.array([5, -10, 20, 15, -5, 10, -15]) + shift, np.random.default_rng(0)
-    fewest = set()
-    for _ in range(20):
+    fewest, in_order, tried = set(), [], set()
+    for _ in range(200):
         ladder, is_above = draw_ladder(range(4), 0, gains, generator)
         may_wake = np.tile(is_above, (4, 1))
         ladder.impose(may_wake)
         fewest.add(count := int(may_wake[0].sum()))
-        for rung, row in enumerate(may_wake):
-            assert set(np.flatnonzero(row)) == set([2, 3, 5, 0, 4, 1, 6][: count + rung])
+        assert may_wake.sum(axis=1).tolist() == [count, count + 1, count + 2, count + 3]
+        assert (may_wake[1:] >= may_wake[:-1]).all()
+        in_order.append(ladder.servers.tolist() == [2, 3, 5, 0, 4, 1, 6][count : count + 3])
+        tried.update(ladder.servers.tolist())
     assert fewest == counts
+    assert np.mean(in_order) > 0.4
+    assert 2 in tried, "The best-rated server must be tried again too."
 
 
 def test_actions_are_drawn_by_the_softmax_and_their_weights_are_fair():

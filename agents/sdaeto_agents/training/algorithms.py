@@ -71,7 +71,7 @@ class CemSettings(SearchSettings):
 
 
 class GroupSettings(StepwiseSettings):
-    steps: Count = 60_000_000
+    steps: Count = 40_000_000
     checkpoints: Count = 10
     worlds: Pairs = 16  # of a round, for placing. A quarter more are for dispatch, half for waking
     plays: int = Field(4, ge=2, le=1024)  # of each world

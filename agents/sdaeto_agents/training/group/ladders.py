@@ -13,6 +13,8 @@ from sdaeto_env.internal import Array
 
 LEAST_EPOCHS = 2  # that a ladder lasts, so that it shows more than the cost of the change
 ORDER_NOISE = 0.3  # in the head's unit, so that servers of about one rating trade places
+# So often, a server from above joins the ladder. A rating that is too high would otherwise stay.
+RETRIAL_CHANCE = 0.5
 
 
 class Ladder(NamedTuple):
@@ -41,5 +43,8 @@ def draw_ladder(
     length = min(len(plays) - 1, len(gains))
     fewer = generator.choice([length // 2, (length + 1) // 2])
     first = np.clip((gains > 0).sum() - fewer, 0, len(gains) - length)
+    if first > 0 and generator.random() < RETRIAL_CHANCE:
+        pair = [generator.integers(first), first + generator.integers(length)]
+        order[pair] = order[pair[::-1]]
     is_above = np.isin(np.arange(len(gains)), order[:first])
     return Ladder(plays, epoch, order[first : first + length]), is_above
