@@ -5,40 +5,30 @@ strict: true
 # docs/hooks.py supplies index.md (the README), notebooks/ and the pages under api/.
 nav:
   - Home: index.md
+  - tutorial.md
   - Notebooks: notebooks/index.md
-  - glossary.md
   - The simulator:
       - model.md
       - environment.md
       - observation.md
-      - planning.md
       - devices.md
+      - planning.md
+  - Your setting:
+      - scenarios.md
+      - changing.md
+      - formats.md
+  - Experiments:
+      - policies.md
+      - training.md
+      - comparing.md
+      - sweeps.md
+  - Findings:
+      - results.md
+      - paper.md
       - validation.md
       - speed.md
-  - Scenarios and data:
-      - scenarios.md
-      - fields.md
-      - worlds.md
-      - changing.md
-      - own-data.md
-      - formats.md
-  - Policies and agents:
-      - policies.md
-      - choosing-an-env.md
-      - training.md
-      - learner.md
-      - libraries.md
-  - Experiments:
-      - comparing.md
-      - explaining.md
-      - sweeps.md
-      - pictures.md
-      - results.md
-      - bound.md
-  - The paper:
-      - paper.md
-      - algorithms.md
   - API reference:
+      - api/fields.md
       - api/sdaeto_env.md
       - api/sdaeto_env.scheme.md
       - api/sdaeto_env.pictures.md

@@ -37,7 +37,7 @@ def report(preset: str, repeats: int) -> None:
     rivals = evaluate(["lru", "greedy"], preset, seeds).groupby("policy")["score"].mean()
     runs = {
         "paired-ars": [curve("paired-ars", preset, seed, **WATCHED) for seed in range(repeats)],
-        "group-ppo": [curve("group-ppo", preset, 0, steps=25e6)],
+        "group-ppo": [curve("group-ppo", preset, 0, steps=15e6)],
         "maskable-ppo": [curve("maskable-ppo", preset, 0, steps=1e6, checkpoints=5)],
     }
     for algo, curves in runs.items():

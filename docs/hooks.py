@@ -2,7 +2,8 @@
 
 The README becomes the home page, and each `api/MODULE.md` in the navigation becomes that module's
 reference. Links are written for the repository. If one leads out of docs/, the file or folder that
-it names gets a page too, so the same link works on the site.
+it names gets a page too, so the same link works on the site. Formulas are written for the
+repository too, and become MathML, which browsers set without any script or font from elsewhere.
 """
 
 import json
@@ -12,19 +13,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from field_reference import field_reference
+from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 CODE_OR_LINK = re.compile(r"^```.*?^```|\]\((?!\w+:)(?P<target>[^)#\s]+)", re.MULTILINE | re.DOTALL)
+FORMULA = re.compile(
+    r"^```math\n(?P<block>.*?)^```|\$`(?P<inline>[^`]+)`\$", re.MULTILINE | re.DOTALL
+)
+FIELDS = ROOT / "sdaeto_env/scenario/parameters.py"  # the site shows it as a table
 LANGUAGES = {".py": "python", ".toml": "toml", ".json": "json"}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Add the home page, the reference, and all that the pages link to."""
     for uri in _entries(config.nav):
-        if uri.startswith("api/"):
+        if uri.startswith("api/sdaeto"):
             module = Path(uri).stem
             files.append(File.generated(config, uri, content=f"# {module}\n\n::: {module}\n"))
 
@@ -37,14 +44,25 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         text, linked = _with_site_links(path)
         waiting += [other for other in linked if not other.is_relative_to(DOCS)]
         if path.is_relative_to(DOCS):
-            files.src_uris[_uri(path)].content_string = text
+            files.src_uris[_uri(path)].content_string = FORMULA.sub(_mathml, text)
             continue
         unlisted = InclusionLevel.NOT_IN_NAV
         files.append(File.generated(config, _uri(path), content=text, inclusion=unlisted))
-        if path.is_file() and path.suffix != ".md":
+        if _is_downloaded(path):
             download = path.relative_to(ROOT).as_posix()
             files.append(File.generated(config, download, abs_src_path=str(path)))
     return files
+
+
+def _mathml(formula: re.Match[str]) -> str:
+    if formula["inline"]:
+        # Without the span, one at the start of a line would end its paragraph.
+        return f"<span>{convert(formula['inline'])}</span>"
+    return f'<div class="formula">{convert(formula["block"], display="block")}</div>'
+
+
+def _is_downloaded(path: Path) -> bool:
+    return path.is_file() and path.suffix != ".md" and path != FIELDS
 
 
 def _entries(nav: Any) -> Iterator[str]:
@@ -61,6 +79,8 @@ def _uri(path: Path) -> str:
         return path.relative_to(DOCS).as_posix()
     if path == ROOT / "README.md":
         return "index.md"
+    if path == FIELDS:
+        return "api/fields.md"
     name = path.relative_to(ROOT).as_posix()
     return f"{name}/index.md" if path.is_dir() else f"{name.replace('.', '-')}.md"
 
@@ -77,7 +97,7 @@ def _with_site_links(path: Path) -> tuple[str, list[Path]]:
         return "](" + posixpath.relpath(_uri(target), posixpath.dirname(_uri(path)) or ".")
 
     text = CODE_OR_LINK.sub(rewrite, _markdown(path))
-    if path.is_file() and path.suffix != ".md":
+    if _is_downloaded(path):
         text = text.replace("\n", f"\n\n[Download `{path.name}`]({path.name})\n", 1)
     return text, linked
 
@@ -85,6 +105,8 @@ def _with_site_links(path: Path) -> tuple[str, list[Path]]:
 def _markdown(path: Path) -> str:
     if path.is_dir():
         return _listing(path)
+    if path == FIELDS:
+        return field_reference()
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".md":
         return text

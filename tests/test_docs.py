@@ -1,5 +1,4 @@
 import re
-import runpy
 import shlex
 import sys
 import tomllib
@@ -71,7 +70,7 @@ def test_toml_blocks_parse(page):
 def test_commands_exist_with_their_options(page):
     commands = typer.main.get_command(app).commands
     for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():
-        program, *words = shlex.split(line, comments=True) or [None]
+        program, *words = shlex.split(line.replace("$seed", "0"), comments=True) or [None]
         if program == "sdaeto":
             commands[words[0]].make_context(words[0], words[1:])
         elif program == "make":
@@ -89,8 +88,12 @@ def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"docs/{page.name}" in read("README.md")
 
 
+def test_the_manual_stays_short():
+    assert len(PAGES) <= 20
+    assert sum(len(read(page).split()) for page in PAGES) <= 26_000
+
+
 def test_the_references_match_the_code():
-    assert runpy.run_path(ROOT / "docs/generate_fields.py")["page"]() == read("docs/fields.md")
     described = {"observation": (Item, Row, ItemV1, RowV1), "devices": (DeviceItem, DeviceRow)}
     for page, parts in described.items():
         listed = re.findall(r"^\| (\d+) \| `(\w+)`", read(f"docs/{page}.md"), re.MULTILINE)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from sdaeto_env import Scenario
+
 pytest.importorskip("mkdocs")
 
 ROOT = Path(__file__).parents[1]
@@ -31,6 +33,12 @@ def test_the_site_is_complete_and_needs_no_other_host(tmp_path):
     }
     assert "sdaeto_agents.sb3.EdgeVecEnv" in names
     assert names - found == set(), "A public name needs a docstring to be in the reference."
+
+    fields = (tmp_path / "api/fields/index.html").read_text(encoding="utf-8")
+    assert [name for name in Scenario.model_fields if f"<code>{name}</code>" not in fields] == []
+    model = (tmp_path / "model/index.html").read_text(encoding="utf-8")
+    assert "<mfrac>" in model
+    assert "\\" not in model.partition("<article")[2].partition("</article>")[0]
 
     for page in tmp_path.rglob("index.html"):
         html = page.read_text(encoding="utf-8")

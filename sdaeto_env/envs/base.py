@@ -79,7 +79,19 @@ class EpisodeEnv(FixedScenario, gym.Env[Array, Any]):
         return episode_metrics(self.scenario, self._simulator.worlds[0], self._simulator.states[0])
 
     def episode_log(self) -> "EpisodeLog":
-        """The subtasks, placements and servers of the episode so far."""
+        """The episode so far, as four DataFrames in attributes. It needs `record=True`.
+
+        - `subtasks` is in dispatch order. `task` counts by arrival. `tier` is server, peer, local
+          or cloud, and `target` is the server, the UE, or -1. `ue_j` is the energy of the sender
+          and a peer. If `dropped` is true, `finish_s` is the deadline.
+        - `placements` has a row for each copy. `pull_s` is 0 if it was not pulled, and `woke` is
+          true for one copy of a server that had slept.
+        - `servers` has their hardware and positions.
+        - `ues` has each UE's position, site and radio by slot, or only slot 0 if they never change.
+
+        For joins with input files, `servers` and `ues` also have their `name` and coordinates
+        there. With tracks, `file_time_s` is the file's time, which is Unix time for dates.
+        """
         from sdaeto_env.episode.log import build_log  # pandas is slow to import
 
         self._require_log()

@@ -2,7 +2,16 @@
 
 The env's own estimate has one length of memory. That is too short for a steady service, and too
 long for one whose trend has ended. A second estimate remembers for longer, and forgets when it is
-surprised. That fails where services come and go all the time, so the two compete.
+surprised. That fails where services come and go all the time, so the two compete. Each has a
+weight in proportion to the probability that it gave to the requests of the earlier epochs.
+
+The second estimate keeps two sums for each service: c of its own requests, and t of all requests.
+Both are 0 for a newcomer. After an epoch with r requests where it expected e, the surprise is
+z = 2 (sqrt(r + 3/8) - sqrt(e + 3/8)). Both sums are multiplied by 0.9 / (1 + (z / h)^8), and the
+epoch's requests are added. Here h is 2 for a rise and 3 for a fall.
+
+With n services it is (c + p) / (t + n p), normalised. The prior p is half of (the services with
+0 < c <= 1, plus 5) / (the services with c = 0, plus 5), and at most 1.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The v1 entries that rest on claims, worked out afresh from docs/observation.md."""
+"""The v1 entries that rest on claims, worked out afresh from their descriptions."""
 
 from collections import Counter
 

@@ -1,4 +1,20 @@
-"""An upper bound on an episode's score."""
+"""An upper bound on an episode's score.
+
+Tasks, their release times and the peers that could take them depend on the seed alone. Given those,
+a linear programme minimises lost tasks, energy and latency, weighted as in the score. Any real
+episode gives a solution of it that costs no more than the episode did, because each rule that it
+leaves out can only forbid a choice or add a cost. It leaves out:
+
+- whole copies, and the dispatch order, so one bound serves every queue order and backfilling;
+- the queue limit, queues at peers, and work left over from earlier slots;
+- backhaul delay, the time for which a pull blocks its server, and moves between servers;
+- limited reach, and the time and energy of waking;
+- SD-AETO's part under one-phase control;
+- pulls between blocks of epochs.
+
+The figure comes from dual prices, so it holds even where the solver is inexact. There is no time
+limit, so it is repeatable.
+"""
 
 import warnings
 from collections.abc import Iterator
