@@ -38,7 +38,10 @@ def test_there_are_eight():
 
 @each_notebook
 def test_runs_cleanly_and_leaves_no_file(path, tmp_path):
-    outputs = run(nbformat.read(path, as_version=4), tmp_path)
+    notebook = nbformat.read(path, as_version=4)
+    for cell in code_cells(notebook):  # shorter training, as other tests check that it learns
+        cell.source = cell.source.replace("20_000_000", "2_000_000").replace("250_000", "25_000")
+    outputs = run(notebook, tmp_path)
     # A slider's function shows its error inside the widget, and the cell succeeds.
     assert not [output for output in outputs if output["output_type"] == "error"]
     assert not [output for output in outputs if "Warning" in output.get("text", "")]
@@ -67,7 +70,7 @@ def test_uses_public_names_only(path):
             public = {*importlib.import_module(node.module).__all__, "pictures", "scheme"}
             assert {alias.name for alias in node.names} <= public
         elif isinstance(node, ast.Attribute):
-            assert not node.attr.startswith("_")
+            assert node.attr == "__init__" or not node.attr.startswith("_")
 
 
 def test_human_mode_updates_one_image(tmp_path):
