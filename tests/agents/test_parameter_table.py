@@ -1,6 +1,5 @@
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import networkx as nx
@@ -12,6 +11,7 @@ from sdaeto_agents import format_table
 from sdaeto_agents.reports.names import SYMBOLS
 from sdaeto_env import PRESETS, EdgeEnv, Scenario, load_scenario
 from sdaeto_env.scenario.effects import fields_in_effect
+from tests.agents.typesetting import assert_fit_a_column
 from tests.mixes import TRACKS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -119,11 +119,4 @@ def test_every_table_fits_a_column(tmp_path):
     scenarios = [*map(load_scenario, PRESETS), Scenario(sites=sites, noise_w_per_hz=2.5e-13)]
     tables = [format_table(scenario, "latex") for scenario in scenarios]
     assert r"$2.5 \times 10^{-13}$ W/Hz" in tables[-1]
-    body = "\n\n".join(rf"\noindent {table}" for table in tables)
-    (tmp_path / "paper.tex").write_text(
-        r"\documentclass[twocolumn]{article}\usepackage{booktabs}\hfuzz=0pt"
-        rf"\begin{{document}}{body}\end{{document}}"
-    )
-    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+    assert_fit_a_column(tables, tmp_path)

@@ -1,6 +1,5 @@
 import json
 import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from sdaeto_agents.evaluation.statistics import _bootstrap
 from sdaeto_agents.pictures import plot_front, plot_learning_curves, plot_tradeoff
 from sdaeto_env import InputError
 from sdaeto_env.pictures.style import file_axes, policy_colour
+from tests.agents.typesetting import assert_fit_a_column
 
 
 def results_of(scores):
@@ -165,14 +165,7 @@ def test_latex_tables_fit_a_column(tmp_path):
     for count in (2, 3):
         results = results_of({name: [-k, 0.5] for k, name in enumerate(names[:count])})
         tables += [scoreboard(results), paired_differences(results, names[0])]
-    body = "\n\n".join(rf"\noindent {format_table(table, 'latex')}" for table in tables)
-    (tmp_path / "paper.tex").write_text(
-        r"\documentclass[twocolumn]{article}\usepackage{booktabs}\hfuzz=0pt"
-        rf"\begin{{document}}{body}\end{{document}}"
-    )
-    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, "Overfull" in done.stdout) == (0, False), done.stdout
+    assert_fit_a_column([format_table(table, "latex") for table in tables], tmp_path)
 
 
 def test_a_wide_table_goes_on_below_and_loses_no_cell():

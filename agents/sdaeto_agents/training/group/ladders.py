@@ -1,7 +1,7 @@
 """Trying out waking: the plays of a world wake the best-rated servers, each play one more.
 
 Servers can stand in for each other, so what one adds depends on which others are awake. Here those
-are always the better-rated ones. Otherwise each spare server would look useless beside the rest,
+are mostly the better-rated ones. Otherwise each spare server would look useless beside the rest,
 and the head would swing between waking all of them and none.
 """
 
