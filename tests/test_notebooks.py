@@ -16,6 +16,12 @@ def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+def shortened(code):
+    """With less training and two seeds, as other tests check the scores."""
+    code = code.replace("20_000_000", "1_000_000").replace("250_000", "15_000")
+    return re.sub(r"range\(90\d\d, 90\d\d\)", r"\g<0>[:2]", code)
+
+
 def run(notebook, folder):
     """Run a notebook in a folder, and return its outputs, with those of its widgets among them."""
     client = nbclient.NotebookClient(
@@ -39,8 +45,8 @@ def test_there_are_eight():
 @each_notebook
 def test_runs_cleanly_and_leaves_no_file(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    for cell in code_cells(notebook):  # shorter training, as other tests check that it learns
-        cell.source = cell.source.replace("20_000_000", "2_000_000").replace("250_000", "25_000")
+    for cell in code_cells(notebook):
+        cell.source = shortened(cell.source)
     outputs = run(notebook, tmp_path)
     # A slider's function shows its error inside the widget, and the cell succeeds.
     assert not [output for output in outputs if output["output_type"] == "error"]

@@ -30,6 +30,7 @@ def test_compare_writes_a_report_and_keeps_it(sdaeto, tmp_path):
     assert "gap_to_bound" in sdaeto(f"{line} --overwrite")
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_a_trained_agent_joins_the_scoreboard(sdaeto, tmp_path):
     quick = "--algo cem --scenario tiny --steps 100 --tune validation_seeds=2"
     sdaeto(f"train {quick} --vary num_ues=1,5")
@@ -135,6 +136,7 @@ def test_public_files_reach_the_scoreboard(files, sdaeto, public):
     assert all(row["illegal_actions"] == 0 for row in others)
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_the_report_shows_its_warnings(sdaeto, tmp_path):
     (tmp_path / "mine.py").write_text("def peer(observation, mask):\n    return len(mask) - 2\n")
     line = "compare --scenario tiny --seeds 0:2 --out report --overwrite --policies"
@@ -210,6 +212,7 @@ def test_tables_fit_a_terminal_in_one_order_and_name_the_scenario(sdaeto):
     assert differences == [name for name in board if name != "random"]
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_scarce_stands_beside_paper_only_by_default(sdaeto, tmp_path):
     line = "compare --policies lru,cloud --seeds 0"
     assert "scarce" in sdaeto(f"{line} --out report")
@@ -233,6 +236,7 @@ def test_a_policy_that_cannot_play_scarce_keeps_its_score_on_paper(sdaeto, tmp_p
     assert sdaeto("compare --policies mine.py:Small --seeds 0").startswith("paper: ")
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_curves_from_the_command(sdaeto, tmp_path):
     line = "compare --scenario tiny --policies lru,cloud --seeds 0:2 --vary num_servers=1,2"
     document = json.loads(sdaeto(f"{line} --json --out report"))
@@ -245,6 +249,7 @@ def test_curves_from_the_command(sdaeto, tmp_path):
     assert widest(sdaeto(f"{line},3,4,5,6")) <= 80
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_a_sweep_gives_the_suite_score_of_the_command(sdaeto, tmp_path):
     document = json.loads(
         sdaeto("compare --suite --policies lru --seeds 0 --set num_epochs=1 --json")

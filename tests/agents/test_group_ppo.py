@@ -219,6 +219,7 @@ def test_a_resumed_run_equals_an_uninterrupted_one(tmp_path):
 
 
 @pytest.mark.filterwarnings("default::UserWarning")
+@pytest.mark.usefixtures("empty_figures")
 def test_the_commands_take_a_network_from_a_file(sdaeto):
     (file := Path("mine.py")).write_text(Path(networks.__file__).read_text())
     tuning = " ".join(f"--tune {name}={value}" for name, value in RUN.items())

@@ -196,7 +196,7 @@ def test_sb3s_callbacks_count_steps(tmp_path):
             rounds.append(self.num_timesteps)
             return True
 
-    envs = EdgeVecEnv(1, version=1, **SMALL)
+    envs = EdgeVecEnv(1, version=1, **SMALL | {"num_epochs": 1, "slots_per_epoch": 1})
     judge = EvalCallback(envs, n_eval_episodes=1, log_path=tmp_path, verbose=0)
     small_search().learn(150_000, [CheckpointCallback(10_000, tmp_path), judge, Counts()])
     due = [now for before, now in pairwise(rounds) if now // 10_000 > before // 10_000]

@@ -179,6 +179,7 @@ def test_without_torch_nothing_is_announced(tmp_path, monkeypatch):
     assert "Training" not in result.output
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_a_sweep_trains_planners(tmp_path):
     agents = [
         f'[[agents]]\nalgo = "{algo}"\ninterface = "{interface}"\n'

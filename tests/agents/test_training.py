@@ -26,14 +26,16 @@ ALGORITHMS = ("paired-ars", "maskable-ppo", "ppo", "a2c", "dqn", "cem")
 
 
 def brief(algo, **changes):
-    settings = {"steps": 2048, "checkpoints": 4, "validation_seeds": 2, "imitation_steps": 2000}
+    settings = {"checkpoints": 4, "validation_seeds": 2, "imitation_steps": 2000}
     if algo == "paired-ars":
         return settings | {"steps": 250_000, "pairs": 8} | changes
     if algo == "cem":
         return settings | {"steps": 40_000, "pairs": 8} | changes
-    more = {"learning_starts": 100, "buffer_size": 1000} if algo == "dqn" else {"n_steps": 64}
+    settings |= {"steps": 1024, "num_envs": 8}
+    if algo == "dqn":
+        return settings | {"learning_starts": 100, "buffer_size": 1000, "batch_size": 64} | changes
     batch = {} if algo == "a2c" else {"batch_size": 128}
-    return settings | {"num_envs": 4} | more | batch | changes
+    return settings | {"n_steps": 32} | batch | changes
 
 
 def last_weights(folder):
@@ -64,7 +66,9 @@ def test_runs_repeat_and_keep_their_best_checkpoint(algo, tmp_path):
 @pytest.mark.parametrize("algo", ALGORITHMS)
 @pytest.mark.parametrize("control", ["offloading", "deployment"])
 def test_one_phase_agents_play_their_own_phase_only(algo, control, tmp_path):
-    folder = train(tmp_path, algo, settings=brief(algo), control=control, **SMALL)
+    settings = brief(algo, checkpoints=1)
+    settings["steps"] //= 2
+    folder = train(tmp_path, algo, settings=settings, control=control, **SMALL)
     assert evaluate(folder, seeds=[0], control=control, **SMALL)["illegal_actions"].item() == 0
     with pytest.raises(InputError, match=f"control={control}"):
         make_policy(folder, EdgeEnv())

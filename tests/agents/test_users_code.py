@@ -43,6 +43,7 @@ def test_each_file_imports_the_modules_beside_it(tmp_path):
     assert load_code("colorsys:rgb_to_hsv")(0, 0, 0) == (0, 0, 0)
 
 
+@pytest.mark.usefixtures("empty_figures")
 def test_a_sweep_takes_those_modules_along_and_notices_a_change(tmp_path):
     code = "def policy(observation, mask):\n    import my_choice\n    return my_choice.of(mask)\n"
     grid = {"scenarios": ["tiny"], "seeds": [1], "policies": [f"{tmp_path}/mine.py:policy"]}

@@ -7,15 +7,8 @@ from sdaeto_agents.cli import main
 
 
 @pytest.fixture(autouse=True)
-def empty_figures(monkeypatch):
-    """Figures are drawn but not rendered, which takes longer than these sweeps. Other tests do."""
-
-    def touch(figure, stem, title):
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        for suffix in (".png", ".pdf"):
-            stem.with_name(stem.name + suffix).touch()
-
-    monkeypatch.setattr("sdaeto_agents.reports.figures.save_figure", touch)
+def no_rendering(empty_figures):
+    """Other tests render the figures of a sweep."""
 
 
 @pytest.fixture
