@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test lint docs notebooks benchmark examples run-examples
 
-# Train for at most 3 minutes, then print the scoreboard. A second run keeps the agent.
+# Train an agent, then print the scoreboard. A second run keeps the agent.
 demo: $(VENV)/.train
 	$(BIN)/sdaeto train --resume --max-minutes 2.5
 	$(BIN)/sdaeto compare --out results/demo-$$(date +%Y%m%d-%H%M%S)

@@ -192,9 +192,9 @@ def test_the_cloud_does_not_squeeze_the_rivals():
 
 
 def test_equal_learning_curves_both_show_and_a_logarithmic_axis_says_so(tmp_path):
-    for name, steps in [("a", 10), ("b", 10), ("c", 1000)]:
+    for name, steps in [("a", 1003), ("b", 1003), ("c", 100_000)]:
         (tmp_path / name).mkdir()
         (tmp_path / name / "progress.csv").write_text(f"steps,score\n0,0\n{steps},1\n")
     ax = plot_learning_curves(sorted(tmp_path.iterdir()), file_axes())
     assert [line.get_linestyle() for line in ax.lines[:2]] == ["-", "--"]
-    assert ax.get_xlabel() == "Env steps (logarithmic above 10)"
+    assert ax.get_xlabel() == "Env steps (logarithmic above 1,000)"

@@ -97,6 +97,7 @@ def plot_front(results: pd.DataFrame, along: str | Sequence[str], ax: Axes | Non
             offset = (-16, 6) if line % 2 else (5, -10)  # close lines keep their labels apart
             colour = looks[policy]["color"]
             ax.annotate(text, point, offset, textcoords="offset points", fontsize=7, color=colour)
+    ax.margins(0.12)  # room for the outermost labels
     return with_legend_beside(ax)
 
 
@@ -150,11 +151,12 @@ def draw_learning_curves(
         draw_curve(ax, *bands[label], **look)
     budgets = [band.steps[-1] for band in bands.values()]
     if max(budgets) > 5 * min(budgets) > 0:
-        ax.set_xscale("symlog", linthresh=min(budgets))
+        linear_end = float(f"{min(budgets):.2g}")  # a run ends a little after its round budget
+        ax.set_xscale("symlog", linthresh=linear_end)
         ax.set_xlim(left=0)
-        logarithmic = [tick for tick in ax.get_xticks() if min(budgets) <= tick <= max(budgets)]
+        logarithmic = [tick for tick in ax.get_xticks() if linear_end <= tick <= max(budgets)]
         ax.set_xticks([0, *logarithmic])  # one in the linear part would touch the 0
-        xlabel += f" (logarithmic above {min(budgets):,.0f})"
+        xlabel += f" (logarithmic above {linear_end:,.0f})"
     elif max(budgets) >= 10_000:  # or the ticks would touch
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
