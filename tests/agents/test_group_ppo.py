@@ -11,6 +11,7 @@ import pytest
 from stable_baselines3.common.callbacks import CheckpointCallback, EvalCallback
 
 from sdaeto_agents import evaluate, make_policy, train
+from sdaeto_agents.networks.waking import waking_places
 from sdaeto_agents.policy.interfaces import EnvRecipe
 from sdaeto_agents.sb3 import EdgeVecEnv, GroupPPO, save_agent
 from sdaeto_agents.training.algorithms import GroupSettings
@@ -84,7 +85,7 @@ def test_the_plays_of_a_ladder_wake_the_best_rated_servers_one_by_one(shift, cou
     gains, generator = np.array([5, -10, 20, 15, -5, 10, -15]) + shift, np.random.default_rng(0)
     fewest, in_order, tried = set(), [], set()
     for _ in range(200):
-        ladder, is_above = draw_ladder(range(4), 0, gains, generator)
+        ladder, is_above = draw_ladder(range(4), 0, gains, np.zeros(7), generator)
         may_wake = np.tile(is_above, (4, 1))
         ladder.impose(may_wake)
         fewest.add(count := int(may_wake[0].sum()))
@@ -95,6 +96,26 @@ def test_the_plays_of_a_ladder_wake_the_best_rated_servers_one_by_one(shift, cou
     assert fewest == counts
     assert np.mean(in_order) > 0.4
     assert 2 in tried, "The best-rated server must be tried again too."
+
+
+def test_of_servers_with_one_rating_the_worthiest_is_mostly_tried_first():
+    gains, worth, generator = np.full(5, -9.0), np.array([0, 0, 0, 1, 0]), np.random.default_rng(0)
+    ladders = [draw_ladder(range(3), 0, gains, worth, generator)[0] for _ in range(100)]
+    assert np.mean([ladder.servers[0] == 3 for ladder in ladders]) > 0.9
+
+
+def test_a_server_is_rated_alike_whichever_others_were_awake():
+    layout = GroupPPO("MlpPolicy", envs()).policy.layout
+
+    def inputs_of_the_last_server(awake):
+        env, cloud = EdgeEnv(version=1, **SMALL), SMALL["num_servers"] + 1
+        observation = env.reset(seed=0)[0]
+        while env.view.epoch == 0:
+            usable = [server for server in awake if env.action_masks()[server]]
+            observation = env.step(usable[0] if usable else cloud)[0]
+        return observation[waking_places(layout, env.action_space.n)][-1].tolist()
+
+    assert inputs_of_the_last_server([]) == inputs_of_the_last_server([0, 1])
 
 
 def test_actions_are_drawn_by_the_softmax_and_their_weights_are_fair():

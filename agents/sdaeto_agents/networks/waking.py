@@ -16,10 +16,12 @@ from sdaeto_agents.policy.inputs import IS_SUBTASK, InputLayout
 from sdaeto_env.internal import ROW, SERVERS, Array
 
 # They stay the same through an epoch's offers while a server sleeps, so the head needs no memory.
+# None depends on which other servers were awake, as `worth_adding` does. Each awake server can look
+# spare beside the rest, and then all of them would go to sleep at once.
 WAKING_ENTRIES = (
     *("first_epoch", "offered_load", "last_load", "last_slot_load", "load_trend", "estimated"),
     *("speed", "thrift", "reserved", "backlog", "slept", "wake_time", "wake_energy", "capacity"),
-    *("ues_in_reach", "relative_speed", "worth_waking", "worth_adding"),
+    *("ues_in_reach", "relative_speed", "worth_waking"),
 )
 WAKING_WIDTHS = (len(WAKING_ENTRIES), 32, 1)
 

@@ -36,10 +36,14 @@ def draw_start(epochs: int, generator: np.random.Generator) -> int:
 
 
 def draw_ladder(
-    plays: range, epoch: int, gains: Array, generator: np.random.Generator
+    plays: range, epoch: int, gains: Array, worth: Array, generator: np.random.Generator
 ) -> tuple[Ladder, Array]:
-    """A ladder around the number of servers that the head wakes, and a mask of those above it."""
-    order = np.argsort(-generator.normal(gains, ORDER_NOISE))
+    """A ladder around the number of servers that the head wakes, and a mask of those above it.
+
+    `worth` breaks ties. Among servers that the head rates alike, the first of a random order would
+    gain much and the others lose, and the head could not learn which one to wake.
+    """
+    order = np.argsort(-generator.normal(gains + worth, ORDER_NOISE))
     length = min(len(plays) - 1, len(gains))
     fewer = generator.choice([length // 2, (length + 1) // 2])
     first = np.clip((gains > 0).sum() - fewer, 0, len(gains) - length)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdaeto_agents.networks.own import not_finite
-from sdaeto_agents.networks.waking import WakingAgent, waking_places
+from sdaeto_agents.networks.waking import WAKING_ENTRIES, WakingAgent, waking_places
 from sdaeto_agents.policy.inputs import CHANGED_OBSERVATION
 from sdaeto_agents.training.group.choices import draw_actions
 from sdaeto_agents.training.group.ladders import Ladder, draw_ladder, draw_start
@@ -102,8 +102,9 @@ class Round:
         board.may_wake[:] = gains > 0
         for group in (group for group, start in self._starts.items() if start == epoch):
             plays = range(group * self.plays, (group + 1) * self.plays)
+            worth = inputs[plays.start, :, WAKING_ENTRIES.index("worth_waking")]
             ladder, board.may_wake[plays] = draw_ladder(
-                plays, epoch, gains[plays.start], self._generator
+                plays, epoch, gains[plays.start], worth, self._generator
             )
             self.ladders.append(ladder)
         for ladder in self.ladders:
