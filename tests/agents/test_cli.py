@@ -30,7 +30,6 @@ def test_compare_writes_a_report_and_keeps_it(sdaeto, tmp_path):
     assert "gap_to_bound" in sdaeto(f"{line} --overwrite")
 
 
-@pytest.mark.usefixtures("empty_figures")
 def test_a_trained_agent_joins_the_scoreboard(sdaeto, tmp_path):
     quick = "--algo cem --scenario tiny --steps 100 --tune validation_seeds=2"
     sdaeto(f"train {quick} --vary num_ues=1,5")
@@ -236,7 +235,6 @@ def test_a_policy_that_cannot_play_scarce_keeps_its_score_on_paper(sdaeto, tmp_p
     assert sdaeto("compare --policies mine.py:Small --seeds 0").startswith("paper: ")
 
 
-@pytest.mark.usefixtures("empty_figures")
 def test_curves_from_the_command(sdaeto, tmp_path):
     line = "compare --scenario tiny --policies lru,cloud --seeds 0:2 --vary num_servers=1,2"
     document = json.loads(sdaeto(f"{line} --json --out report"))

@@ -119,8 +119,8 @@ def test_a_folder_is_read_again_when_a_file_goes(write):
 
 
 @pytest.mark.filterwarnings("ignore:tracks")
-def test_a_sweep_carries_the_files_of_a_pattern(write, tmp_path, monkeypatch):
-    monkeypatch.setattr("sdaeto_agents.reports.figures.save_figure", lambda *_: None)
+@pytest.mark.usefixtures("empty_figures")
+def test_a_sweep_carries_the_files_of_a_pattern(write, tmp_path):
     fields = {"tracks": str(write(*LAYOUTS["GeoLife"]) / "10[13]" / "*" / "*.plt")}
     grid = {"scenarios": ["city"], "seeds": [0, 1], "policies": ["cloud"], "set": fields}
     swept, scored = run_sweep(grid, tmp_path / "out"), evaluate(["cloud"], "city", [0, 1], **fields)
