@@ -1,9 +1,11 @@
 """The site's table of the scenario fields and of the options of their files."""
 
-from typing import Any, Literal, get_args, get_origin
+from collections.abc import Iterator
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from sdaeto_env import Scenario
-from sdaeto_env.data import sources
+from sdaeto_env.data.sources import Source
 from sdaeto_env.scenario.table import field_table
 
 INTRODUCTION = """\
@@ -14,24 +16,34 @@ which each item draws its own value uniformly.
 
 | Field | Default | Unit | Meaning |
 |---|---|---|---|"""
-FILE_FIELDS = ("trace", "catalog", "sites", "users", "tracks", "topology")
 
 
 def field_reference() -> str:
-    lines = [INTRODUCTION]
+    fields, files = [INTRODUCTION], []
     for name, (value, unit, _) in field_table(Scenario()).iterrows():
         field = Scenario.model_fields[name]
-        mark = " ↔" if "tuple[" in str(field.annotation)[:60] else ""
-        lines.append(f"| `{name}`{mark} | {value} | {unit} | {_meaning(field)} |")
-    for name in FILE_FIELDS:
-        options = getattr(sources, f"{name.title()}Source").model_fields
-        lines += ["", f"## Options of `{name}`", "", "| Option | Meaning |", "|---|---|"]
-        lines += [f"| `{option}` | {_meaning(field)} |" for option, field in options.items()]
-    return "\n".join(lines) + "\n"
+        kinds = list(_kinds(field.annotation))
+        mark = " ↔" if tuple in map(get_origin, kinds) else ""
+        fields.append(f"| `{name}`{mark} | {value} | {unit} | {_meaning(field)} |")
+        if isinstance(kinds[0], type) and issubclass(kinds[0], Source):
+            options = kinds[0].model_fields
+            files += ["", f"## Options of `{name}`", "", "| Option | Meaning |", "|---|---|"]
+            files += [f"| `{option}` | {_meaning(one)} |" for option, one in options.items()]
+    return "\n".join(fields + files) + "\n"
+
+
+def _kinds(annotation: Any) -> Iterator[Any]:
+    """The types that a field takes, without their unions and validators."""
+    if get_origin(annotation) is Annotated:
+        yield from _kinds(get_args(annotation)[0])
+    elif get_origin(annotation) in (Union, UnionType):
+        for member in get_args(annotation):
+            yield from _kinds(member)
+    else:
+        yield annotation
 
 
 def _meaning(field: Any) -> str:
-    kinds = (field.annotation, *get_args(field.annotation))  # a choice, or a choice or none
-    choices = [one for kind in kinds if get_origin(kind) is Literal for one in get_args(kind)]
-    listed = ", ".join(f"`{choice}`" for choice in choices)
-    return f"{field.description} One of {listed}." if choices else str(field.description)
+    literals = [kind for kind in _kinds(field.annotation) if get_origin(kind) is Literal]
+    listed = ", ".join(f"`{choice}`" for kind in literals for choice in get_args(kind))
+    return f"{field.description} One of {listed}." if listed else str(field.description)
