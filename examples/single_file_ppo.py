@@ -28,7 +28,8 @@ DECAY = 0.95  # a choice answers for the items after it, by this much less for e
 EPOCH_SHARE = 0.1  # and for this share of its whole epoch
 WAKING_FROM = 0.1  # of the run. While placing is random, every server looks useful
 WAKING_PENALTY = 0.002  # on large logits, which would stop the exploration
-WAKING_INPUTS = ["speed", "thrift", "reserved", "slept", "worth_waking", "worth_adding"]
+# Not `worth_adding`: each server can look spare beside the rest, and then all would sleep at once.
+WAKING_INPUTS = ["speed", "thrift", "reserved", "slept", "worth_waking"]
 
 torch.manual_seed(args.seed)
 torch.set_num_threads(1)
