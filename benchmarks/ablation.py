@@ -23,13 +23,13 @@ V1 = "The v1 observation"
 play_worlds, play_episodes = WorldPlayer.play, CompiledRollouts.play
 
 
-def in_separate_worlds(player: WorldPlayer, worlds: Any, candidates: Any) -> Any:
+def in_separate_worlds(player: WorldPlayer, worlds: Any, candidates: Any, **options: Any) -> Any:
     if len(candidates(0)) != 2:  # the start and the contests stay as they are
-        return play_worlds(player, worlds, candidates)
+        return play_worlds(player, worlds, candidates, **options)
     others = [world._replace(seed=world.seed + 1) for world in worlds]
     return np.c_[
-        play_worlds(player, worlds, lambda index: candidates(index)[:1]),
-        play_worlds(player, others, lambda index: candidates(index)[1:]),
+        play_worlds(player, worlds, lambda index: candidates(index)[:1], **options),
+        play_worlds(player, others, lambda index: candidates(index)[1:], **options),
     ]
 
 
