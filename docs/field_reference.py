@@ -5,7 +5,7 @@ from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from sdaeto_env import Scenario
-from sdaeto_env.data.sources import Source
+from sdaeto_env.scenario.files import COUNT_OF_FILE
 from sdaeto_env.scenario.table import field_table
 
 INTRODUCTION = """\
@@ -25,7 +25,7 @@ def field_reference() -> str:
         kinds = list(_kinds(field.annotation))
         mark = " ↔" if tuple in map(get_origin, kinds) else ""
         fields.append(f"| `{name}`{mark} | {value} | {unit} | {_meaning(field)} |")
-        if isinstance(kinds[0], type) and issubclass(kinds[0], Source):
+        if name in COUNT_OF_FILE:
             options = kinds[0].model_fields
             files += ["", f"## Options of `{name}`", "", "| Option | Meaning |", "|---|---|"]
             files += [f"| `{option}` | {_meaning(one)} |" for option, one in options.items()]
