@@ -132,20 +132,22 @@ def test_search_depends_on_neither_threads_nor_interruptions(algo, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
-@pytest.mark.parametrize(("name", "codes"), [("SIGINT", (130, -2)), ("SIGKILL", (-9,))])
-def test_the_command_survives_a_signal(name, codes, tmp_path):
-    """If Ctrl-C lands in an `exec`, `python -m` cleans up and then ends by the signal."""
-    command = [sys.executable, "-m", "sdaeto_agents", "train", "--algo", "cem", "--out", tmp_path]
-    command += ["--scenario", "tiny", "--steps", "1000000000"]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+@pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_the_command_survives_a_signal(name, code, tmp_path):
+    line = ["train", "--algo", "cem", "--out", tmp_path]
+    line += ["--scenario", "tiny", "--steps", "1000000000"]
+    # Not `python -m`, which replaces the exit code by the signal if Ctrl-C lands in an `exec`.
+    start = [sys.executable, "-c", "from sdaeto_agents.cli import main; main()"]
+    process = subprocess.Popen([*start, *line], stderr=subprocess.PIPE, text=True)
     while not (tmp_path / "progress.csv").exists() and process.poll() is None:
         time.sleep(0.05)
     process.send_signal(getattr(signal, name))
     errors = process.communicate()[1]
     assert "Traceback" not in errors
     assert ("To go on, run" in errors) == (name == "SIGINT")
-    assert process.returncode in codes
-    subprocess.run([*command, "--resume", "--max-minutes", "0.02"], check=True)
+    assert process.returncode == code
+    line += ["--resume", "--max-minutes", "0.02"]
+    subprocess.run([sys.executable, "-m", "sdaeto_agents", *line], check=True)
     assert evaluate(tmp_path, "tiny", [0])["illegal_actions"].item() == 0
 
 
